@@ -1,0 +1,1 @@
+"""What every package shares: the error type, arrays, progress and compiled kernels."""

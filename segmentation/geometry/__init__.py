@@ -1,0 +1,1 @@
+"""Triangle surfaces and the questions that can be asked of them."""

@@ -1,0 +1,152 @@
+"""Nearest points, containment and rays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from segmentation.core.arrays import Array, as_points, unit
+from segmentation.core.kernels import in_threads, kernel, spans
+from segmentation.geometry.surface import Surface
+from segmentation.geometry.vectors import Vec, cross, dot, line_meets_triangle, minus, row
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The nearest place on a surface to each of some points."""
+
+    points: Array
+    distances: Array
+    faces: Array
+    weights: sparse.csr_array
+    """(points, vertices): interpolates values at the vertices to the projected points."""
+
+
+def project(surface: Surface, points: ArrayLike) -> Projection:
+    """Return the nearest place on the surface to each point."""
+    query = as_points(points)
+    centres = np.array(surface.face_centres)
+    radii = np.linalg.norm(surface.vertices[surface.faces] - centres[:, None], axis=2).max(axis=1)
+    bounds, faces = KDTree(centres).query(query)
+    order = np.argsort(centres[:, 2])
+    shares = np.empty((len(query), 3))
+    search = (surface.vertices, surface.faces, order, centres[order], radii[order])
+
+    def piece(span: tuple[int, int]) -> None:
+        part = slice(*span)
+        _nearest(*search, query[part], bounds[part], faces[part], shares[part])
+
+    in_threads(piece, spans(len(query), 4096))
+    weights = sparse.csr_array(
+        (shares.ravel(), surface.faces[faces].ravel(), np.arange(0, shares.size + 1, 3)),
+        shape=(len(query), len(surface.vertices)),
+    )
+    nearest = weights @ surface.vertices
+    return Projection(nearest, np.linalg.norm(nearest - query, axis=1), faces, weights)
+
+
+def contains(surface: Surface, points: ArrayLike) -> Array:
+    """Return whether each point is inside a closed surface, however that is wound."""
+    query = as_points(points)
+    # A skew ray meets no edge of a mesh that is aligned with the axes.
+    turn = np.linalg.qr(np.array([[0.93, 0.21, 0.137], [-0.19, 0.95, 0.113], [-0.171, -0.07, 0.97]]))[0]
+    turned = query @ turn
+    order = np.argsort(turned[:, 0])
+    inside = np.empty(len(query), dtype=bool)
+    inside[order] = _odd_crossings((surface.vertices @ turn)[surface.faces], turned[order])
+    return inside
+
+
+def signed_distance(surface: Surface, points: ArrayLike) -> Array:
+    """Return each point's distance from a closed surface, negative inside."""
+    return project(surface, points).distances * np.where(contains(surface, points), -1.0, 1.0)
+
+
+def ray_distances(surface: Surface, origins: ArrayLike, directions: ArrayLike) -> tuple[Array, Array]:
+    """Return the distances along each ray to its first and last hit; NaN where it misses."""
+    start, along = np.broadcast_arrays(as_points(origins), unit(as_points(directions)))
+    return _ray_hits(surface.vertices, surface.faces, np.array(start, order="C"), np.array(along, order="C"))
+
+
+@kernel
+def _closest_shares(p: Vec, a: Vec, b: Vec, c: Vec) -> Vec:
+    """Return the barycentric coordinates of the triangle's nearest point to p."""
+    ab, ac, ap = minus(b, a), minus(c, a), minus(p, a)
+    normal = cross(ab, ac)
+    size = dot(normal, normal)
+    if size > 0:
+        v, w = dot(cross(ap, ac), normal) / size, dot(cross(ab, ap), normal) / size
+        if v >= 0 and w >= 0 and v + w <= 1:
+            return 1 - v - w, v, w
+    best, shares = np.inf, (1.0, 0.0, 0.0)
+    for side in range(3):
+        start, end = (a, b) if side == 0 else (b, c) if side == 1 else (c, a)
+        edge, offset = minus(end, start), minus(p, start)
+        t = min(max(dot(offset, edge) / max(dot(edge, edge), 1e-300), 0.0), 1.0)
+        gap = (offset[0] - t * edge[0], offset[1] - t * edge[1], offset[2] - t * edge[2])
+        if dot(gap, gap) < best:
+            best = dot(gap, gap)
+            shares = (1 - t, t, 0.0) if side == 0 else (0.0, 1 - t, t) if side == 1 else (t, 0.0, 1 - t)
+    return shares
+
+
+@kernel
+def _nearest(
+    vertices: Array, faces: Array, order: Array, centres: Array, radii: Array,
+    points: Array, bounds: Array, found: Array, shares: Array,
+) -> None:  # fmt: skip
+    widest = radii.max()
+    heights = centres[:, 2].copy()
+    for i in range(len(points)):
+        p = row(points, i)
+        best = bounds[i] * (1 + 1e-9) + 1e-9
+        shares[i] = 1 / 3
+        for k in range(np.searchsorted(heights, p[2] - best - widest), len(order)):
+            if heights[k] > p[2] + best + widest:
+                break
+            offset = minus(row(centres, k), p)
+            if dot(offset, offset) > (best + radii[k]) ** 2:
+                continue
+            face = order[k]
+            a, b, c = row(vertices, faces[face, 0]), row(vertices, faces[face, 1]), row(vertices, faces[face, 2])
+            u, v, w = _closest_shares(p, a, b, c)
+            squared = 0.0
+            for axis in range(3):
+                squared += (u * a[axis] + v * b[axis] + w * c[axis] - p[axis]) ** 2
+            if np.sqrt(squared) < best:
+                best, found[i] = np.sqrt(squared), face
+                shares[i, 0], shares[i, 1], shares[i, 2] = u, v, w
+
+
+@kernel
+def _odd_crossings(triangles: Array, points: Array) -> Array:
+    """Count the triangles above each point, by parity. The points are sorted by x."""
+    odd = np.zeros(len(points), np.bool_)
+    xs = points[:, 0].copy()
+    for corners in triangles:
+        a, b, c = row(corners, 0), row(corners, 1), row(corners, 2)
+        low, high, right = min(a[1], b[1], c[1]), max(a[1], b[1], c[1]), max(a[0], b[0], c[0])
+        for i in range(np.searchsorted(xs, min(a[0], b[0], c[0])), len(xs)):
+            if xs[i] > right:
+                break
+            if low <= points[i, 1] <= high and line_meets_triangle(row(points, i), (0.0, 0.0, 1.0), a, b, c, 0.0) > 0:
+                odd[i] = not odd[i]
+    return odd
+
+
+@kernel
+def _ray_hits(vertices: Array, faces: Array, origins: Array, directions: Array) -> tuple[Array, Array]:
+    first, last = np.full(len(origins), np.nan), np.full(len(origins), np.nan)
+    for i in range(len(origins)):
+        origin, direction = row(origins, i), row(directions, i)
+        for face in faces:
+            a, b, c = row(vertices, face[0]), row(vertices, face[1]), row(vertices, face[2])
+            t = line_meets_triangle(origin, direction, a, b, c, 1e-9)
+            if t > 1e-6:
+                if not t >= first[i]:
+                    first[i] = t
+                if not t <= last[i]:
+                    last[i] = t
+    return first, last

@@ -1,0 +1,1 @@
+"""Boundary elements: linear potentials on triangles, collocated at the vertices."""

@@ -1,0 +1,160 @@
+"""The volume conductor: tissues inside closed surfaces."""
+
+import threading
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segmentation.core.arrays import Array, as_points
+from segmentation.core.errors import InputError, place, require_choice
+from segmentation.geometry.checks import require_sound
+from segmentation.geometry.orientation import depths, enclosing
+from segmentation.geometry.queries import Projection, contains, project
+from segmentation.geometry.surface import Surface, components, flipped
+
+T = TypeVar("T")
+
+TISSUES = {"torso": 0.22, "lung": 0.05, "blood": 0.63, "heart": 0.30, "fat": 0.04, "liver": 0.14, "bone": 0.0}
+"""Usual conductivities in S/m."""
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The tissue just inside a closed surface, with its conductivity in S/m (0 insulates)."""
+
+    name: str
+    surface: Surface
+    conductivity: float
+
+    def __post_init__(self) -> None:
+        if not (np.isfinite(self.conductivity) and self.conductivity >= 0):
+            raise InputError(
+                f"{self.name} has a conductivity of {self.conductivity:g} S/m. Give 0 for an insulator, or more."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """One connected, outward piece of a region's surface, between two conductivities."""
+
+    region: str
+    surface: Surface
+    vertex_numbers: Array
+    inside: float
+    outside: float
+    ancestors: tuple[int, ...]
+    """The boundaries around this one, from the skin inward."""
+
+
+class Conductor:
+    """A body made of regions, given in any order. Their nesting is found, and defects are refused.
+
+    A conductor keeps its factorised equations, so reuse it when only sources or electrodes change.
+    """
+
+    def __init__(self, regions: Iterable[Region]) -> None:
+        self._regions = tuple(regions)
+        names = [region.name for region in self._regions]
+        if not names:
+            raise InputError("A conductor needs at least one region. Give the torso.")
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"Two regions are called {name!r}. Give each its own name.")
+        require_sound({region.name: region.surface for region in self._regions})
+        self._boundaries = _nest(self._regions)
+        self._kept: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+
+    def __repr__(self) -> str:
+        return f"Conductor({', '.join(f'{r.name}: {r.conductivity:g} S/m' for r in self._regions)})"
+
+    @property
+    def regions(self) -> tuple[Region, ...]:
+        """The regions, in the order given."""
+        return self._regions
+
+    @property
+    def outer(self) -> Region:
+        """The region whose surface is the skin."""
+        return self.region(self._boundaries[0].region)
+
+    def region(self, name: str) -> Region:
+        """Return the region with a name."""
+        by_name = {region.name: region for region in self._regions}
+        require_choice("region", name, by_name)
+        return by_name[name]
+
+    def conductivity_at(self, points: ArrayLike) -> Array:
+        """Return the conductivity at each point; NaN outside the body."""
+        return np.array([*(b.inside for b in self._boundaries), np.nan])[locate(self, as_points(points))]
+
+
+def boundaries(conductor: Conductor) -> tuple[Boundary, ...]:
+    """Return a conductor's boundaries, the skin first and each before those inside it."""
+    return conductor._boundaries
+
+
+def kept(conductor: Conductor, key: Hashable, make: Callable[[], T]) -> T:
+    """Return something costly that depends on the conductor alone, made once. The last few are kept."""
+    with conductor._lock:
+        value = conductor._kept.pop(key) if key in conductor._kept else make()
+        conductor._kept[key] = value
+        while len(conductor._kept) > 8:
+            del conductor._kept[next(iter(conductor._kept))]
+        return value
+
+
+def locate(conductor: Conductor, points: Array) -> Array:
+    """Return the innermost boundary around each point; -1 outside the body."""
+    found = np.full(len(points), -1)
+    for number, boundary in enumerate(boundaries(conductor)):
+        found[contains(boundary.surface, points)] = number
+    return found
+
+
+def locate_sources(conductor: Conductor, points: Array, what: str) -> Array:
+    """Return the innermost boundary around each source, refusing one that can drive no current."""
+    found, walls = locate(conductor, points), boundaries(conductor)
+    if (found < 0).any():
+        where = place(points[np.argmin(found)])
+        raise InputError(f"The {what} at {where} is outside {walls[0].region}. Move it inside the body.")
+    for number in np.unique(found):
+        for wall in (walls[k] for k in (*walls[number].ancestors, number)):
+            if wall.inside == 0:
+                where = place(points[np.argmax(found == number)])
+                raise InputError(
+                    f"The {what} at {where} is inside {wall.region}, an insulator. Move it into conducting tissue."
+                )
+    return found
+
+
+def on_skin(conductor: Conductor, electrodes: ArrayLike) -> Projection:
+    """Return the electrodes projected onto the skin."""
+    return project(boundaries(conductor)[0].surface, as_points(electrodes, "electrodes"))
+
+
+def _nest(regions: tuple[Region, ...]) -> tuple[Boundary, ...]:
+    pieces = [(region, *piece) for region in regions for piece in components(region.surface)]
+    pieces.sort(key=lambda piece: -abs(piece[1].volume))
+    parents = enclosing([piece[1] for piece in pieces])
+    if depths(parents).count(0) > 1:
+        region, stray, _ = pieces[parents.index(None, 1)]
+        raise InputError(
+            f"{region.name} has a separate piece outside the body, at {place(stray.centre)}. "
+            "Remove it, so that one surface encloses all the rest."
+        )
+    if pieces[0][0].conductivity == 0:
+        raise InputError(f"{pieces[0][0].name} is the outer region and has no conductivity. Give it one.")
+    found: list[Boundary] = []
+    for (region, surface, numbers), parent in zip(pieces, parents, strict=True):
+        ancestors = () if parent is None else (*found[parent].ancestors, parent)
+        own = [found[k] for k in ancestors if found[k].region == region.name]
+        # A piece inside another piece of its own region is a cavity, filled with what surrounds the region.
+        inside = own[-1].outside if len(own) % 2 else region.conductivity
+        outside = 0.0 if parent is None else found[parent].inside
+        outward = surface if surface.volume > 0 else flipped(surface)
+        found.append(Boundary(region.name, outward, numbers, float(inside), outside, ancestors))
+    return tuple(found)

@@ -1,0 +1,1 @@
+"""The resistor network: finite differences on a rectilinear grid (Walker 1985)."""

@@ -1,0 +1,198 @@
+"""The resistor network: box-shaped cells, with a node at each corner and a resistor along each edge."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage, sparse
+
+from segmentation.core.arrays import Array, as_points
+from segmentation.core.errors import InputError, place, require_choice
+from solvers.conductor import Conductor
+from solvers.grid import sor
+from solvers.grid.cells import cells_of_conductor, cells_of_labels
+from solvers.grid.multigrid import Multigrid
+from solvers.grid.stencil import Stencil
+
+_INNER = (slice(1, -1),) * 3
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkSolution:
+    """The solved network."""
+
+    potentials: Array
+    """mV at each node; NaN outside the conductor."""
+    residuals: Array
+    """The relative residual after each iteration."""
+    factor: float | None
+    """SOR's over-relaxation factor."""
+
+
+class ResistorNetwork:
+    """A network from its nodes' x, y and z coordinates in mm, and each cell's conductivity in S/m.
+
+    The coordinates may be unevenly spaced. `conductivity` has one value a cell, or a last axis of
+    three for x, y and z. Cells cut off from the largest conducting piece are left out.
+    """
+
+    def __init__(self, axes: Sequence[ArrayLike], conductivity: ArrayLike) -> None:
+        self.axes = tuple(np.asarray(axis, dtype=float) for axis in axes)
+        self.shape = tuple(len(axis) for axis in self.axes)
+        cells = np.asarray(conductivity, dtype=float)
+        if len(self.axes) != 3 or any(len(axis) < 2 or not (np.diff(axis) > 0).all() for axis in self.axes):
+            raise InputError("A network needs x, y and z coordinates, each rising and at least two long.")
+        expected = tuple(count - 1 for count in self.shape)
+        if cells.shape not in (expected, (*expected, 3)):
+            raise InputError(f"The conductivity has shape {cells.shape}. Give one value for each of {expected} cells.")
+        if not (np.isfinite(cells).all() and cells.min() >= 0 and cells.max() > 0):
+            raise InputError("The cells' conductivities must be zero or more, and some above zero.")
+        self._links = _links(self.axes, cells if cells.ndim == 4 else np.broadcast_to(cells[..., None], (*expected, 3)))
+        self._floating = Stencil.of(self._links, np.zeros(self._links.shape[1:]))
+        self.conducting = self._floating.diagonal[_INNER] > 0
+        self._anchored: Multigrid | None = None
+
+    @classmethod
+    def from_labels(
+        cls,
+        labels: ArrayLike,
+        conductivities: Mapping[int, float | Sequence[float]],
+        *,
+        axes: Sequence[ArrayLike],
+    ) -> "ResistorNetwork":
+        """Return the network with a cell for each voxel. `axes` are the voxel centres' x, y and z.
+
+        A label's conductivity is one number, or three for x, y and z. Label 0 is air.
+        """
+        return cls(*cells_of_labels(np.asarray(labels), conductivities, axes))
+
+    @classmethod
+    def from_conductor(cls, conductor: Conductor, *, spacing: float | Sequence[float] = 5.0) -> "ResistorNetwork":
+        """Return the network that fills a conductor's surfaces, at a spacing in mm (one, or x, y and z)."""
+        return cls(*cells_of_conductor(conductor, spacing))
+
+    def sampler(self, points: ArrayLike) -> sparse.csr_array:
+        """Return the (points, nodes) matrix that reads potentials; its transpose injects currents.
+
+        A point in no conducting cell has an empty row.
+        """
+        query = as_points(points)
+        cells, fractions = [], []
+        for axis, values in zip(self.axes, query.T, strict=True):
+            cells.append(np.clip(np.searchsorted(axis, values) - 1, 0, len(axis) - 2))
+            fractions.append((values - axis[cells[-1]]) / np.diff(axis)[cells[-1]])
+        corners = np.array(list(itertools.product((0, 1), repeat=3)))
+        nodes = np.ravel_multi_index(tuple(np.array(cells)[:, :, None] + corners.T[:, None]), self.shape)
+        fraction = np.array(fractions).T[:, None]
+        weights = np.where(corners, fraction, 1 - fraction).clip(1e-9, 1).prod(axis=2) * self.conducting.flat[nodes]
+        weights *= (np.abs(fraction - 0.5) <= 1).all(axis=2)
+        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+        layout = (weights.ravel(), nodes.ravel(), np.arange(0, nodes.size + 1, 8))
+        return sparse.csr_array(layout, shape=(len(query), self.conducting.size))
+
+    def point_currents(self, positions: ArrayLike, currents: ArrayLike) -> Array:
+        """Return the currents at the nodes, from currents in µA injected at points."""
+        return (self.contacts(positions, "current source").T @ np.asarray(currents, dtype=float)).reshape(self.shape)
+
+    def contacts(self, points: ArrayLike, what: str) -> sparse.csr_array:
+        """Return the sampler of points that must all be in conducting cells."""
+        weights = self.sampler(points)
+        loose = weights.sum(axis=1) < 0.5
+        if loose.any():
+            where = place(as_points(points)[np.argmax(loose)])
+            raise InputError(f"The {what} at {where} is in no conducting cell. Move it, or use a finer spacing.")
+        return weights
+
+    def solve(
+        self,
+        *,
+        currents: ArrayLike | None = None,
+        voltages: ArrayLike | None = None,
+        solver: str = "multigrid",
+        factor: float | None = None,
+        tolerance: float = 1e-8,
+    ) -> NetworkSolution:
+        """Solve for currents in µA injected at the nodes, and voltages in mV held at them (NaN where free).
+
+        With no voltages the currents must sum to zero, and the potentials have zero mean.
+        `solver` is "multigrid" or "sor"; SOR estimates its best `factor` if none is given.
+        """
+        require_choice("solver", solver, ("multigrid", "sor"))
+        given = np.zeros(self.shape) if currents is None else self._on_nodes(currents, "currents")
+        held = None if voltages is None else self._on_nodes(voltages, "voltages")
+        if not np.isfinite(given).all() or given[~self.conducting].any():
+            raise InputError("A current is not finite, or enters outside the conductor. Inject at conducting nodes.")
+        source = np.pad(given, 1)
+        if held is not None and np.isfinite(held[self.conducting]).any():
+            stencil = self._held(np.isfinite(held))
+            source -= self._outflow(np.nan_to_num(held))
+            multigrid = Multigrid(stencil)
+        elif abs(given.sum()) > 1e-9 * np.abs(given).sum():
+            raise InputError(f"The currents sum to {given.sum():g} µA. Add a sink, or hold a node at a voltage.")
+        else:
+            held, stencil, multigrid = None, self._floating, self._floating_solver()
+        if solver == "sor":
+            factor = sor.best_factor(stencil, multigrid) if factor is None else factor
+            x, history = sor.solve(stencil, source, factor, tolerance)
+        else:
+            x, history = multigrid.solve(source, tolerance)
+        inner = x[_INNER]
+        inner = inner - inner[self.conducting].mean() if held is None else np.where(np.isfinite(held), held, inner)
+        return NetworkSolution(np.where(self.conducting, inner, np.nan), np.array(history), factor if solver == "sor" else None)
+
+    def _on_nodes(self, values: ArrayLike, what: str) -> Array:
+        array = np.asarray(values, dtype=float)
+        if array.shape != self.shape:
+            raise InputError(f"The {what} have shape {array.shape}. Give one for each of {self.shape} nodes.")
+        return array
+
+    def _outflow(self, potentials: Array) -> Array:
+        """Return the current that leaves each node, padded."""
+        flow = np.zeros(self._floating.ground.shape)
+        self._floating.times(np.pad(potentials, 1), flow)
+        return flow
+
+    def _held(self, fixed: Array) -> Stencil:
+        """Return the equations of the free nodes: a resistor to a held node becomes one to ground."""
+        free = ~np.pad(fixed, 1)
+        links = np.array([self._links[axis] * (free & np.roll(free, -1, axis)) for axis in range(3)])
+        return Stencil.of(links, np.where(free, np.maximum(-self._outflow(fixed.astype(float)), 0), 0.0))
+
+    def _floating_solver(self) -> Multigrid:
+        if self._anchored is None:
+            # One resistor to ground fixes the constant, and carries no current when the sources balance.
+            ground = np.zeros_like(self._floating.ground)
+            anchor = np.argmax(self._floating.diagonal)
+            ground.flat[anchor] = self._floating.diagonal.flat[anchor]
+            self._anchored = Multigrid(Stencil.of(self._links, ground))
+        return self._anchored
+
+
+class HeldNetwork:
+    """A network with some nodes held, factorised once to give electrode rows by reciprocity."""
+
+    def __init__(self, network: ResistorNetwork, fixed: Array) -> None:
+        self._network, self._fixed = network, fixed
+        self._multigrid = Multigrid(network._held(fixed))
+
+    def shares(self, electrode: Array, tolerance: float) -> Array:
+        """Return each held node's share of an electrode's potential: its share of a current injected there."""
+        currents = electrode.reshape(self._network.shape)
+        potentials = self._multigrid.solve(np.pad(currents, 1), tolerance)[0][_INNER]
+        return (currents - self._network._outflow(potentials)[_INNER])[self._fixed]
+
+
+def _links(axes: tuple[Array, ...], cells: Array) -> Array:
+    """Return the padded conductances: each cell gives a quarter of its cross-section to four edges."""
+    pieces, count = ndimage.label(cells.any(axis=3), np.ones((3, 3, 3)))
+    body = pieces > 0 if count == 1 else pieces == 1 + np.argmax(np.bincount(pieces.ravel())[1:])
+    sizes = np.ix_(*(np.diff(axis) for axis in axes))
+    volumes = body * sizes[0] * sizes[1] * sizes[2]
+    links = np.zeros((3, *(len(axis) + 2 for axis in axes)))
+    for axis in range(3):
+        quarter = cells[..., axis] * volumes / (4 * sizes[axis] ** 2)
+        for offsets in itertools.product(*((1,) if other == axis else (1, 2) for other in range(3))):
+            links[axis][tuple(slice(o, o + n) for o, n in zip(offsets, quarter.shape, strict=True))] += quarter
+    return links

@@ -1,0 +1,175 @@
+"""Transfer matrices from the heart to the electrodes. None carries a reference."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segmentation.core.arrays import Array, as_points
+from segmentation.core.errors import InputError, require_choice, require_positive
+from segmentation.geometry.checks import require_sound
+from segmentation.geometry.orientation import oriented
+from segmentation.geometry.surface import Surface
+from solvers.bem import charge, system
+from solvers.bem.epicardial import exterior
+from solvers.conductor import Conductor, boundaries, kept, locate_sources, on_skin
+from solvers.grid import transfers as grid
+from solvers.grid.network import ResistorNetwork
+from solvers.grid.transfers import Spacing
+from solvers.primaries import DipoleCloud, DoubleLayer, Primary
+
+METHODS = ("bem", "charge", "grid")
+SPACING = 5.0
+INTRACELLULAR_CONDUCTIVITY = 0.08
+
+
+def dipole_lead_field(
+    conductor: Conductor | ResistorNetwork,
+    positions: ArrayLike,
+    electrodes: ArrayLike,
+    *,
+    method: str = "bem",
+    spacing: Spacing = SPACING,
+) -> Array:
+    """Return the potentials of unit dipoles, (electrodes, positions, 3), in mV per µA·mm.
+
+    `method` is "bem" (potentials on the boundaries), "charge" (charges on them) or "grid" (a
+    resistor network with a `spacing` in mm). A `ResistorNetwork` may stand for the conductor.
+    """
+    cloud = DipoleCloud.unit(as_points(positions, "dipole positions"))
+    if isinstance(conductor, ResistorNetwork):
+        field = grid.potentials(conductor, cloud, conductor.contacts(electrodes, "electrode"))
+    else:
+        field = primary_transfer(conductor, cloud, electrodes, method, spacing)
+    return field.reshape(len(field), -1, 3)
+
+
+def epicardial_transfer(
+    conductor: Conductor,
+    heart: str,
+    electrodes: ArrayLike,
+    *,
+    method: str = "bem",
+    spacing: Spacing = SPACING,
+    partition: ArrayLike | None = None,
+) -> Array:
+    """Return the matrix that takes the potentials on a region's surface to the electrodes.
+
+    Solves Laplace's equation outside the heart with no current through the skin (Barr et al. 1977).
+    The shape is (electrodes, heart vertices) and each row sums to 1. `partition` gives each vertex
+    a patch number from 0; there is then a column for each patch.
+    """
+    require_choice("method", method, ("bem", "grid"))
+    surface = heart_surface(conductor, heart)
+    patches = None if partition is None else np.asarray(partition)
+    if patches is not None and (
+        patches.shape != (len(surface.vertices),) or patches.dtype.kind not in "iu" or patches.min() < 0
+    ):
+        raise InputError(f"The partition must give each of {heart}'s {len(surface.vertices)} vertices a number from 0.")
+    skin = on_skin(conductor, electrodes)
+    if method == "bem":
+        transfer = skin.weights @ exterior(conductor, heart).skin()
+    else:
+        network = grid.network_of(conductor, spacing, hollow=heart)
+        transfer = grid.epicardial(network, surface, network.contacts(skin.points, "electrode"))
+    return transfer if patches is None else transfer @ (patches[:, None] == np.arange(patches.max() + 1))
+
+
+def epicardial_current_transfer(conductor: Conductor, heart: str) -> Array:
+    """Return the square matrix from a region's surface potentials to its outward current density, µA/mm² per mV."""
+    heart_surface(conductor, heart)
+    return exterior(conductor, heart).current()
+
+
+def transmembrane_transfer(
+    conductor: Conductor,
+    ventricles: Surface,
+    electrodes: ArrayLike,
+    *,
+    intracellular_conductivity: float = INTRACELLULAR_CONDUCTIVITY,
+    method: str = "bem",
+    spacing: Spacing = SPACING,
+) -> Array:
+    """Return the matrix that takes transmembrane potentials on the ventricles to the electrodes.
+
+    This is the equivalent double layer of a bidomain with equal anisotropy (Geselowitz 1992). The
+    shape is (electrodes, vertices), in mV per mV, and each row sums to 0. The ventricles are any
+    closed surface; they may have several pieces, and may share vertices with regions.
+    """
+    layer = membrane(conductor, ventricles, intracellular_conductivity)
+    return primary_transfer(conductor, layer, electrodes, method, spacing)
+
+
+def transmembrane_to_epicardium(
+    conductor: Conductor,
+    ventricles: Surface,
+    points: ArrayLike,
+    *,
+    intracellular_conductivity: float = INTRACELLULAR_CONDUCTIVITY,
+) -> Array:
+    """Return the (points, vertices) matrix from transmembrane potentials to those at points on or around the heart."""
+    layer = membrane(conductor, ventricles, intracellular_conductivity)
+    targets = as_points(points)
+    locate_sources(conductor, targets, "point")
+    return system.interior_potentials(conductor, layer, np.eye(layer.columns), targets)
+
+
+def source_independent_coefficients(conductor: Conductor, electrodes: ArrayLike) -> tuple[Array, Array]:
+    """Return points, and the (electrodes, points) matrix that gives any source's potentials from its field there.
+
+    The field is conductivity × potential in an unbounded medium: p·r / 4πr³ for a dipole (Baldwin and Rush 1980).
+    """
+    equations = system.system(conductor)
+    return equations.points.copy(), on_skin(conductor, electrodes).weights @ equations.skin_rows
+
+
+def walker_regions(heart: Surface) -> Array:
+    """Return each vertex's patch, 0 to 24, of Walker's (1985) 5×5 division of the epicardium.
+
+    Five rows of equal height run from head to foot. Each has five equal sectors, from the patient's
+    right across the front and the left to the back.
+    """
+    height = heart.vertices[:, 2]
+    rows = np.minimum((5 * (height.max() - height) / np.ptp(height)).astype(int), 4)
+    centres = np.array([heart.vertices[rows == row].mean(axis=0) if (rows == row).any() else heart.centre for row in range(5)])
+    x, y, _ = (heart.vertices - centres[rows]).T
+    return 5 * rows + np.minimum((np.arctan2(-y, -x) % (2 * np.pi) * 5 / (2 * np.pi)).astype(int), 4)
+
+
+def heart_surface(conductor: Conductor, heart: str) -> Surface:
+    """Return a region's surface, refusing one from which no current can reach the skin."""
+    surface, walls = conductor.region(heart).surface, boundaries(conductor)
+    if heart == conductor.outer.name:
+        raise InputError(f"{heart} is the outer region. Name a region inside it; are heart and torso swapped?")
+    for wall in walls:
+        if wall.region == heart and any(walls[k].inside == 0 for k in wall.ancestors):
+            raise InputError(f"{heart} lies inside an insulator. Give the region around it a conductivity.")
+    return surface
+
+
+def membrane(conductor: Conductor, ventricles: Surface, intracellular_conductivity: float) -> DoubleLayer:
+    """Return the checked double layer of some ventricles."""
+    require_positive("The intracellular conductivity", intracellular_conductivity)
+
+    def checked() -> Surface:
+        require_sound({"The ventricles' surface": ventricles})
+        locate_sources(conductor, ventricles.vertices, "ventricular wall")
+        return oriented(ventricles)
+
+    return DoubleLayer(kept(conductor, ("checked", ventricles), checked), -intracellular_conductivity, membrane=True)
+
+
+def primary_transfer(conductor: Conductor, primary: Primary, electrodes: ArrayLike, method: str, spacing: Spacing) -> Array:
+    """Return the (electrodes, columns) potentials of a primary."""
+    require_choice("method", method, METHODS)
+    if isinstance(primary, DipoleCloud):
+        locate_sources(conductor, primary.positions, "dipole")
+    elif not primary.membrane:
+        locate_sources(conductor, primary.surface.vertices, "double layer")
+    skin = on_skin(conductor, electrodes)
+    if method == "charge":
+        return charge.potentials(conductor, primary.cloud(), skin.points)
+    if method == "grid":
+        network = grid.network_of(conductor, spacing)
+        return grid.potentials(network, primary.cloud(), network.contacts(skin.points, "electrode"))
+    if isinstance(primary, DoubleLayer) and primary.membrane:
+        return skin.weights @ kept(conductor, primary, lambda: system.skin_potentials(conductor, primary))
+    return skin.weights @ system.skin_potentials(conductor, primary)
