@@ -102,7 +102,7 @@ def kept(conductor: Conductor, key: Hashable, make: Callable[[], T]) -> T:
     with conductor._lock:
         value = conductor._kept.pop(key) if key in conductor._kept else make()
         conductor._kept[key] = value
-        while len(conductor._kept) > 8:
+        while len(conductor._kept) > 16:
             del conductor._kept[next(iter(conductor._kept))]
         return value
 
@@ -133,7 +133,8 @@ def locate_sources(conductor: Conductor, points: Array, what: str) -> Array:
 
 def on_skin(conductor: Conductor, electrodes: ArrayLike) -> Projection:
     """Return the electrodes projected onto the skin."""
-    return project(boundaries(conductor)[0].surface, as_points(electrodes, "electrodes"))
+    points = as_points(electrodes, "electrodes")
+    return kept(conductor, ("skin", points.tobytes()), lambda: project(boundaries(conductor)[0].surface, points))
 
 
 def _nest(regions: tuple[Region, ...]) -> tuple[Boundary, ...]:

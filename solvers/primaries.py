@@ -40,6 +40,10 @@ class DipoleCloud:
     def cloud(self) -> "DipoleCloud":
         return self
 
+    def total_moments(self) -> Array:
+        """Return each column's dipole moment, (3, columns)."""
+        return np.tile(np.eye(3), len(self.positions)) @ self.moments
+
 
 @dataclass(frozen=True)
 class DoubleLayer:
@@ -64,6 +68,11 @@ class DoubleLayer:
             np.subtract.at(angles, nearest.coords, nearest.data * angles.sum(axis=1)[nearest.coords[0]])
         angles *= -self.density
         return angles
+
+    def total_moments(self) -> Array:
+        """Return each column's dipole moment, (3, columns)."""
+        thirds = np.repeat(self.surface.face_areas * self.surface.face_normals.T, 3, axis=1) * self.density / 3
+        return np.array([np.bincount(self.surface.faces.ravel(), row, self.columns) for row in thirds])
 
     def cloud(self) -> DipoleCloud:
         """Return three dipoles on each triangle, at the points of a second-order rule."""

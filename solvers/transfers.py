@@ -145,6 +145,16 @@ def heart_surface(conductor: Conductor, heart: str) -> Surface:
     return surface
 
 
+def held_potentials(conductor: Conductor, heart: str, potentials: Array, spacing: Spacing) -> Array:
+    """Return the potentials at the skin's vertices from those on the heart, by one solve of the grid."""
+    network = grid.network_of(conductor, spacing, hollow=heart)
+    held, nearest = grid.heart_nodes(network, heart_surface(conductor, heart))
+    voltages = np.full(network.shape, np.nan)
+    voltages[held] = nearest @ potentials
+    solved = np.nan_to_num(network.solve(voltages=voltages).potentials)
+    return network.contacts(conductor.outer.surface.vertices, "skin") @ solved.ravel()
+
+
 def membrane(conductor: Conductor, ventricles: Surface, intracellular_conductivity: float) -> DoubleLayer:
     """Return the checked double layer of some ventricles."""
     require_positive("The intracellular conductivity", intracellular_conductivity)
@@ -157,14 +167,16 @@ def membrane(conductor: Conductor, ventricles: Surface, intracellular_conductivi
     return DoubleLayer(kept(conductor, ("checked", ventricles), checked), -intracellular_conductivity, membrane=True)
 
 
-def primary_transfer(conductor: Conductor, primary: Primary, electrodes: ArrayLike, method: str, spacing: Spacing) -> Array:
-    """Return the (electrodes, columns) potentials of a primary."""
+def primary_transfer(conductor: Conductor, primary: Primary, electrodes: ArrayLike | None, method: str, spacing: Spacing) -> Array:
+    """Return the (electrodes, columns) potentials of a primary; with no electrodes, those of the skin's vertices."""
     require_choice("method", method, METHODS)
     if isinstance(primary, DipoleCloud):
         locate_sources(conductor, primary.positions, "dipole")
     elif not primary.membrane:
         locate_sources(conductor, primary.surface.vertices, "double layer")
-    skin = on_skin(conductor, electrodes)
+    if electrodes is None and method == "bem":
+        return system.skin_potentials(conductor, primary)
+    skin = on_skin(conductor, conductor.outer.surface.vertices if electrodes is None else electrodes)
     if method == "charge":
         return charge.potentials(conductor, primary.cloud(), skin.points)
     if method == "grid":

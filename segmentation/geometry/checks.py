@@ -69,7 +69,7 @@ def _near(points: Array) -> str:
     return place(points[np.argmin(np.linalg.norm(points - np.median(points, axis=0), axis=1))])
 
 
-def _pinched_vertices(surface: Surface) -> Array:
+def pinched_vertices(surface: Surface) -> Array:
     """Return the vertices where two fans of triangles meet at a point."""
     shared, pairs, _ = face_pairs(surface)
     ends = surface.edges[shared]
@@ -99,7 +99,7 @@ def _alone(name: str, surface: Surface) -> Iterator[Defect]:
     yield from defect("open", middles[uses == 1], "is open along {} edges", repair("Close"))
     yield from defect("non-manifold", middles[uses > 2], "has {} edges with over two triangles", repair("Close"))
     if surface.closed:
-        pinched = surface.vertices[_pinched_vertices(surface)]
+        pinched = surface.vertices[pinched_vertices(surface)]
         yield from defect("non-manifold", pinched, "is pinched at {} vertices", repair("Close"))
     yield from defect("winding", middles[shared[clashes]], "has mixed winding along {} edges", repair("Orient"))
     if surface.closed and not clashes.any() and oriented(surface) is not surface:

@@ -54,19 +54,21 @@ def dipole_in_spheres(
     """Return the potential on the outermost of concentric spheres, of a dipole anywhere in the innermost.
 
     Radii and conductivities run from the centre outward. Points are moved radially onto the surface.
+    Several moments, (k, 3), give a column each.
     """
     sizes, sigmas = checked_shells(radii, conductivities)
-    y, p = np.array(as_point(position)), np.array(as_point(moment, "moment"))
+    y, p = np.array(as_point(position)), as_points(moment, "moments")
     distance = float(np.linalg.norm(y))
     require_within(distance, sizes[0])
     axis = unit(y) if distance else np.array([0.0, 0.0, 1.0])
     n = np.arange(1, term_count(distance / sizes[-1]))
     terms = gains(sizes, sigmas, n, 0.0, 3) * (2 * n + 1) / n * (distance / sizes[-1]) ** (n - 1)
     directions = unit(as_points(points))
-    cosine = directions @ axis
+    cosine = directions @ axis[:, None]
     radial = (p @ axis) * legval(cosine, np.r_[0, n * terms])
-    tangential = (directions @ p - cosine * (p @ axis)) * legval(cosine, legder(np.r_[0, terms]))
-    return (radial + tangential) / (4 * np.pi * sigmas[0] * sizes[-1] ** 2)
+    tangential = (directions @ p.T - cosine * (p @ axis)) * legval(cosine, legder(np.r_[0, terms]))
+    potentials = (radial + tangential) / (4 * np.pi * sigmas[0] * sizes[-1] ** 2)
+    return potentials if np.ndim(moment) == 2 else potentials[:, 0]
 
 
 def bidomain_spheres(

@@ -56,8 +56,8 @@ def potentials(network: ResistorNetwork, cloud: DipoleCloud, readers: sparse.csr
     return results if reciprocal else results.T
 
 
-def epicardial(network: ResistorNetwork, heart: Surface, readers: sparse.csr_array) -> Array:
-    """Return the (readers, heart vertices) transfer, one row a solve."""
+def heart_nodes(network: ResistorNetwork, heart: Surface) -> tuple[Array, sparse.csr_array]:
+    """Return which nodes the heart holds, and the matrix that gives their potentials from its vertices'."""
     inside = inside_grid(heart, network.axes)
     if not inside.any():
         raise InputError("No node of the grid lies inside the heart. Use a finer spacing.")
@@ -69,8 +69,13 @@ def epicardial(network: ResistorNetwork, heart: Surface, readers: sparse.csr_arr
     shell = ndimage.binary_dilation(inside) & ~inside
     cell = np.mean([np.diff(axis).mean() for axis in network.axes])
     inside[shell] = project(heart, positions(shell)).distances < cell / 3
+    return inside, project(heart, positions(inside)).weights
+
+
+def epicardial(network: ResistorNetwork, heart: Surface, readers: sparse.csr_array) -> Array:
+    """Return the (readers, heart vertices) transfer, one row a solve."""
+    inside, nearest = heart_nodes(network, heart)
     held = HeldNetwork(network, inside)
-    nearest = project(heart, positions(inside)).weights
     rows = _for_each_row(readers, lambda electrode: held.shares(electrode, _TOLERANCE) @ nearest)
     return rows / rows.sum(axis=1, keepdims=True)
 

@@ -1,0 +1,1 @@
+"""Electrodes: where they sit, and the leads made from them."""

@@ -1,0 +1,100 @@
+"""A named set of electrodes, and the channels that they are wired to."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segmentation.core.arrays import Array, as_points, frozen
+from segmentation.core.errors import InputError, require_choice
+
+MOST_CHANNELS = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Electrodes:
+    """Positions (n, 3) in mm, with a name each. `channels` gives each one's channel, from 1, where known."""
+
+    positions: Array
+    names: tuple[str, ...] = ()
+    _: KW_ONLY
+    channels: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "positions", frozen(as_points(self.positions, "electrodes")))
+        object.__setattr__(self, "names", tuple(self.names) or tuple(str(k + 1) for k in range(len(self))))
+        if self.channels is not None:
+            object.__setattr__(self, "channels", tuple(map(int, self.channels)))
+        for what, values in (("names", self.names), ("channels", self.channels)):
+            if values is not None and len(values) != len(self):
+                raise InputError(f"There are {len(self)} electrodes and {len(values)} {what}. Give one for each.")
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __repr__(self) -> str:
+        return f"Electrodes({len(self)})"
+
+    def __array__(self, dtype: object = None, copy: bool | None = None) -> Array:
+        return np.array(self.positions)
+
+    def __add__(self, other: "Electrodes") -> "Electrodes":
+        return Electrodes(np.vstack([self.positions, other.positions]), self.names + other.names)
+
+    def has(self, names: Sequence[str]) -> bool:
+        """Return whether there is an electrode of each name, in any letter case."""
+        return {name.upper() for name in names} <= {name.upper() for name in self.names}
+
+    def index(self, name: str) -> int:
+        """Return the row of the electrode with a name, in any letter case."""
+        if not self.has([name]):
+            require_choice("electrode", name, self.names)
+        return [own.upper() for own in self.names].index(name.upper())
+
+    def moved(self, positions: ArrayLike) -> "Electrodes":
+        """Return the same electrodes in other places."""
+        return replace(self, positions=as_points(positions, "electrodes"))
+
+    def only(self, rows: Sequence[int]) -> "Electrodes":
+        """Return some of the electrodes, by their rows from 0."""
+        channels = None if self.channels is None else tuple(self.channels[row] for row in rows)
+        return Electrodes(self.positions[list(rows)], tuple(self.names[row] for row in rows), channels=channels)
+
+
+def parse_channels(text: str) -> tuple[int, ...]:
+    """Return the numbers in a list such as "1-64, 70, 96-81"."""
+    numbers: list[int] = []
+    for part in re.split(r"[,;\s]+", re.sub(r"\s*[-–:]\s*", "-", text.strip()).strip(",; ")):
+        match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", part)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not (1 <= first <= MOST_CHANNELS and 1 <= last <= MOST_CHANNELS and len(numbers) <= MOST_CHANNELS):
+            raise InputError(f"{part!r} is no channel or range. Count from 1, as in 1-192 or 1,3,5-8.")
+        numbers += range(first, last + 1) if last >= first else range(first, last - 1, -1)
+    return tuple(numbers)
+
+
+def format_channels(numbers: Sequence[int]) -> str:
+    """Return numbers as `parse_channels` reads them."""
+    runs = np.split(np.array(numbers, int), np.flatnonzero(np.diff(numbers) != 1) + 1) if len(numbers) else []
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def channel_rows(electrodes: Electrodes, channel_names: Sequence[str]) -> list[int]:
+    """Return each electrode's row in a recording: by its channel, else by its name, else one to one."""
+    count = len(channel_names)
+    if electrodes.channels is not None:
+        if max(electrodes.channels) > count:
+            raise InputError(f"Channel {max(electrodes.channels)} is asked for, and the recording has {count}. Correct the channel list.")
+        return [channel - 1 for channel in electrodes.channels]
+    rows = {name.upper(): row for row, name in enumerate(channel_names)}
+    own = [name.upper() for name in electrodes.names]
+    if len(set(own)) == len(own) and all(name in rows and not name.isdigit() for name in own):
+        return [rows[name] for name in own]
+    if len(electrodes) != count:
+        raise InputError(
+            f"There are {len(electrodes)} electrodes and {count} channels. Say which channels they are, "
+            f"such as 1-{len(electrodes)}, with --channels or in Electrodes > Channels."
+        )
+    return list(range(count))

@@ -1,0 +1,1 @@
+"""Making surfaces fit to solve on."""

@@ -1,0 +1,56 @@
+"""Mend whatever the checks find, with the gentlest step that works."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import ndimage
+
+from segmentation.core.errors import InputError
+from segmentation.core.progress import report
+from segmentation.geometry.checks import check_surfaces
+from segmentation.geometry.surface import Surface, components, joined
+from segmentation.geometry.voxels import inside_grid
+from segmentation.images.masks import signed_distances
+from segmentation.meshing.holes import close
+from segmentation.meshing.remesh import FEWEST_VERTICES, level_surface, remesh
+from segmentation.meshing.separate import separate
+
+
+def repair(surfaces: Mapping[str, Surface], *, gap: float = 1.0) -> dict[str, Surface]:
+    """Return the surfaces closed, oriented, remeshed and separated, each only where it must be.
+
+    Vertices keep their numbers unless a surface has slivers, crosses itself or is no manifold.
+    """
+    result = {}
+    for name, surface in surfaces.items():
+        report(f"Repairing {name}")
+        try:
+            result[name] = close(surface)
+            if _tangled(result[name]):
+                result[name] = rebuilt(result[name], gap=gap)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    if any(defect.kind == "crossing" for defect in check_surfaces(result, nested=False)):
+        result = separate(result, gap=gap)
+    return result
+
+
+def rebuilt(surface: Surface, *, vertices: int | None = None, gap: float = 1.0) -> Surface:
+    """Return an even surface around what a closed one encloses, even if that crosses itself."""
+    scale = (vertices or len(surface.vertices)) / len(surface.vertices)
+    pieces = {}
+    for number, (piece, _) in enumerate(components(surface)):
+        count = max(round(scale * len(piece.vertices)), FEWEST_VERTICES)
+        if _tangled(piece):
+            step = np.ptp(piece.vertices, axis=0).max() / 100
+            ends = zip(piece.vertices.min(axis=0), piece.vertices.max(axis=0), strict=True)
+            axes = [np.arange(low - 3 * step, high + 3 * step, step) for low, high in ends]
+            inside = ndimage.binary_fill_holes(inside_grid(piece, axes))
+            piece = level_surface(ndimage.gaussian_filter(signed_distances(inside), 1.0), axes)
+        pieces[str(number)] = remesh(piece, vertices=count)
+    whole = joined(list(pieces.values()))
+    return joined(list(separate(pieces, gap=gap).values())) if _tangled(whole) else whole
+
+
+def _tangled(surface: Surface) -> bool:
+    return any(defect.kind not in ("units", "inward") for defect in check_surfaces({"": surface}))

@@ -1,0 +1,1 @@
+"""A torso made of formulas, with known surfaces and labels."""

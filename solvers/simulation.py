@@ -1,0 +1,173 @@
+"""From sources to potentials over time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segmentation.core.arrays import Array, as_points
+from segmentation.core.errors import InputError, require_choice, require_positive
+from segmentation.geometry.surface import Surface
+from solvers import transfers
+from solvers.analytic.matching import closed_form
+from solvers.bem.epicardial import exterior
+from solvers.bem.system import interior_potentials
+from solvers.conductor import Conductor, kept, on_skin
+from solvers.grid.transfers import Spacing
+from solvers.primaries import DoubleLayer, Primary, mixed
+from solvers.sources.beat import Beat
+from solvers.sources.generators import Cap, Dipole, DrivenDipole, Multipole, Patch, StringModel
+
+Source = Beat | Dipole | DrivenDipole | Multipole | Cap | StringModel | Patch
+METHODS = (*transfers.METHODS, "analytic")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation:
+    """Potentials in mV, (points, samples), against no particular reference."""
+
+    sample_rate: float
+    signals: Array
+    """At the electrodes."""
+    torso: Array
+    """At the skin's vertices."""
+    heart: Array | None = None
+    """At the vertices of the region named as the heart."""
+    vector: Array | None = None
+    """The total dipole moment in µA·mm."""
+    transmembrane: Array | None = None
+    activation: Array | None = None
+    """A beat's times on the ventricles, in ms; NaN in dead tissue."""
+    recovery: Array | None = None
+
+    @property
+    def times(self) -> Array:
+        """Each sample's time in ms."""
+        return np.arange(self.torso.shape[1]) * 1000 / self.sample_rate
+
+
+def simulate(
+    conductor: Conductor,
+    sources: Source | Sequence[Source],
+    electrodes: ArrayLike = (),
+    *,
+    ventricles: Surface | None = None,
+    heart: str | None = None,
+    method: str = "bem",
+    spacing: Spacing = transfers.SPACING,
+    sample_rate: float = 1000.0,
+    intracellular_conductivity: float = transfers.INTRACELLULAR_CONDUCTIVITY,
+) -> Simulation:
+    """Return the potentials of one source, or of several together.
+
+    A `Beat` needs `ventricles`, and a `Patch` the name of the `heart` region. With "bem", naming the
+    heart also gives the potentials on it. `method="analytic"` is the closed form, for a body of spheres.
+    """
+    require_choice("method", method, METHODS)
+    require_positive("The sample rate", sample_rate)
+    parts = _listed(sources)
+    end = max(part.duration if isinstance(part, Beat) else part.end for part in parts)
+    if not end * sample_rate <= 2e7:
+        raise InputError(f"The sources last {end:g} ms, over 20,000 samples. Shorten them, or lower the sample rate.")
+    times = np.arange(int(end * sample_rate / 1000 + 1e-6) + 1) * 1000 / sample_rate
+    skin = conductor.outer.surface.vertices
+    inner = transfers.heart_surface(conductor, heart).vertices if heart and method == "bem" else np.empty((0, 3))
+    total = np.zeros((len(skin) + len(inner), len(times)), np.float32)
+    vector, maps = np.zeros((3, len(times))), {}
+    for part in parts:
+        if isinstance(part, Patch):
+            total += _of_patch(conductor, part, heart, times, method, spacing)[: len(total)]
+            continue
+        primary, strengths, more = _currents(conductor, part, times, ventricles, intracellular_conductivity)
+        maps.update(more)
+        vector += primary.total_moments().astype(strengths.dtype) @ strengths
+        if method == "analytic":
+            total += closed_form(conductor, primary, skin) @ strengths
+        elif method == "bem":
+            total += _bem_rows(conductor, primary, heart, inner) @ strengths.astype(np.float32)
+        else:
+            # A few time courses carry a whole beat, and each costs one solve.
+            patterns, sizes, courses = np.linalg.svd(strengths.astype(float), full_matrices=False)
+            rank = max(np.count_nonzero(sizes > 2e-4 * sizes[0]), 1)
+            few = mixed(primary, patterns[:, :rank] * sizes[:rank])
+            total += transfers.primary_transfer(conductor, few, skin, method, spacing) @ courses[:rank]
+    torso = total[: len(skin)]
+    signals = _read(conductor, electrodes, torso)
+    return Simulation(
+        sample_rate=sample_rate, signals=signals, torso=torso, heart=total[len(skin) :] if len(inner) else None, vector=vector, **maps
+    )
+
+
+def potentials_at(
+    conductor: Conductor,
+    sources: Source | Sequence[Source],
+    points: ArrayLike,
+    time: float,
+    *,
+    ventricles: Surface | None = None,
+    heart: str | None = None,
+    intracellular_conductivity: float = transfers.INTRACELLULAR_CONDUCTIVITY,
+) -> Array:
+    """Return the potential in mV at any points, at a time in ms; NaN outside the body and in insulators."""
+    targets, times = as_points(points), np.array([float(time)])
+    total = np.zeros(len(targets))
+    for part in _listed(sources):
+        if isinstance(part, Patch):
+            held = part.potentials(_patched(conductor, heart).vertices, times)
+            total += exterior(conductor, str(heart)).interior(held, targets)[:, 0]
+        else:
+            primary, strengths, _ = _currents(conductor, part, times, ventricles, intracellular_conductivity)
+            total += interior_potentials(conductor, primary, strengths, targets)[:, 0]
+    return total
+
+
+def _listed(sources: Source | Sequence[Source]) -> list[Source]:
+    parts = list(sources) if isinstance(sources, Sequence) else [sources]
+    if not parts:
+        raise InputError("There is no source. Choose a beat or add a dipole.")
+    return parts
+
+
+def _read(conductor: Conductor, electrodes: ArrayLike, torso: Array) -> Array:
+    if not np.size(electrodes):
+        return np.empty((0, torso.shape[1]))
+    return on_skin(conductor, electrodes).weights @ torso
+
+
+def _currents(
+    conductor: Conductor, source: Source, times: Array, ventricles: Surface | None, intracellular: float
+) -> tuple[Primary, Array, dict[str, Array]]:
+    assert not isinstance(source, Patch)
+    if not isinstance(source, Beat):
+        return *source.currents(times), {}
+    if ventricles is None:
+        raise InputError("A beat needs the ventricles' surface. Use Surfaces > Estimate ventricles, or give one.")
+    layer = transfers.membrane(conductor, ventricles, intracellular)
+    potentials, activation, recovery = source.transmembrane(ventricles, times)
+    return layer, potentials, {"transmembrane": potentials, "activation": activation, "recovery": recovery}
+
+
+def _bem_rows(conductor: Conductor, primary: Primary, heart: str | None, inner: Array) -> Array:
+    def rows() -> Array:
+        on_torso = transfers.primary_transfer(conductor, primary, None, "bem", 0)
+        on_heart = interior_potentials(conductor, primary, np.eye(primary.columns), inner) if len(inner) else on_torso[:0]
+        return np.vstack([on_torso, on_heart]).astype(np.float32)
+
+    return kept(conductor, ("rows", primary, heart), rows) if isinstance(primary, DoubleLayer) else rows()
+
+
+def _patched(conductor: Conductor, heart: str | None) -> Surface:
+    if heart is None:
+        raise InputError("A patch lies on the heart's surface. Name the region that is the heart.")
+    return transfers.heart_surface(conductor, heart)
+
+
+def _of_patch(conductor: Conductor, patch: Patch, heart: str | None, times: Array, method: str, spacing: Spacing) -> Array:
+    require_choice("method for a patch", method, ("bem", "grid"))
+    held = patch.potentials(_patched(conductor, heart).vertices, times)
+    if method == "bem":
+        return np.vstack([exterior(conductor, str(heart)).skin() @ held, held])
+    peak = int(np.abs(held).sum(axis=0).argmax())
+    on_torso = transfers.held_potentials(conductor, str(heart), held[:, peak], spacing)
+    return np.outer(on_torso, held[:, peak] @ held / max(held[:, peak] @ held[:, peak], 1e-300))
