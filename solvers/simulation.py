@@ -67,7 +67,7 @@ def simulate(
     require_choice("method", method, METHODS)
     require_positive("The sample rate", sample_rate)
     parts = _listed(sources)
-    end = max(part.duration if isinstance(part, Beat) else part.end for part in parts)
+    end = max(part.duration for part in parts)
     if not end * sample_rate <= 2e7:
         raise InputError(f"The sources last {end:g} ms, over 20,000 samples. Shorten them, or lower the sample rate.")
     times = np.arange(int(end * sample_rate / 1000 + 1e-6) + 1) * 1000 / sample_rate

@@ -1,0 +1,1 @@
+"""From the skin back to the heart."""

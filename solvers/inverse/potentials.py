@@ -1,0 +1,223 @@
+"""Heart-surface potentials from torso potentials."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segmentation.core.arrays import Array, as_points
+from segmentation.core.errors import InputError, require_choice
+from segmentation.geometry.surface import Surface
+from solvers.inverse import decomposition, rules
+from solvers.inverse.data import noise_level, prepared
+from solvers.inverse.fundamental import fundamental
+from solvers.inverse.rules import LCurve
+from solvers.inverse.variation import total_variation
+
+METHODS = ("tikhonov", "tsvd", "greensite", "greensite-tsvd", "mfs", "tv")
+_MOST_COURSES = 40
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PotentialReconstruction:
+    """Reconstructed potentials, and how they were chosen."""
+
+    potentials: Array
+    """(vertices, samples) in mV."""
+    regularisation: float | Array
+    """λ: one for the beat, or one for each instant or each of Greensite's time courses."""
+    refitted: Array
+    """The signals that these potentials give, at every lead."""
+    residual: float
+    """The relative difference of those from the good leads' signals."""
+    curve: LCurve
+    dropped: tuple[int, ...]
+    """Rows, from 0, of the leads left out."""
+    notes: tuple[str, ...]
+
+
+class PotentialProblem:
+    """A transfer and its signals, decomposed once, so that any rule or λ costs one product.
+
+    The arguments are those of `reconstruct_potentials`.
+    """
+
+    def __init__(
+        self,
+        transfer: ArrayLike,
+        signals: ArrayLike,
+        surface: Surface | None = None,
+        *,
+        method: str = "tikhonov",
+        order: int | None = None,
+        exclude: Iterable[int] = (),
+        reference: str = "average",
+        torso: Surface | None = None,
+        electrodes: ArrayLike | None = None,
+    ) -> None:
+        require_choice("method", method, METHODS)
+        order = 1 if method == "tv" else int(surface is not None) if order is None else order
+        require_choice("order", order, (0, 1, 2))
+        self._data = data = prepared(transfer, signals, surface, exclude, reference)
+        self._method, self._surface, self._single = method, surface, np.ndim(signals) == 1
+        self._truncated = method.endswith("tsvd")
+        if method == "mfs":
+            if surface is None or torso is None or electrodes is None or len(as_points(electrodes)) != len(data.good):
+                raise InputError('"mfs" works from the geometry. Give the heart\'s surface, `torso` and one of the `electrodes` for each lead.')
+            self._system = fundamental(surface, torso, as_points(electrodes)[data.good])
+        elif order == 0:
+            self._system = decomposition.plain(data.transfer)
+        elif surface is None:
+            raise InputError(f"Order {order} measures smoothness on the heart. Give its surface, or use order 0.")
+        else:
+            self._system = decomposition.smooth(data.transfer, surface, order)
+        # Neither the data nor the penalty see a constant on the heart, so it is set by the leads' average.
+        self._floating = order > 0 and data.averaged and np.allclose(data.given_transfer.sum(axis=1), 1, atol=1e-3)
+        self._columns, self._courses = data.signals, None
+        if method.startswith("greensite"):
+            maps, sizes, courses = np.linalg.svd(data.signals, full_matrices=False)
+            keep = np.clip(np.count_nonzero(sizes > max(2.5 * np.median(sizes), 1e-4 * sizes[0])), 1, _MOST_COURSES)
+            keep = keep if len(sizes) >= 8 else len(sizes)
+            self._columns, self._courses = maps[:, :keep] * sizes[:keep], courses[:keep]
+        system = self._system
+        self._coefficients = system.torso.T @ self._columns
+        unexplained = self._columns - system.torso @ self._coefficients - system.free_torso @ (system.free_torso.T @ self._columns)
+        self._beyond = np.sum(unexplained**2, axis=0)
+
+    @property
+    def singular_values(self) -> Array:
+        """How strongly the leads see each pattern, falling."""
+        return self._system.singular
+
+    def patterns(self, number: int) -> tuple[Array, Array]:
+        """Return a singular pattern, from 0, on the heart and at the leads (NaN at dropped ones)."""
+        leads = np.full(len(self._data.good), np.nan)
+        leads[self._data.good] = self._system.torso[:, number]
+        return self._system.heart[:, number], leads
+
+    @cached_property
+    def curve(self) -> LCurve:
+        """The L-curve of the whole beat."""
+        singular = self.singular_values
+        lambdas = rules.candidates(singular)
+        factors = rules.filter_factors(singular, lambdas, self._truncated)
+        residual, size = rules.norms(singular, factors, np.sum(self._coefficients**2, axis=1), self._beyond.sum())
+        return LCurve(lambdas, np.sqrt(residual), np.sqrt(size))
+
+    def operator(self, regularisation: float) -> Array:
+        """Return the (vertices, leads) matrix that this λ applies to signals; zero at dropped leads."""
+        return self._filtered(np.eye(len(self._data.good))[self._data.good], np.array([regularisation]))
+
+    def solve(
+        self,
+        *,
+        rule: str | None = None,
+        regularisation: float | None = None,
+        per_instant: bool = False,
+        noise: float | None = None,
+        truth: ArrayLike | None = None,
+    ) -> PotentialReconstruction:
+        """Return the potentials for a rule, or for a given λ."""
+        rule = "fixed" if regularisation is not None else rule or "lcurve"
+        require_choice("rule", rule, rules.RULES)
+        data, notes = self._data, list[str]()
+        if rule == "fixed":
+            if regularisation is None or not 0 <= regularisation < np.inf:
+                raise InputError('The "fixed" rule needs a λ of zero or more. Give `regularisation`.')
+            lambdas = np.array([float(regularisation)])
+        else:
+            lambdas = self._chosen(rule, per_instant or self._courses is not None, noise, truth, notes)
+        if self._method == "tv" and self._surface is not None:
+            x = total_variation(data.transfer, data.signals, self._surface, lambda b: self._filtered(b, lambdas))
+        else:
+            x = self._filtered(self._columns, lambdas)
+        x = x if self._courses is None else x @ self._courses
+        if self._floating:
+            x -= data.given_transfer[data.good].mean(axis=0) @ x
+        refitted = data.refitted(x)
+        return PotentialReconstruction(
+            potentials=x[:, 0] if self._single else x,
+            regularisation=float(lambdas[0]) if len(lambdas) == 1 else lambdas,
+            refitted=refitted, residual=data.misfit(refitted), curve=self.curve, dropped=data.dropped, notes=tuple(notes),
+        )
+
+    def _filtered(self, signals: Array, lambdas: Array) -> Array:
+        return self._system.solve(signals, rules.filter_factors(self.singular_values, lambdas, self._truncated).T)
+
+    def _chosen(self, rule: str, separately: bool, noise: float | None, truth: ArrayLike | None, notes: list[str]) -> Array:
+        leads = len(self._columns) - self._data.averaged - self._system.free_torso.shape[1]
+        grid = self.curve.regularisation
+        if rule == "optimum":
+            errors = self._errors(truth)
+            lambdas = grid[np.atleast_1d((errors if separately else errors.sum(axis=1)).argmin(axis=0))]
+            notes.append("λ was chosen with the truth in hand. No real reconstruction can do that.")
+        else:
+            power, beyond = self._coefficients**2, self._beyond
+            allowed = 0.0
+            if rule == "discrepancy":
+                allowed = leads * (noise_level(self._data.signals) if noise is None else noise) ** 2
+            if not separately:
+                power, beyond, allowed = power.sum(axis=1, keepdims=True), beyond.sum(keepdims=True), allowed * len(beyond)
+            lambdas, found = rules.choose(rule, self.singular_values, power, beyond, leads, self._truncated, allowed)
+            if self._courses is not None:
+                # No weaker time course can bear less smoothing than the whole beat.
+                whole = (power.sum(axis=1, keepdims=True), beyond.sum(keepdims=True))
+                total = allowed * self._courses.shape[1]
+                lambdas = np.maximum(lambdas, rules.choose(rule, self.singular_values, *whole, leads, self._truncated, total)[0])
+            if not found.all():
+                where = f" for {np.count_nonzero(~found)} of {len(found)} maps" if separately else ""
+                what = "The L-curve has no corner" if rule == "lcurve" else f"The {rule} rule found no λ"
+                notes.append(f"{what}{where}, so λ is a guess from the L-curve. Look at the curve, and try other values.")
+        if np.isin(lambdas, grid[[0, -1]]).any():
+            notes.append(f"The {rule} rule ended at the edge of its range of λ. Try another rule.")
+        return lambdas
+
+    def _errors(self, truth: ArrayLike | None) -> Array:
+        """Return the squared errors, (λ, columns), apart from a constant on the heart."""
+        system = self._system
+        if truth is None or np.size(truth) != len(system.heart) * self._data.signals.shape[1]:
+            raise InputError('The "optimum" rule needs the true potentials, (vertices, samples). Choose another rule.')
+        target = np.asarray(truth, dtype=float).reshape(len(system.heart), -1)
+        known = np.isfinite(target).all(axis=1)
+        target = target if self._courses is None else target @ self._courses.T
+        target = (target - system.free_heart @ (system.free_torso.T @ self._columns))[known]
+        patterns = system.heart[known] - system.heart[known].mean(axis=0)
+        gram, overlap = patterns.T @ patterns, patterns.T @ target
+        errors = []
+        for factors in rules.filter_factors(system.singular, self.curve.regularisation, self._truncated):
+            amounts = (factors / system.singular)[:, None] * self._coefficients
+            errors.append(np.sum(amounts * (gram @ amounts - 2 * overlap), axis=0))
+        return np.array(errors)
+
+
+def reconstruct_potentials(
+    transfer: ArrayLike,
+    signals: ArrayLike,
+    surface: Surface | None = None,
+    *,
+    method: str = "tikhonov",
+    order: int | None = None,
+    rule: str | None = None,
+    regularisation: float | None = None,
+    per_instant: bool = False,
+    noise: float | None = None,
+    truth: ArrayLike | None = None,
+    exclude: Iterable[int] = (),
+    reference: str = "average",
+    torso: Surface | None = None,
+    electrodes: ArrayLike | None = None,
+) -> PotentialReconstruction:
+    """Return the potentials that minimise ‖Ax − b‖² + λ²‖Rx‖², or a relative of that.
+
+    method: "tikhonov", "tsvd", "greensite", "greensite-tsvd", "tv", or "mfs" (which needs `torso` and `electrodes`).
+    order: R is the identity (0), the surface gradient (1, the default with a surface) or the Laplacian (2).
+    rule: "lcurve" (the default), "creso", "zero-crossing", "gcv", "robust-gcv", "discrepancy" (with the
+    `noise` in mV, or an estimate of it) or "optimum" (with the `truth`). A `regularisation` fixes λ.
+    Leads with NaN, and the rows in `exclude`, are dropped; `reference="none"` skips the average reference.
+    """
+    problem = PotentialProblem(
+        transfer, signals, surface, method=method, order=order, exclude=exclude, reference=reference, torso=torso, electrodes=electrodes
+    )
+    return problem.solve(rule=rule, regularisation=regularisation, per_instant=per_instant, noise=noise, truth=truth)

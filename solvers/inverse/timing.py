@@ -1,0 +1,82 @@
+"""Activation and recovery times from heart-surface potentials."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import spsolve
+
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError, require_choice, require_positive
+from segmentation.geometry.operators import faces_to_vertices, gradient, smoothed
+from segmentation.geometry.queries import project
+from segmentation.geometry.surface import Surface
+
+METHODS = ("gradient", "slope", "delays")
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 120.0, 450.0
+
+
+def _slopes(potentials: ArrayLike, sample_rate: float, smoothing: float) -> Array:
+    require_positive("The sample rate", sample_rate)
+    values = np.asarray(potentials, dtype=float)
+    if values.ndim != 2 or values.shape[1] < 3:
+        raise InputError("Timing needs (vertices, samples) potentials with at least three samples. Widen the time window.")
+    return ndimage.gaussian_filter1d(values, max(smoothing * sample_rate / 1000, 0.7), axis=1, order=1, mode="nearest")
+
+
+def _peak(scores: Array) -> Array:
+    """Return where each row peaks, between samples by a parabola."""
+    rows, top = np.arange(len(scores)), np.clip(scores.argmax(axis=1), 1, scores.shape[1] - 2)
+    before, at, after = (scores[rows, top + k] for k in (-1, 0, 1))
+    return top + np.clip((before - after) / (2 * np.minimum(before - 2 * at + after, -1e-300)), -1, 1)
+
+
+def activation_times(potentials: ArrayLike, surface: Surface | None = None, *, sample_rate: float, method: str | None = None) -> Array:
+    """Return each vertex's activation time, in ms from the first sample.
+
+    "slope" takes the steepest downstroke. "gradient" (the default with a surface) weights that by the
+    surface gradient, and smooths the map. "delays" fits the times to neighbours' delays (Duchateau et al. 2017).
+    """
+    method = method or ("slope" if surface is None else "gradient")
+    require_choice("timing method", method, METHODS)
+    falls = np.maximum(-_slopes(potentials, sample_rate, 1.5), 0)
+    if method == "slope":
+        return _peak(falls) * 1000 / sample_rate
+    if surface is None or len(surface.vertices) != len(falls):
+        raise InputError(f'The "{method}" method needs the surface that the potentials lie on. Give it, or use "slope".')
+    steepness = faces_to_vertices(surface) @ np.linalg.norm((gradient(surface) @ np.asarray(potentials)).reshape(-1, 3, falls.shape[1]), axis=1)
+    times = _peak(falls * steepness)
+    if method == "delays":
+        times = _fitted_to_delays(surface, falls, times)
+    else:
+        times = smoothed(surface, times, 0.06 * np.sqrt(surface.face_areas.sum()))
+    return times * 1000 / sample_rate
+
+
+def _fitted_to_delays(surface: Surface, falls: Array, times: Array) -> Array:
+    edges, count = surface.edges, falls.shape[1]
+    spectra = np.fft.rfft(falls**2, 2 * count)
+    matches = np.roll(np.fft.irfft(spectra[edges[:, 1]] * spectra[edges[:, 0]].conj()), count, axis=1)
+    difference = sparse.csr_array((np.tile([-1.0, 1.0], len(edges)), edges.ravel(), np.arange(0, edges.size + 1, 2)), (len(edges), len(times)))
+    anchor = 60 / len(times)
+    system = sparse.csc_array(difference.T @ difference + anchor * sparse.eye_array(len(times)))
+    return spsolve(system, difference.T @ (_peak(matches) - count) + anchor * times)
+
+
+def recovery_times(potentials: ArrayLike, activation: ArrayLike, *, sample_rate: float) -> Array:
+    """Return the steepest upstroke of each T wave, in ms; NaN if the signals end before it.
+
+    Less the activation time, this is the activation-recovery interval (Haws and Lux 1990).
+    """
+    slopes = _slopes(potentials, sample_rate, 8.0)
+    since = np.arange(slopes.shape[1]) * 1000 / sample_rate - np.asarray(activation, dtype=float)[:, None]
+    allowed = (since > _SHORTEST_INTERVAL) & (since < _LONGEST_INTERVAL)
+    times = _peak(np.where(allowed, slopes, slopes.min())) * 1000 / sample_rate
+    return np.where(allowed.sum(axis=1) * 1000 / sample_rate > 40, times, np.nan)
+
+
+def earliest_site(activation: ArrayLike, surface: Surface) -> Array:
+    """Return the position where activation begins: the middle of the earliest patch."""
+    times = np.nan_to_num(np.asarray(activation, dtype=float), nan=np.nanmax(activation))
+    reach = np.linalg.norm(surface.vertices - surface.vertices[times.argmin()], axis=1) < 0.12 * np.sqrt(surface.face_areas.sum())
+    weights = np.maximum(times.min() + 0.04 * np.ptp(times) + 1e-9 - times, 0) * reach * (surface.vertex_areas + 1e-9)
+    return project(surface, weights @ surface.vertices / weights.sum()).points[0]

@@ -1,0 +1,82 @@
+"""How much of a reconstruction can be believed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError
+from segmentation.core.progress import report
+from segmentation.geometry.surface import Surface
+from solvers.inverse.decomposition import plain
+from solvers.inverse.rules import filter_factors
+from solvers.inverse.timing import earliest_site
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spread:
+    """How an activation map varies under noise and a misplaced heart."""
+
+    deviation: Array
+    """Each vertex's standard deviation in ms."""
+    sites: Array
+    """Each trial's earliest site."""
+    radius: float
+    """Nine in ten of those lie within this many mm of the undisturbed site."""
+    region: Array
+    """The vertices within that radius."""
+
+
+def noise_amplification(transfer: ArrayLike, regularisation: float, *, trials: int = 2000, seed: int = 0) -> float:
+    """Return the mean RMS on the heart of white noise at the leads, over the noise's own RMS (Walker 1985).
+
+    This is for zero-order Tikhonov on the matrix as given, with no change of reference.
+    """
+    system = plain(np.asarray(transfer, dtype=float))
+    noise = np.random.default_rng(seed).uniform(-1, 1, (len(system.torso), trials))
+    heart = system.solve(noise, filter_factors(system.singular, np.array([regularisation]), False).T)
+    return float(np.mean(np.sqrt(np.mean(heart**2, axis=0) / np.mean(noise**2, axis=0))))
+
+
+def resolution(operator: ArrayLike, transfer: ArrayLike, surface: Surface) -> Array:
+    """Return, for a spike at each vertex, the RMS distance in mm from it of its reconstruction."""
+    blur = np.asarray(operator) @ np.asarray(transfer)
+    blur = np.maximum(blur - np.median(blur, axis=0), 0) ** 2 * surface.vertex_areas[:, None]
+    return np.sqrt(np.sum(blur * cdist(surface.vertices, surface.vertices, "sqeuclidean"), axis=0) / (blur.sum(axis=0) + 1e-300))
+
+
+def activation_spread(
+    reconstruct: Callable[[Array, Array], Array],
+    signals: ArrayLike,
+    surface: Surface,
+    *,
+    noise: float = 0.02,
+    displacement: float = 5.0,
+    trials: int = 12,
+    seed: int = 0,
+) -> Spread:
+    """Return the spread of `reconstruct(signals, shift)`, a map for a heart moved by a shift in mm.
+
+    Each trial adds `noise` in mV and moves the heart by a `displacement` in a random direction. A
+    trial whose heart no longer fits in the body is drawn again.
+    """
+    random, clean = np.random.default_rng(seed), np.asarray(signals, dtype=float)
+    site, maps = earliest_site(reconstruct(clean, np.zeros(3)), surface), list[Array]()
+    for _ in range(3 * trials):
+        report("Trials with noise and a moved heart", len(maps) / trials)
+        shift = random.normal(size=3)
+        try:
+            maps.append(reconstruct(clean + random.normal(0, noise, clean.shape), displacement * shift / np.linalg.norm(shift)))
+        except InputError:
+            continue
+        if len(maps) == trials:
+            break
+    if len(maps) < 2:
+        raise InputError(f"The heart cannot move {displacement:g} mm inside this body. Give a smaller displacement.")
+    sites = np.array([earliest_site(times, surface) for times in maps])
+    radius = float(np.percentile(np.linalg.norm(sites - site, axis=1), 90))
+    distances = np.linalg.norm(surface.vertices - site, axis=1)
+    return Spread(deviation=np.std(maps, axis=0, ddof=1), sites=sites, radius=radius, region=distances <= max(radius, distances.min()))

@@ -1,0 +1,200 @@
+"""Sources made of a few dipoles, of a double layer on a sphere, or of a patch of the heart's surface."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.integrate import lebedev_rule
+
+from segmentation.core.arrays import Array, Point, as_point, frame_about, frozen
+from segmentation.core.errors import InputError, require_positive
+from segmentation.geometry.harmonics import harmonic_indices, real_harmonics
+from solvers.primaries import DipoleCloud
+
+_RINGS = 60
+
+
+def pulse(times: Array, delay: float, duration: float) -> Array:
+    """Return sin², from 0 to 1 and back over a duration."""
+    return np.sin(np.pi * np.clip((times - delay) / duration, 0, 1)) ** 2
+
+
+def _fix(source: object, points: tuple[str, ...], positive: tuple[str, ...]) -> None:
+    for name in points:
+        object.__setattr__(source, name, as_point(getattr(source, name), name))
+    for name in positive:
+        require_positive(f"The source's {name}", getattr(source, name))
+    if "axis" in points and not any(vars(source)["axis"]):
+        raise InputError("The source's axis has no length. Give a direction.")
+
+
+@dataclass(frozen=True)
+class Dipole:
+    """A dipole whose moment, in µA·mm, swells and fades over a `duration` in ms, while it moves along a `path`."""
+
+    position: Point
+    moment: Point = (15_000.0, -5_000.0, -15_000.0)
+    _: KW_ONLY
+    path: tuple[Point, ...] = ()
+    duration: float = 100.0
+
+    def __post_init__(self) -> None:
+        _fix(self, ("position", "moment"), ("duration",))
+        object.__setattr__(self, "path", tuple(map(as_point, self.path)))
+
+    def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
+        """Return a cloud of dipoles, and its columns' strengths at the times."""
+        corners = np.array([self.position, *self.path])
+        steps = np.linspace(0, 1, 41 if self.path else 1)
+        positions = np.column_stack([np.interp(steps, np.linspace(0, 1, len(corners)), x) for x in corners.T])
+        shares = np.array([np.interp(times / self.duration, steps, row) for row in np.eye(len(steps))])
+        moments = sparse.csr_array(np.kron(np.eye(len(steps)), np.array(self.moment)[:, None]))
+        return DipoleCloud(positions, moments), shares * pulse(times, 0, self.duration)
+
+
+@dataclass(frozen=True, eq=False)
+class DrivenDipole:
+    """A fixed dipole with given moments, (3, samples) in µA·mm, such as those behind a recorded VCG."""
+
+    position: Point
+    moments: Array
+    _: KW_ONLY
+    sample_rate: float = 1000.0
+
+    def __post_init__(self) -> None:
+        _fix(self, ("position",), ("sample_rate",))
+        object.__setattr__(self, "moments", frozen(self.moments, float))
+        if self.moments.ndim != 2 or len(self.moments) != 3 or not np.isfinite(self.moments).all():
+            raise InputError(f"The moments have shape {self.moments.shape}. Give three finite rows: x, y and z.")
+
+    @property
+    def duration(self) -> float:
+        """The time of the last sample, in ms."""
+        return (self.moments.shape[1] - 1) * 1000 / self.sample_rate
+
+    def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
+        """Return a cloud of dipoles, and its columns' strengths at the times."""
+        own = np.linspace(0, self.duration, self.moments.shape[1])
+        return DipoleCloud.unit(np.array([self.position])), np.array([np.interp(times, own, row, right=0) for row in self.moments])
+
+
+def multipole_cloud(position: Point, degree: int, radius: float = 5.0) -> DipoleCloud:
+    """Return a column for each harmonic above degree 0: radial dipoles on a small sphere, with its field outside."""
+    directions, weights = lebedev_rule(min(2 * degree + 5, 31))
+    n = harmonic_indices(degree)[0][1:]
+    densities = real_harmonics(directions.T, degree)[:, 1:] * (2 * n + 1) / (4 * np.pi * n * radius ** (n - 1.0))
+    moments = (directions * weights).T[:, :, None] * densities[:, None]
+    return DipoleCloud(position + radius * directions.T, sparse.csr_array(moments.reshape(-1, len(n))))
+
+
+@dataclass(frozen=True)
+class Multipole:
+    """A source with the unbounded potential Σ aₙₘ Yₙₘ / (4πσ rⁿ⁺¹), which swells and fades.
+
+    `coefficients`, in µA·mmⁿ, run over n = 1, 2, … and m = −n … n of Schmidt's real harmonics: 3 for a
+    dipole (y, z, x), 8 with a quadrupole, 15 with an octupole.
+    """
+
+    position: Point
+    coefficients: tuple[float, ...]
+    _: KW_ONLY
+    duration: float = 100.0
+
+    def __post_init__(self) -> None:
+        _fix(self, ("position",), ("duration",))
+        object.__setattr__(self, "coefficients", tuple(map(float, self.coefficients)))
+        if len(self.coefficients) not in [n * (n + 2) for n in range(1, 9)]:
+            raise InputError(f"A multipole has {len(self.coefficients)} coefficients. Give 3, 8, 15, 24 … up to 80.")
+
+    def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
+        """Return a cloud of dipoles, and its columns' strengths at the times."""
+        cloud = multipole_cloud(self.position, round(np.sqrt(len(self.coefficients) + 1)) - 1)
+        return cloud, np.outer(self.coefficients, pulse(times, 0, self.duration))
+
+
+def _rings(source: "Cap | StringModel", widest: float) -> tuple[DipoleCloud, Array]:
+    """Return a column for each ring of a double layer on a sphere, and the polar angles between the rings."""
+    borders = np.linspace(0, widest, _RINGS + 1)
+    polar, turn = np.meshgrid((borders[1:] + borders[:-1]) / 2, np.arange(24) * np.pi / 12, indexing="ij")
+    normals = np.stack([np.sin(polar) * np.cos(turn), np.sin(polar) * np.sin(turn), np.cos(polar)], -1) @ frame_about(source.axis)
+    moments = normals * (source.density * source.radius**2 * np.pi / 12 * -np.diff(np.cos(borders)))[:, None, None]
+    columns = sparse.block_diag([sparse.coo_array(ring.reshape(-1, 1)) for ring in moments], format="csr")
+    return DipoleCloud(source.position + source.radius * normals.reshape(-1, 3), columns), borders
+
+
+def _covered(borders: Array, angles: Array) -> Array:
+    return np.clip((angles - borders[:-1, None]) / (borders[1] - borders[0]), 0, 1)
+
+
+@dataclass(frozen=True)
+class Cap:
+    """A uniform double layer, in µA/mm outward, on a sphere about a position. It opens to `half_angle` degrees."""
+
+    position: Point
+    _: KW_ONLY
+    radius: float = 30.0
+    axis: Point = (0.66, -0.56, -0.5)
+    half_angle: float = 60.0
+    density: float = 8.0
+    duration: float = 100.0
+
+    def __post_init__(self) -> None:
+        _fix(self, ("position", "axis"), ("radius", "half_angle", "duration"))
+        if self.half_angle > 180:
+            raise InputError(f"The cap's half angle is {self.half_angle:g}°. Give at most 180°.")
+
+    def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
+        """Return a cloud of dipoles, and its columns' strengths at the times."""
+        cloud, borders = _rings(self, np.radians(self.half_angle))
+        return cloud, _covered(borders, borders[-1] * times / self.duration)
+
+
+@dataclass(frozen=True)
+class StringModel:
+    """A band of double layer that runs over a sphere from the pole on its axis, at a speed in mm/ms.
+
+    Its trailing edge follows `width` mm behind, and it ends `extent` degrees from the pole, at the valves.
+    """
+
+    position: Point
+    _: KW_ONLY
+    radius: float = 35.0
+    axis: Point = (0.66, -0.56, -0.5)
+    width: float = 40.0
+    speed: float = 2.0
+    extent: float = 135.0
+    density: float = 8.0
+
+    def __post_init__(self) -> None:
+        _fix(self, ("position", "axis"), ("radius", "width", "speed", "extent"))
+
+    @property
+    def duration(self) -> float:
+        """When the band has left the sphere, in ms."""
+        return float(np.radians(min(self.extent, 180)) * self.radius + self.width) / self.speed
+
+    def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
+        """Return a cloud of dipoles, and its columns' strengths at the times."""
+        cloud, borders = _rings(self, np.radians(min(self.extent, 180)))
+        front = self.speed * times / self.radius
+        return cloud, _covered(borders, front) - _covered(borders, front - self.width / self.radius)
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A round patch of the heart's surface held at a potential, in mV, that swells and fades. The rest is at 0."""
+
+    position: Point
+    _: KW_ONLY
+    radius: float = 25.0
+    potential: float = 10.0
+    duration: float = 100.0
+
+    def __post_init__(self) -> None:
+        _fix(self, ("position",), ("radius", "duration"))
+
+    def potentials(self, points: Array, times: Array) -> Array:
+        """Return (points, samples) potentials on the heart. The patch is centred on the nearest point."""
+        centre = points[np.argmin(np.linalg.norm(points - self.position, axis=1))]
+        inside = np.linalg.norm(points - centre, axis=1) <= self.radius
+        return self.potential * np.outer(inside, pulse(times, 0, self.duration))
