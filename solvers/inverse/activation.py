@@ -21,7 +21,7 @@ from solvers.metrics import correlation
 
 STARTS = ("auto", "critical", "focus", "foci")
 _MOST_FOCI, _FAST_LINING, _MOST_SAMPLES = 6, 2.5, 250
-_SMOOTHING = 0.01
+_SMOOTHING = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ def reconstruct_activation(
     matrix, qrs, tick = amplitude * data.transfer, data.signals[:, first:stop:every], every / per_ms
     fit = _Fit(matrix, qrs, surface, max(upstroke / tick, 2.0))
     guesses = _guesses(start, matrix, qrs, surface, first / per_ms, tick)
-    ends = {name: fit.refined(fit.refined(times, 5 * smoothing, 5), smoothing, 6) for name, times in guesses.items()}
+    ends = {name: fit.refined(fit.refined(times, 4 * smoothing, 4), smoothing, 4) for name, times in guesses.items()}
     chosen = min(ends, key=lambda name: fit.cost(ends[name], smoothing))
     best = ends[chosen] = fit.refined(ends[chosen], smoothing, 25)
     starts = tuple(

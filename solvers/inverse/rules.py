@@ -52,9 +52,7 @@ def choose(rule: str, singular: Array, power: Array, beyond: Array, leads: int, 
         # Where λ is below every singular value the curve stands still, and its bend means nothing.
         bend = np.where(_peaks(bend) & (lambdas[:, None] > singular[-1]) & (-y > 0.02 * x), bend, -np.inf)
         found = bend.max(axis=0) > 0
-        # Of two corners nearly as sharp, the smoother solution is the safer.
-        last = len(bend) - 1 - np.argmax(bend[::-1] >= 0.5 * bend.max(axis=0), axis=0)
-        return lambdas[np.where(found, last, _flattest(x, y))], found
+        return lambdas[np.where(found, bend.argmax(axis=0), _flattest(x, y))], found
     if rule == "creso":
         hits = _peaks(size - 4 * (factors**2 * (1 - factors) / singular**2) @ power)
     elif rule == "zero-crossing":

@@ -83,7 +83,7 @@ class Beat:
     spread: str = "eikonal"
     activation: Array | None = None
     action_potential: ActionPotential = field(default_factory=ActionPotential)
-    duration: float = 520.0
+    duration: float = 540.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stimuli", tuple(self.stimuli))

@@ -31,9 +31,14 @@ def site(ventricles: Surface, layer: int, height: float, angle: float) -> Point:
     return as_point(ventricles.vertices[np.argmin(np.where(chosen, np.hypot(wall.height - height, turn / 180), np.inf))])
 
 
+def paced_beat(position: Point) -> Beat:
+    """Return a beat from one site. It runs partly along the fibres, and misses the bundle branches."""
+    return Beat((Stimulus(position, ONSET),), speed=0.6, block="both")
+
+
 def preset_beat(name: str, ventricles: Surface) -> Beat:
     """Return sinus rhythm, left or right bundle branch block, a beat paced from the RV's apex, an
-    ectopic beat from the LV's side, or sinus rhythm with anterior ischaemia or an anterior infarct.
+    ectopic beat from the LV's side, or sinus rhythm with anterolateral ischaemia or infarct.
     """
     require_choice("preset", name, PRESETS)
 
@@ -41,9 +46,9 @@ def preset_beat(name: str, ventricles: Surface) -> Beat:
         return tuple(Stimulus(site(ventricles, layer, height, angle), ONSET + delay) for height, angle, delay in sites)
 
     if name == "ectopic":
-        return Beat(bundle(EPICARDIUM, ((0.45, 150, 0),)), block="both")
+        return paced_beat(site(ventricles, EPICARDIUM, 0.45, 150))
     if name == "paced":
-        return Beat(bundle(RIGHT if RIGHT in wall_of(ventricles).layer else EPICARDIUM, ((0.85, 0, 0),)), block="both")
+        return paced_beat(site(ventricles, RIGHT if RIGHT in wall_of(ventricles).layer else EPICARDIUM, 0.85, 0))
     left, right = bundle(LEFT, _LEFT_BUNDLE), bundle(RIGHT, _RIGHT_BUNDLE)
     sinus, front = Beat(left + right), (site(ventricles, EPICARDIUM, 0.72, 85),)
     return {

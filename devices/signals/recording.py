@@ -1,0 +1,54 @@
+"""Signals as they were recorded."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from devices.electrodes.electrodes import MOST_CHANNELS
+from segmentation.core.arrays import Array, frozen
+from segmentation.core.errors import InputError, require_positive
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording:
+    """Signals (channels, samples) in mV, at a rate in Hz. The rate is None where a file does not give it."""
+
+    signals: Array
+    sample_rate: float | None = None
+    names: tuple[str, ...] = ()
+    _: KW_ONLY
+    bad_channels: tuple[int, ...] = ()
+    """Counted from 1."""
+    events: tuple[tuple[float, str], ...] = ()
+    """Times in ms, each with a text. A gap in the data is one."""
+    status: Array | None = None
+    """BioSemi's status word at each sample."""
+    subject: str = ""
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "signals", frozen(self.signals, float))
+        if self.signals.ndim != 2 or not self.signals.size:
+            raise InputError(f"The signals have shape {self.signals.shape}. Give (channels, samples).")
+        if len(self.signals) > MOST_CHANNELS:
+            raise InputError(f"There are {len(self.signals):,} channels; the limit is {MOST_CHANNELS:,}. Is the matrix transposed?")
+        if self.sample_rate is not None:
+            require_positive("The sample rate", self.sample_rate)
+        object.__setattr__(self, "names", tuple(self.names) or tuple(str(k + 1) for k in range(len(self.signals))))
+        if len(self.names) != len(self.signals):
+            raise InputError(f"There are {len(self.signals)} channels and {len(self.names)} names. Give one for each.")
+
+    def __repr__(self) -> str:
+        return "Recording({} channels, {} samples)".format(*self.signals.shape)
+
+    @property
+    def rate(self) -> float:
+        """The sample rate, for work that cannot do without it."""
+        if self.sample_rate is None:
+            raise InputError("The recording has no sample rate. Give it with --sample-rate, or `sample_rate=`.")
+        return self.sample_rate
+
+    @property
+    def times(self) -> Array:
+        """Each sample's time in ms."""
+        return np.arange(self.signals.shape[1]) * 1000 / self.rate

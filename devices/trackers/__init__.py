@@ -1,0 +1,1 @@
+"""Tracked ultrasound: poses, calibration and compounding."""

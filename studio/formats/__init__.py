@@ -1,0 +1,120 @@
+"""Read and write files. Formats are told by content; the manual lists them under Formats.
+
+Where a file holds several candidates, `item` picks one by name or by number from 1, and so does a
+path that ends in #NAME. `length_unit` is "mm", "cm", "m" or "um"; `axes` is "lps", "ras" or "ecgsim".
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from devices.electrodes.electrodes import Electrodes
+from devices.signals.recording import Recording
+from devices.trackers.sweep import Sweep
+from segmentation.core.arrays import Array
+from segmentation.core.errors import require_choice
+from segmentation.geometry.surface import Surface
+from segmentation.images.labels import Labels
+from segmentation.images.scan import Scan
+from studio.formats import arrays, meshes, numpy_files, points, table, tables
+from studio.formats.items import FilePath, Options, SeveralItems, replacing
+from studio.formats.table import kind_of, split_item
+
+__all__ = [
+    "SeveralItems", "kind_of", "read_electrodes", "read_labels", "read_matrix", "read_recording", "read_scan", "read_surface",
+    "read_sweep", "write_electrodes", "write_recording", "write_surface", "write_sweep", "write_volume",
+]
+
+
+def _read(path: FilePath, kind: str, item: str | int | None, **options: Any) -> Any:
+    file, named = split_item(path)
+    return table.read(file, kind, named if item is None else item, Options(**options))
+
+
+def read_surface(path: FilePath, *, item: str | int | None = None, length_unit: str | None = None, axes: str | None = None) -> Surface:
+    """Return a triangle mesh, with its vertices in the file's order."""
+    return _read(path, "surface", item, length_unit=length_unit, axes=axes)
+
+
+def read_electrodes(path: FilePath, *, item: str | int | None = None, length_unit: str | None = None, axes: str | None = None) -> Electrodes:
+    """Return named positions. They can be passed wherever an (n, 3) array is wanted."""
+    return _read(path, "electrodes", item, length_unit=length_unit, axes=axes)
+
+
+def read_scan(path: FilePath, *, item: str | int | None = None, spacing: tuple[float, float, float] | None = None) -> Scan:
+    """Return a volume from a file or a folder. `spacing`, in mm, is for pictures that give none."""
+    return _read(path, "scan", item, spacing=spacing)
+
+
+def read_labels(path: FilePath) -> Labels:
+    """Return a label map, or a folder of masks. TotalSegmentator's and Slicer's names are understood."""
+    from studio.formats import label_maps
+
+    return label_maps.read_labels(Path(path))
+
+
+def read_recording(
+    path: FilePath, *, item: str | int | None = None, sample_rate: float | None = None, signal_unit: str | None = None, leads: int | None = None
+) -> Recording:
+    """Return signals in mV. `signal_unit` is "mV", "uV" or "V". Given the number of `leads`, a transposed matrix is turned."""
+    return _read(path, "recording", item, sample_rate=sample_rate, signal_unit=signal_unit, leads=leads)
+
+
+def read_matrix(path: FilePath, *, item: str | int | None = None) -> Array:
+    """Return bare numbers: a transfer matrix, an activation map, a pose, or a PLUS calibration."""
+    return _read(path, "matrix", item)
+
+
+def read_sweep(path: FilePath) -> Sweep:
+    """Return a PLUS sequence."""
+    return _read(path, "sweep", None)
+
+
+def _suffix(path: FilePath, what: str, choices: tuple[str, ...]) -> str:
+    name = Path(path).name.lower()
+    suffix = next((choice for choice in choices if name.endswith(choice)), Path(name).suffix)
+    require_choice(f"extension for {what} in {path}:", suffix, choices)
+    return suffix
+
+
+def write_surface(path: FilePath, surface: Surface) -> None:
+    """Write .ply, .stl, .obj, .vtk, .vtp, or .pts with its .fac."""
+    suffix = _suffix(path, "a surface", (".ply", ".stl", ".obj", ".vtk", ".vtp", ".pts"))
+    (points if suffix == ".pts" else meshes).write(path, surface)
+
+
+def write_electrodes(path: FilePath, electrodes: Electrodes) -> None:
+    """Write a .csv table."""
+    _suffix(path, "electrodes", (".csv",))
+    tables.write_electrodes(path, electrodes)
+
+
+def write_volume(path: FilePath, volume: Scan | Labels) -> None:
+    """Write .nii.gz, .nii, .nrrd or .mha. In .nrrd, labels keep their names."""
+    from studio.formats import volumes
+
+    _suffix(path, "a volume", (".nii.gz", ".nii", ".nrrd", ".mha"))
+    volumes.write(path, volume, {s.value: s.name for s in volume.structures} if isinstance(volume, Labels) else None)
+
+
+def write_recording(path: FilePath, recording: Recording) -> None:
+    """Write .bdf, .edf, .hea (WFDB), .mat (a `ts` structure), .csv, .npz or .npy (the signals alone)."""
+    suffix = _suffix(path, "a recording", (".bdf", ".edf", ".hea", ".mat", ".csv", ".npz", ".npy"))
+    if suffix == ".csv":
+        tables.write_recording(path, recording)
+    elif suffix == ".npz":
+        numpy_files.write(path, arrays.variables_of(recording))
+    elif suffix == ".npy":
+        with replacing(path) as partial, partial.open("wb") as file:
+            np.save(file, recording.signals)
+    elif suffix == ".mat":
+        table.module("matlab").write(path, {"ts": arrays.variables_of(recording)})
+    else:
+        table.module("physionet" if suffix == ".hea" else "edf").write(path, recording)
+
+
+def write_sweep(path: FilePath, sweep: Sweep) -> None:
+    """Write a PLUS sequence, .igs.mha."""
+    _suffix(path, "a sweep", (".mha",))
+    table.module("plus").write(path, sweep)

@@ -1,0 +1,178 @@
+"""DICOM series, multi-frame images, echo cines and waveforms. No patient's name, ID or birth date is read."""
+
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom.errors import InvalidDicomError
+
+from devices.signals.recording import Recording
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError
+from segmentation.core.progress import report
+from segmentation.images.scan import Scan, grid_affine, require_voxels
+from studio.formats.items import SIGNAL_UNITS, Item, Options, unit_named
+
+warnings.filterwarnings("ignore", module="pydicom")
+_CENTIMETRES = 3
+
+
+@dataclass(frozen=True)
+class _Slice:
+    path: Path
+    frame: int
+    header: Any
+
+    def tag(self, group: str, name: str, default: Any = None) -> Any:
+        """Return a value from this frame's functional groups, the shared ones, or the file."""
+        for sequence, index in (("PerFrameFunctionalGroupsSequence", self.frame), ("SharedFunctionalGroupsSequence", 0)):
+            if sequence in self.header and self.header[sequence][index].get(group):
+                return self.header[sequence][index].get(group)[0].get(name, default)
+        value = self.header.get(name)
+        return default if value in (None, "") else value
+
+    @property
+    def position(self) -> Array:
+        return np.array(self.tag("PlanePositionSequence", "ImagePositionPatient"), float)
+
+    @property
+    def directions(self) -> Array:
+        return np.array(self.tag("PlaneOrientationSequence", "ImageOrientationPatient", (1, 0, 0, 0, 1, 0)), float).reshape(2, 3)
+
+
+def _header(path: Path) -> Any:
+    try:
+        return pydicom.dcmread(path, stop_before_pixels=True)
+    except InvalidDicomError:
+        with path.open("rb") as file:
+            return pydicom.dcmread(path, stop_before_pixels=True, force=True) if file.read(2) in (b"\x08\0", b"\x02\0") else None
+
+
+def items(path: Path) -> list[Item]:
+    """Return what one file holds. A single slice stands for its whole series."""
+    header = _header(path)
+    if "WaveformSequence" in header:
+        groups = header.WaveformSequence
+        return [Item("recording", str(g.get("MultiplexGroupLabel") or k + 1), partial(_waveform, header, k), k > 0) for k, g in enumerate(groups)]
+    if int(header.get("NumberOfFrames") or 1) > 1 or "ImagePositionPatient" not in header:
+        return folder_items([path])
+    return folder_items(sorted(file for file in path.parent.iterdir() if file.is_file()), header.get("SeriesInstanceUID"))
+
+
+def folder_items(files: list[Path], only: str | None = None) -> list[Item]:
+    """Return each series, and each phase of a cine, among some files."""
+    series, found = defaultdict(list), []
+    for number, file in enumerate(files):
+        report("Reading DICOM headers", number / len(files))
+        header = _header(file)
+        if header is None or "Rows" not in header or only not in (None, header.get("SeriesInstanceUID")):
+            continue
+        frames = int(header.get("NumberOfFrames") or 1)
+        require_voxels((header.Rows, header.Columns, frames))
+        if _Slice(file, 0, header).tag("PlanePositionSequence", "ImagePositionPatient") is None:
+            found.append(Item("scan", file.name, partial(_cine, file, header), header.get("Modality") != "US"))
+            continue
+        for frame in range(frames):
+            piece = _Slice(file, frame, header)
+            series[header.get("SeriesInstanceUID"), header.Rows, header.Columns, *piece.directions.round(2).ravel()].append(piece)
+    for slices in series.values():
+        header, phases = slices[0].header, _phases(slices)
+        for k, phase in enumerate(phases, 1):
+            words = [f"series {header.get('SeriesNumber') or ''}".strip(), header.get("Modality"), header.get("SeriesDescription")]
+            name = " ".join(filter(None, words)) + f", {len(phase)} slices" + (f", phase {k}" if len(phases) > 1 else "")
+            found.append(Item("scan", name, partial(_volume, phase), len(phase) < 3))
+    return found
+
+
+def _phases(slices: list[_Slice]) -> list[list[_Slice]]:
+    normal, places = np.cross(*slices[0].directions), defaultdict(list)
+    slices = list({(s.header.get("SOPInstanceUID", s.path), s.frame, *s.position): s for s in slices}.values())
+    for piece in sorted(slices, key=lambda s: (float(s.header.get("TriggerTime") or 0), int(s.header.get("InstanceNumber") or 0), s.frame)):
+        places[round(float(piece.position @ normal), 2)].append(piece)
+    ordered = [places[height] for height in sorted(places)]
+    return [[place[k] for place in ordered] for k in range(min(map(len, ordered)))]
+
+
+def _pixels(path: Path, header: Any) -> Array:
+    """Return (frames, rows, columns) stored values. ITK's decoders take over where pydicom has none."""
+    try:
+        values = pydicom.dcmread(path, force=True).pixel_array
+    except (RuntimeError, NotImplementedError):
+        import SimpleITK as sitk
+
+        rescaled = sitk.GetArrayFromImage(sitk.ReadImage(str(path), imageIO="GDCMImageIO"))
+        values = (rescaled - float(header.get("RescaleIntercept") or 0)) / float(header.get("RescaleSlope") or 1)
+    except (ValueError, AttributeError, EOFError):
+        raise InputError(f"The picture in {path.name} is cut short or damaged. Copy that file again.") from None
+    values = values.mean(axis=-1, dtype=np.float32) if header.get("SamplesPerPixel", 1) > 1 else values
+    return values.reshape(-1, header.Rows, header.Columns)
+
+
+def _volume(slices: list[_Slice], options: Options) -> Scan:
+    first, notes = slices[0], []
+    require_voxels((first.header.Rows, first.header.Columns, len(slices)))
+    modality = str(first.header.get("Modality", ""))
+    values = np.empty((len(slices), first.header.Rows, first.header.Columns), np.int16 if modality == "CT" else np.float32)
+    path, frames = None, values
+    for k, piece in enumerate(slices):
+        report("Reading slices", k / len(slices))
+        path, frames = piece.path, frames if piece.path == path else _pixels(piece.path, piece.header)
+        slope, intercept = (float(piece.tag("PixelValueTransformationSequence", *tag)) for tag in (("RescaleSlope", 1), ("RescaleIntercept", 0)))
+        plane = frames[piece.frame] * np.float32(slope) + np.float32(intercept)
+        values[k] = np.clip(np.round(plane), -32768, 32767) if modality == "CT" else plane
+    pixel = first.tag("PixelMeasuresSequence", "PixelSpacing", options.spacing and options.spacing[1::-1])
+    if pixel is None:
+        raise InputError("It does not say how large a pixel is. Give --spacing X Y Z, in mm.")
+    normal = np.cross(*first.directions)
+    heights = np.array([piece.position @ normal for piece in slices])
+    step = normal * float(first.tag("PixelMeasuresSequence", "SliceThickness", 1) or 1)
+    if len(slices) > 1:
+        gaps = np.diff(heights)
+        if np.ptp(gaps) > 0.05 * np.median(gaps):
+            worst = int(np.abs(gaps - np.median(gaps)).argmax())
+            notes.append(
+                f"A slice is missing, or the spacing is uneven: {slices[worst].path.name} and {slices[worst + 1].path.name} are "
+                f"{gaps[worst]:.1f} mm apart, and most {np.median(gaps):.1f} mm. The scan was interpolated to an even spacing."
+            )
+            values = _evened(values, heights, float(np.median(gaps)))
+        step = (slices[-1].position - first.position) / (len(values) - 1)
+    affine = grid_affine(first.position, 1)
+    affine[:3, :3] = np.column_stack([first.directions[0] * float(pixel[1]), first.directions[1] * float(pixel[0]), step])
+    return Scan(values.T, affine, modality=modality, notes=tuple(notes))
+
+
+def _evened(values: Array, heights: Array, gap: float) -> Array:
+    count = round(np.ptp(heights) / gap) + 1
+    require_voxels((count, *values.shape[1:]))
+    places = np.interp(np.linspace(heights[0], heights[-1], count), heights, np.arange(len(heights)))
+    below = np.minimum(places.astype(int), len(heights) - 2)
+    return np.array([(values[k] * (k + 1 - at) + values[k + 1] * (at - k)).astype(values.dtype) for k, at in zip(below, places, strict=True)])
+
+
+def _cine(path: Path, header: Any, options: Options) -> Scan:
+    """Return an untracked picture or cine, with its frames stacked along z."""
+    frames, notes = _pixels(path, header), ["The frames have no place in the patient, and are stacked in time along z."]
+    spacing = options.spacing
+    for region in header.get("SequenceOfUltrasoundRegions", []) if spacing is None else []:
+        if region.PhysicalUnitsXDirection == region.PhysicalUnitsYDirection == _CENTIMETRES and spacing is None:
+            spacing = (10 * abs(region.PhysicalDeltaX), 10 * abs(region.PhysicalDeltaY), 1.0)
+            if region.RegionLocationMaxX1 > header.Columns or region.RegionLocationMaxY1 > header.Rows:
+                notes.append("Its calibrated region is larger than the picture, which was probably shrunk. Check the scale, and give --spacing.")
+    if spacing is None and not header.get("PixelSpacing"):
+        raise InputError("It does not say how large a pixel is. Give --spacing X Y Z, in mm.")
+    affine = grid_affine((0, 0, 0), spacing or (*map(float, header.PixelSpacing[::-1]), 1.0))
+    return Scan(frames.T, affine, modality=str(header.get("Modality", "")), notes=tuple(notes))
+
+
+def _waveform(header: Any, number: int, options: Options) -> Recording:
+    group = header.WaveformSequence[number]
+    channels = group.ChannelDefinitionSequence
+    names = [str(c.ChannelSourceSequence[0].CodeMeaning).removeprefix("Lead ").split(" (")[0] for c in channels]
+    units = [c.ChannelSensitivityUnitsSequence[0].CodeValue if "ChannelSensitivityUnitsSequence" in c else "uV" for c in channels]
+    scales = np.array([SIGNAL_UNITS[options.signal_unit or unit_named(unit, SIGNAL_UNITS) or "mV"] for unit in units])
+    return Recording(header.waveform_array(number).T * scales[:, None], options.sample_rate or float(group.SamplingFrequency), tuple(names))

@@ -1,0 +1,105 @@
+"""What a reader returns, what a caller may tell it, and the limits that all readers share."""
+
+import os
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError, require_choice
+
+MOST_BYTES = 4_000_000_000
+MOST_VERTICES = 20_000_000
+DEEPEST = 32
+
+LENGTH_UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001}
+SIGNAL_UNITS = {"mV": 1.0, "uV": 0.001, "V": 1000.0, "nV": 1e-6}
+AXES = {"lps": np.eye(3), "ras": np.diag([-1.0, -1.0, 1.0]), "ecgsim": np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]])}
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What a file may not say itself. None leaves it to the file, or to its format's custom."""
+
+    length_unit: str | None = None
+    axes: str | None = None
+    spacing: tuple[float, float, float] | None = None
+    sample_rate: float | None = None
+    signal_unit: str | None = None
+    leads: int | None = None
+
+    def __post_init__(self) -> None:
+        for what, value, choices in (("length unit", self.length_unit, LENGTH_UNITS), ("axes", self.axes, AXES), ("signal unit", self.signal_unit, SIGNAL_UNITS)):
+            if value is not None:
+                require_choice(what, value, choices)
+
+    def placed(self, points: Array, unit: str = "mm", axes: str = "lps") -> Array:
+        """Return points in LPS mm, from a file with its own unit and axes."""
+        return np.asarray(points, dtype=float) * LENGTH_UNITS[self.length_unit or unit] @ AXES[self.axes or axes].T
+
+
+@dataclass(frozen=True)
+class Item:
+    """One thing in a file. A `spare` is offered only when that kind is asked for and nothing better is there."""
+
+    kind: str
+    name: str
+    load: Callable[[Options], Any]
+    spare: bool = False
+
+
+class SeveralItems(InputError):
+    """A file holds several things of the kind asked for; `names` lists them."""
+
+    def __init__(self, message: str, names: list[str]) -> None:
+        super().__init__(message)
+        self.names = names
+
+
+def unit_named(text: str, units: dict[str, float]) -> str | None:
+    """Return the unit that a text names, however it is spelt."""
+    word = re.sub(r"[µμ]|micro", "u", text.strip().lower()).replace("milli", "m").replace("centi", "c")
+    word = re.sub(r"met(er|re)s?$", "m", re.sub(r"volts?$", "v", word))
+    return {unit.lower(): unit for unit in units}.get(word)
+
+
+def require_bytes(count: float) -> None:
+    """Refuse data beyond the limit, before it is allocated."""
+    if not 0 <= count <= MOST_BYTES:
+        raise InputError(f"It declares {count / 1e9:.3g} GB of data; the limit is {MOST_BYTES / 1e9:g} GB. Export a part of it.")
+
+
+def inflated(data: bytes, most: int = MOST_BYTES) -> bytes:
+    """Return zlib or gzip data unpacked, if it is whole and no larger than it may be."""
+    stream = zlib.decompressobj(47)
+    result = stream.decompress(data, most + 1)
+    if len(result) > most or not stream.eof:
+        raise InputError("Its packed data is cut short, or larger than it may be. Copy or export the file again.")
+    return result
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[Path]:
+    """Give a path beside a file's, and rename it into place once it is whole and on the disk."""
+    target = Path(path)
+    partial = target.with_name(f".part{os.getpid()}-{target.name}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        os.replace(partial, target)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else "the write failed"
+        raise InputError(f"{target}: it could not be written ({cause}). Any earlier file is whole. Free some space, or choose another folder.") from None
+    finally:
+        if partial.is_file():
+            partial.unlink()

@@ -1,0 +1,151 @@
+"""Tables of text, as people and spreadsheets save them."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError
+from studio.formats.items import FilePath, replacing, require_bytes
+
+_NUMBER = re.compile(r"[-+]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][-+]?[0-9]+)?|nan|inf)", re.IGNORECASE)
+_MISSING = ("", "na", "n/a", "#n/a")
+_FORMULA = tuple("=+-@\t\r")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells, with their line numbers, and the row above them that names the columns."""
+
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    preamble: str
+
+    def is_numeric(self, column: int) -> bool:
+        cells = [row[column] for row in self.rows[:200] if row[column].lower() not in _MISSING]
+        return 2 * sum(map(is_number, cells)) > len(cells) or not cells
+
+    def numbers(self, columns: Iterable[int], *, gaps: bool = False) -> Array:
+        """Return some columns as numbers. With `gaps`, an empty cell is NaN."""
+        chosen = list(columns)
+        values = np.empty((len(self.rows), len(chosen)))
+        for k, row in enumerate(self.rows):
+            try:
+                values[k] = [float(row[column].replace(",", ".")) for column in chosen]
+            except ValueError:
+                values[k] = [self._number(row[column], k, column, gaps) for column in chosen]
+        return values
+
+    def _number(self, cell: str, row: int, column: int, gaps: bool) -> float:
+        if gaps and cell.lower() in _MISSING:
+            return np.nan
+        if not is_number(cell):
+            raise InputError(f"Line {self.lines[row]}, column {column + 1} holds {cell[:40]!r}, not a number. Correct that cell.")
+        return float(cell.lower().replace(",", ".").replace("d", "e"))
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def decoded(data: bytes) -> str:
+    """Return text in any of the usual encodings."""
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        text = data.decode("utf-32" if data[2:4] == b"\0\0" else "utf-16", errors="replace")
+    elif 4 * data[:400].count(0) > len(data[:400]):
+        text = data.decode("utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be", errors="replace")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", errors="replace")
+    return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").replace("−", "-").rstrip("\x1a")
+
+
+def read_text(path: Path) -> str:
+    require_bytes(4 * path.stat().st_size)
+    return decoded(path.read_bytes())
+
+
+def _split(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+    source = io.StringIO(text.replace("\t", " ") if delimiter == " " else text)
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    rows = [(reader.line_num, [cell.strip() for cell in row if cell or delimiter != " "]) for row in reader]
+    return [(line, row) for line, row in rows if any(row)]
+
+
+def _delimiter(text: str) -> str:
+    """Return the delimiter that leaves the fewest cells that are not numbers. A comma is the last resort."""
+    sample = "\n".join(line for line in text[:200_000].split("\n")[:60] if not line.lstrip().startswith(("#", "%")))
+
+    def score(delimiter: str) -> float:
+        cells = [cell for _, row in _split(sample, delimiter) if len(row) > 1 for cell in row if cell]
+        return sum(len(cell) for cell in cells if is_number(cell))
+
+    return max(("\t", ";", "|", " ", ","), key=score)
+
+
+def read_table(path: Path) -> Table:
+    """Return the table in a file. Titles, comments and empty rows or columns are passed over."""
+    text = read_text(path)
+    if "\0" in text:
+        raise InputError("It is not in a format that is known. The manual lists them under Formats.")
+    every = _split(text, _delimiter(text))
+    rows = [(line, row) for line, row in every if not row[0].startswith(("#", "%"))]
+
+    def count(row: list[str]) -> int:
+        return sum(map(is_number, row))
+
+    usual = Counter(count(row) for _, row in rows[:500] if count(row)).most_common()
+    if not usual:
+        raise InputError("It holds no table of numbers. Check that it is the right file.")
+    most = max(usual, key=lambda pair: (pair[1], pair[0]))[0]
+    start = next(k for k, (_, row) in enumerate(rows) if 2 * count(row) > most or count(row) >= 3)
+    following = rows[min(start + 1, len(rows) - 1)][1]
+    if not is_number(rows[start][1][0]) and is_number(following[0]) and re.match(r"t(ime)?\b|sample", rows[start][1][0], re.IGNORECASE):
+        start += 1
+    lines, body = [line for line, _ in rows[start:]], [row for _, row in rows[start:]]
+    width = max(max(k for k, cell in enumerate(row) if cell) + 1 for row in body)
+    for line, row in zip(lines, body, strict=True):
+        if count(row) == 0 or 2 * len(row) <= width or (len(row) < width and len(body[0]) >= width and is_number(body[0][width - 1])):
+            raise InputError(f"Line {line} has {count(row)} numbers, and the other rows {most}. Complete or remove that line.")
+    above = [[row[0].lstrip("#% "), *row[1:]] for line, row in every if line < lines[0]]
+    above = [row[1:] if len(row) > width and not row[0] else row for row in above]
+    header = _header([row for row in above if 2 * sum(map(bool, row)) > width and len(row) >= width - 1])
+    body = [row + [""] * (width - len(row)) for row in body]
+    header = header and header + [""] * (width - len(header))
+    used = [k for k in range(width) if any(row[k] for row in body) or (header and header[k])]
+    preamble = "\n".join(" ".join(row) for row in above)
+    return Table([header[k] for k in used] if header else [], [[row[k] for k in used] for row in body], lines, preamble)
+
+
+def _header(rows: list[list[str]]) -> list[str]:
+    """Return the last row, or the last two joined if the last holds only units."""
+    if len(rows) > 1 and all(re.fullmatch(r"[(\[]?([mµμunc]?[mvs])?[)\]]?", cell, re.IGNORECASE) for cell in rows[-1]):
+        units = rows[-1] + [""] * len(rows[-2])
+        return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(rows[-2], units, strict=False)]
+    return rows[-1] if rows else []
+
+
+def as_text(cell: str) -> str:
+    """Return a name as it was before `write_table` guarded it."""
+    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA) else cell
+
+
+def write_table(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a CSV file in which no text is a formula to a spreadsheet."""
+
+    def guarded(row: Sequence[object]) -> list[object]:
+        return [f"'{cell}" if isinstance(cell, str) and cell.lstrip("'").startswith(_FORMULA) else cell for cell in row]
+
+    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(guarded(header))
+        writer.writerows(map(guarded, rows))

@@ -1,0 +1,108 @@
+"""NIfTI, NRRD and MHA volumes, and stacks of pictures."""
+
+import gzip
+import math
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError
+from segmentation.images.scan import Scan, Volume, grid_affine, require_voxels
+from studio.formats.items import FilePath, Item, Options, replacing
+
+PICTURES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
+
+sitk.ProcessObject.SetGlobalWarningDisplay(False)
+
+
+def _reader(path: Path) -> sitk.ImageFileReader:
+    reader = sitk.ImageFileReader()
+    reader.SetFileName(str(path))
+    with path.open("rb") as file:
+        start = file.read(4)
+    if start == b"NRRD" or start in (b"Obje", b"NDim"):
+        reader.SetImageIO("NrrdImageIO" if start == b"NRRD" else "MetaImageIO")
+    reader.ReadImageInformation()
+    require_voxels(reader.GetSize())
+    if reader.HasMetaDataKey("vox_offset") and path.suffix.lower() in (".nii", ".gz"):
+        # ITK fills a cut NIfTI file with zeros, and says nothing.
+        needed = float(reader.GetMetaData("vox_offset")) + math.prod(reader.GetSize()) * int(reader.GetMetaData("bitpix")) / 8
+        with gzip.open(path) if start[:2] == b"\x1f\x8b" else path.open("rb") as stream:
+            stream.seek(int(needed) - 1)
+            if not stream.read(1):
+                raise InputError("It is cut short. Copy the file again.")
+    return reader
+
+
+def _values(image: sitk.Image) -> Array:
+    values = sitk.GetArrayFromImage(image)
+    return (values[..., :3].mean(axis=-1, dtype=np.float32) if image.GetNumberOfComponentsPerPixel() > 1 else values).T
+
+
+def items(path: Path) -> list[Item]:
+    reader = _reader(path)
+    size = reader.GetSize()
+    if len(size) < 3:
+        raise InputError("It is a single picture. Open the folder that holds the whole stack.")
+
+    def load(phase: int, options: Options) -> Scan:
+        image = reader.Execute()
+        count = image.GetDimension()
+        affine = grid_affine(image.GetOrigin()[:3], 1)
+        affine[:3, :3] = np.reshape(image.GetDirection(), (count, count))[:3, :3] * (options.spacing or image.GetSpacing()[:3])
+        return Scan(_values(image).reshape(*size[:3], -1)[..., phase], affine)
+
+    phases = math.prod(size[3:])
+    return [Item("scan", f"phase {k + 1}" if phases > 1 else "volume", partial(load, k)) for k in range(phases)]
+
+
+def stack_items(files: list[Path]) -> list[Item]:
+    """Return pictures as axial slices, from foot to head in the order of the numbers in their names."""
+
+    def load(options: Options) -> Scan:
+        if options.spacing is None:
+            raise InputError("Pictures do not say how large a pixel is. Give --spacing X Y Z, in mm.")
+        ordered = sorted(files, key=lambda file: [part.zfill(12) for part in re.split(r"([0-9]+)", file.name)])
+        require_voxels((*_reader(ordered[0]).GetSize(), len(ordered)))
+        planes = [np.atleast_3d(_values(_reader(file).Execute())) for file in ordered]
+        for file, plane in zip(ordered, planes, strict=True):
+            if plane.shape[:2] != planes[0].shape[:2]:
+                raise InputError(f"{file.name} is not the size of {ordered[0].name}. Keep one stack in the folder.")
+        return Scan(np.concatenate(planes, axis=2), grid_affine((0, 0, 0), options.spacing))
+
+    return [Item("scan", "pictures", load)]
+
+
+def segment_names(path: Path) -> dict[int, str]:
+    """Return the names that Slicer or TotalSegmentator wrote into a label map's header."""
+    reader = _reader(path)
+    keys = [key for key in reader.GetMetaDataKeys() if key.endswith("_LabelValue")]
+    names = {int(reader.GetMetaData(key)): reader.GetMetaData(key.replace("LabelValue", "Name")) for key in keys}
+    if reader.HasMetaDataKey("vox_offset"):
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+            extension = file.read(int(float(reader.GetMetaData("vox_offset")))).decode("latin-1")
+        names |= {int(key): name for key, name in re.findall(r'<Label Key="([0-9]+)"[^>]*>(?:<!\[CDATA\[)?([^\]<]+)', extension)}
+    return names
+
+
+def write(path: FilePath, volume: Volume, names: dict[int, str] | None = None) -> None:
+    directions = volume.affine[:3, :3] / volume.spacing
+    if np.abs(directions.T @ directions - np.eye(3)).max() > 1e-3 and ".nii" in Path(path).suffixes:
+        # NIfTI through ITK cannot hold the shear of a tilted gantry.
+        volume, directions = volume.aligned(), np.eye(3)
+    image = sitk.GetImageFromArray(volume.values.T)
+    image.SetSpacing(volume.spacing.tolist())
+    image.SetOrigin(volume.affine[:3, 3].tolist())
+    image.SetDirection(directions.ravel().tolist())
+    for k, (value, name) in enumerate((names or {}).items()):
+        for key, text in (("ID", f"Segment_{value}"), ("Name", name), ("LabelValue", str(value)), ("Layer", "0")):
+            image.SetMetaData(f"Segment{k}_{key}", text)
+    with replacing(path) as partial_file:
+        try:
+            sitk.WriteImage(image, str(partial_file), True)
+        except RuntimeError as error:
+            raise OSError from error
