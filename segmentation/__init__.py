@@ -1,0 +1,15 @@
+"""Anatomy: scans, labels, outlines, surfaces, their checks and fitting, and the phantom."""
+
+from segmentation.core.errors import InputError
+from segmentation.fitting.ventricles import estimate_ventricles, join_ventricles
+from segmentation.geometry.checks import Defect, check_surfaces
+from segmentation.geometry.shapes import sphere
+from segmentation.geometry.surface import Surface
+from segmentation.images.automatic import segment
+from segmentation.images.labels import Labels, Structure
+from segmentation.images.scan import Scan
+from segmentation.meshing.from_labels import surfaces_from_labels
+from segmentation.meshing.remesh import remesh
+from segmentation.meshing.repair import repair
+from segmentation.phantom.phantom import Phantom
+from segmentation.tracing.outline import Outline

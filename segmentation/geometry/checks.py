@@ -35,11 +35,15 @@ class Defect:
         return self.kind not in ("inward", "sliver", "units")
 
 
-def check_surfaces(surfaces: Mapping[str, Surface], *, nested: bool = True) -> list[Defect]:
+def check_surfaces(surfaces: Mapping[str, Surface], *, nested: bool | None = True) -> list[Defect]:
     """Return every defect of the named surfaces, alone and together.
 
-    With `nested`, the largest is taken for the body and must contain the rest.
+    With `nested`, the largest is taken for the body and must contain the rest. With None that is asked only
+    if it is large enough to be a body around them.
     """
+    if nested is None:
+        sizes = sorted(float(np.prod(np.ptp(surface.vertices, axis=0))) for surface in surfaces.values())
+        nested = "torso" in surfaces or (len(sizes) > 1 and sizes[-1] > 3 * sizes[-2])
     defects = [defect for name, surface in surfaces.items() for defect in _alone(name, surface)]
     defects += _crossings(surfaces)
     if nested and len(surfaces) > 1:
@@ -90,7 +94,7 @@ def _alone(name: str, surface: Surface) -> Iterator[Defect]:
             yield Defect(kind, (name,), message, points)
 
     def repair(button: str) -> str:
-        return f"Use Surfaces > {button}, or `ecgi-studio check --repair`."
+        return f"Use Surfaces > {button}, or `ecgi-studio check --repair DIR`."
 
     edges, _, uses = edge_table(surface)
     middles = surface.vertices[edges].mean(axis=1)

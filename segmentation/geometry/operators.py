@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from segmentation.core.arrays import Array
+from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
 
 
@@ -49,3 +50,11 @@ def smoothed(surface: Surface, values: Array, length: float) -> Array:
     """Return values on the vertices, diffused over about a length in mm."""
     mass = sparse.diags_array(masses(surface))
     return splu(sparse.csc_array(mass + length**2 * stiffness(surface))).solve(mass @ np.asarray(values, float))
+
+
+def interpolation(surface: Surface, points: Array) -> Array:
+    """Return the (vertices, points) matrix that spreads values at points over the surface with the least bending."""
+    weights, energy = project(surface, points).weights, bending(surface)
+    scale = 1e-3 / energy.diagonal().mean()
+    system = weights.T @ weights + scale * energy + 1e-13 * sparse.eye_array(len(surface.vertices))
+    return splu(sparse.csc_array(system)).solve(weights.T.toarray())

@@ -24,8 +24,8 @@ FORMATS: tuple[tuple[str, Callable[[Path, bytes, int], object]], ...] = (
     ("matlab", lambda path, head, size: head.startswith((b"MATLAB", b"\x89HDF")) or head[124:128] in (b"\0\1IM", b"\1\0MI")),
     ("numpy_files", lambda path, head, size: head.startswith((b"\x93NUMPY", b"PK\3\4"))),
     ("edf", lambda path, head, size: head.startswith((b"\xffBIOSEMI", b"0       ")) and re.match(rb"\d\d.\d\d.", head[168:176])),
-    ("plus", lambda path, head, size: b"Seq_Frame" in head or b"<PlusConfiguration" in head),
-    ("volumes", lambda path, head, size: re.match(rb"NRRD|ObjectType|NDims|\x1f\x8b|\x5c\1\0\0|\0\0\1\x5c|\x1c\2\0\0n\+2", head)),
+    ("plus", lambda path, head, size: b"Seq_Frame" in head or re.match(rb"\W*<[?A-Za-z]", head)),
+    ("volumes", lambda path, head, size: re.match(rb"NRRD|ObjectType|NDims|\x1f\x8b|\x5c\x01\x00\x00|\x00\x00\x01\x5c|\x1c\x02\x00\x00n\+2", head)),
     ("pictures", lambda path, head, size: re.match(_PICTURE, head)),
     ("meshes", lambda path, head, size: meshes.extension_of(head, size)),
     ("slicer", lambda path, head, size: decoded(head).lstrip().startswith("{")),
@@ -57,7 +57,7 @@ def reading(path: FilePath) -> Iterator[None]:
 
 
 def module(name: str) -> Any:
-    return importlib.importmodule(f"studio.formats.{name}")
+    return importlib.import_module(f"studio.formats.{name}")
 
 
 def contents(path: FilePath) -> list[Item]:

@@ -1,0 +1,1 @@
+"""Surfaces fitted to outlines, sparse points and landmarks."""

@@ -1,0 +1,1 @@
+"""Tools for tracing on one slice."""

@@ -1,0 +1,52 @@
+"""A closed curve traced in any plane."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from segmentation.core.arrays import Array, as_points, frame_about, frozen
+from segmentation.core.errors import InputError, place
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A structure's outline: points in patient mm, joined by a closed spline, or by straight lines if not `smooth`."""
+
+    structure: str
+    points: Array
+    _: KW_ONLY
+    smooth: bool = True
+
+    def __post_init__(self) -> None:
+        points = as_points(self.points, "outline's points")
+        points = points[np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1) > 1e-6]
+        if len(points) < 3 or np.linalg.matrix_rank(points - points[0], 1e-6) < 2:
+            raise InputError(f"An outline of {self.structure} needs three points that are not in line. Add more.")
+        object.__setattr__(self, "points", frozen(points))
+
+    @cached_property
+    def normal(self) -> Array:
+        """The unit normal of its plane."""
+        return np.linalg.svd(self.points - self.points.mean(axis=0), full_matrices=False)[2][2]
+
+    def curve(self, step: float = 2.0) -> Array:
+        """Return points along it, about a step apart in mm."""
+        ring = np.vstack([self.points, self.points[:1]])
+        knots = np.r_[0, np.cumsum(np.linalg.norm(np.diff(ring, axis=0), axis=1))]
+        places = np.linspace(0, knots[-1], int(np.clip(knots[-1] / step, 8, 2000)), endpoint=False)
+        if self.smooth:
+            return CubicSpline(knots, ring, bc_type="periodic")(places)
+        return np.column_stack([np.interp(places, knots, x) for x in ring.T])
+
+    def require_simple(self) -> None:
+        """Refuse an outline that crosses itself, and say where."""
+        curve = self.curve()
+        z = curve @ frame_about(self.normal)[:2].T @ (1, 1j)
+        along = np.roll(z, -1) - z
+        sides = np.imag(along.conj()[:, None] * (z - z[:, None]))
+        straddles = sides * np.roll(sides, -1, axis=1) < -1e-9
+        crossings = np.flatnonzero((straddles & straddles.T).any(axis=1))
+        if len(crossings):
+            raise InputError(f"An outline of {self.structure} crosses itself near {place(curve[crossings[0]])}. Drag its points apart there, or delete it.")

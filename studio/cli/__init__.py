@@ -1,0 +1,38 @@
+"""The command line. Each command imports what it needs when it runs, so that --help is quick."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from studio.cli import files, session, solve
+
+app = typer.Typer(
+    help="From a chest scan to a map of the heart's electrical activity. With no command, the window opens.",
+    add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]},
+)
+COMMANDS = {
+    "open": session.open_window, "demo": solve.demo, "info": files.info, "segment": solve.segment, "check": files.check,
+    "simulate": solve.simulate, "inverse": solve.inverse, "export": files.export,
+}
+for _name, _command in COMMANDS.items():
+    app.command(_name)(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit: with 0, with 1 for a defect found, or with 2 and one message for bad input."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if not words or words[0] not in (*COMMANDS, "-h", "--help"):
+        words.insert(0, "open")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(words, prog_name="ecgi-studio")
+    except ValueError as error:
+        from segmentation.core.errors import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

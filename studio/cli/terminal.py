@@ -1,0 +1,50 @@
+"""What the commands share: options, progress and notes."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Out = Annotated[Path, Option(help="The folder to write into.")]
+LengthUnit = Annotated[str | None, Option(help="The meshes' and electrodes' unit, if not mm: cm, m or um.")]
+Axes = Annotated[str | None, Option(help="Their axes, if not lps: ras or ecgsim.")]
+SampleRate = Annotated[float | None, Option(help="In Hz, if the file does not give it.")]
+SignalUnit = Annotated[str | None, Option(help="The signals' unit, if the file does not give it: mV, uV or V.")]
+Spacing = Annotated[tuple[float, float, float] | None, Option(help="A voxel's size in mm, for pictures that give none.")]
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """Show the work's progress, if there is a terminal to show it on."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    from segmentation.core.progress import listening
+
+    with Progress(TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting", total=1.0)
+        with listening(lambda message, fraction: bar.update(task, description=message, completed=fraction)):
+            yield
+
+
+@contextmanager
+def concerning(*paths: object) -> Iterator[None]:
+    """Name the files that a refusal is about."""
+    from segmentation.core.errors import InputError
+
+    try:
+        yield
+    except InputError as error:
+        named = any(str(path) in str(error) for path in paths)
+        raise InputError(str(error) if named else f"{', '.join(map(str, paths))}: {error}") from None
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)

@@ -1,0 +1,53 @@
+"""The studies that are made in code: the phantom, and concentric spheres."""
+
+import contextlib
+import os
+from importlib.metadata import version
+from pathlib import Path
+
+import platformdirs
+
+from segmentation.core.errors import InputError
+from segmentation.geometry.shapes import sphere
+from segmentation.phantom.phantom import Phantom
+from solvers.sources.generators import Dipole
+from solvers.sources.presets import preset_beat
+from studio.formats import ecgi, table
+from studio.formats.items import Options
+from studio.study import anatomy, forward
+from studio.study.contents import Contents
+
+
+def own_folder(kind: str = "cache") -> Path:
+    """Return where the program keeps what it can make again ("cache"), or the user's work ("data")."""
+    home = os.environ.get("ECGI_STUDIO_HOME")
+    return Path(home, kind) if home else Path(getattr(platformdirs, f"user_{kind}_dir")("ecgi-studio"))
+
+
+def phantom_contents(phantom: Phantom, *, scan: bool = True) -> Contents:
+    """Return a phantom with electrodes and a simulated sinus beat."""
+    ct, labels = phantom.ct() if scan else (None, None)
+    contents = Contents(title="Phantom").changed({"scan": ct, "labels": labels, "surfaces": phantom.surfaces()})
+    contents = contents.changed(anatomy.placed(contents) | {"sources": (preset_beat("sinus", contents.surface("ventricles")),)})
+    return contents.changed(forward.simulated(contents))
+
+
+def demo_contents() -> Contents:
+    """Return the standard phantom's study, which is made once and then kept in the cache."""
+    path = own_folder() / f"phantom-{version('ecgi-studio')}.ecgi"
+    with contextlib.suppress(InputError):
+        return table.read(path, "study", None, Options())
+    contents = phantom_contents(Phantom())
+    with contextlib.suppress(InputError):
+        ecgi.write(path, contents)
+    return contents
+
+
+def spheres_contents() -> Contents:
+    """Return an eccentric dipole in three spheres, for which there is a closed form."""
+    contents = Contents(
+        title="Concentric spheres", surfaces={"torso": sphere(150), "shell": sphere(100), "heart": sphere(50)},
+        conductivities={"torso": 0.22, "shell": 0.3, "heart": 0.6}, sources=(Dipole((20, -25, 10)),),
+    )
+    contents = contents.changed(anatomy.placed(contents))
+    return contents.changed(forward.simulated(contents))

@@ -1,0 +1,122 @@
+"""A result: maps on surfaces and signals at electrodes, from a simulation, an inverse or a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from devices.electrodes.electrodes import Electrodes
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError
+from segmentation.geometry.queries import project
+from segmentation.geometry.surface import Surface
+from solvers import metrics
+from solvers.inverse.rules import LCurve
+
+TORSO, HEART, MEMBRANE = "Torso potential", "Heart potential", "Transmembrane potential"
+ACTIVATION, RECOVERY, INTERVAL = "Activation", "Recovery", "Activation-recovery interval"
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """Values on a surface: (vertices,), or (vertices, samples) if they change in time."""
+
+    surface: Surface
+    values: Array
+    unit: str
+    signed: bool = False
+    """Whether zero is the middle of its scale."""
+    on_torso: bool = False
+
+    def __post_init__(self) -> None:
+        if len(self.values) != len(self.surface.vertices):
+            raise InputError(f"There are {len(self.values)} values for {len(self.surface.vertices)} vertices. Give one for each.")
+
+    def at(self, sample: int) -> Array:
+        """Return the values at a sample."""
+        return self.values if self.values.ndim == 1 else self.values[:, min(sample, self.values.shape[1] - 1)]
+
+    def on(self, surface: Surface, *, reach: float = np.inf) -> "Map":
+        """Return the map carried to another surface; NaN farther than a reach in mm from this one."""
+        if np.array_equal(surface.vertices, self.surface.vertices):
+            return self
+        nearest = project(self.surface, surface.vertices)
+        values = nearest.weights @ self.values
+        values[nearest.distances > reach] = np.nan
+        return replace(self, surface=surface, values=values)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """Everything that the views show of one solve."""
+
+    title: str
+    sample_rate: float = 1000.0
+    start: float = 0.0
+    """The first sample's time in ms."""
+    maps: Mapping[str, Map] = field(default_factory=dict)
+    truths: Mapping[str, Map] = field(default_factory=dict)
+    """The true maps of the same names, where they are known."""
+    electrodes: Electrodes | None = None
+    signals: Array | None = None
+    refitted: Array | None = None
+    vector: Array | None = None
+    """The heart's dipole, (3, samples) in µA·mm."""
+    path: Array | None = None
+    """Where that dipole is at each sample, (samples, 3)."""
+    site: Array | None = None
+    """Where activation begins."""
+    curve: LCurve | None = None
+    regularisation: float | None = None
+    figures: Mapping[str, str] = field(default_factory=dict)
+    """The settings used and the numbers measured, as they are printed."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def times(self) -> Array:
+        """Each sample's time in ms."""
+        series = [m.values for m in self.maps.values() if m.values.ndim == 2] + ([] if self.signals is None else [self.signals])
+        return self.start + np.arange(max((values.shape[1] for values in series), default=1)) * 1000 / self.sample_rate
+
+    @property
+    def peak(self) -> int:
+        """The sample at which the signals are largest."""
+        series = self.signals if self.signals is not None else next((m.values for m in self.maps.values() if m.values.ndim == 2), None)
+        return 0 if series is None else int(np.argmax(np.var(np.nan_to_num(series), axis=0)))
+
+    def sample_at(self, time: float) -> int:
+        """Return the sample nearest to a time in ms."""
+        return int(np.clip(round((time - self.start) * self.sample_rate / 1000), 0, len(self.times) - 1))
+
+    def with_map(self, name: str, added: Map) -> "Result":
+        """Return the result with one more map."""
+        return replace(self, maps={**self.maps, name: added})
+
+    def truth(self) -> "Result":
+        """Return the true maps as a result of their own."""
+        return Result(title="Truth", sample_rate=self.sample_rate, start=self.start, maps=self.truths)
+
+
+def compare(first: Result, second: Result, name: str) -> tuple[Map, Map, dict[str, str]]:
+    """Return the second result's map on the first's surface and times, their difference, and the metrics."""
+    if name not in first.maps or name not in second.maps or first.maps[name].values.ndim != second.maps[name].values.ndim:
+        shared = ", ".join(key for key in first.maps if key in second.maps) or "none"
+        raise InputError(f"The two results do not both have a map of {name}. The maps that they share: {shared}.")
+    own = first.maps[name]
+    other = second.maps[name].on(own.surface, reach=np.inf if own.on_torso else 12.0)
+    if own.values.ndim == 2:
+        columns = np.round((first.times - second.start) * second.sample_rate / 1000).astype(int)
+        values = other.values[:, columns.clip(0, other.values.shape[1] - 1)]
+        other = replace(other, values=np.where((columns >= 0) & (columns < other.values.shape[1]), values, np.nan))
+    estimate, truth = own.values, other.values
+    if not np.isfinite(estimate - truth).any():
+        raise InputError(f"The two maps of {name} share no place and time. Compare results on one anatomy.")
+    figures = {"Correlation": f"{metrics.correlation(estimate, truth):.3f}"}
+    if name == HEART and first.signals is not None and estimate.ndim == 2:
+        figures = {"Median map correlation": f"{metrics.map_correlation(estimate, truth, first.signals):.3f}"}
+    figures |= {
+        "RMS difference": f"{metrics.rms(estimate, truth):.3g} {own.unit}",
+        "Relative RMS": f"{metrics.relative_rms(estimate, truth):.3f}",
+        "NIDS": f"{metrics.nids(estimate, truth, own.surface):.3f}",
+    }
+    return other, replace(own, values=estimate - truth, signed=True), figures

@@ -1,0 +1,1 @@
+"""Pictures without Qt: 3D scenes, flat maps, plots and reports."""

@@ -1,0 +1,148 @@
+"""Write what a study shows, in the format that a path's extension names."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+import pyvista
+
+from devices.signals.recording import Recording
+from segmentation.core.errors import InputError, require_choice
+from segmentation.core.progress import report
+from segmentation.geometry.surface import Surface
+from studio import formats
+from studio.formats import matlab, numpy_files
+from studio.formats.items import replacing
+from studio.formats.text import write_table
+from studio.study.contents import Contents
+from studio.study.results import HEART, Result
+from studio.views import actors, flat, plots, render
+from studio.views.page import png
+from studio.views.panes import shown_map, shown_result, shown_sample
+from studio.views.report import write_report
+
+
+def _result(contents: Contents) -> Result:
+    result = shown_result(contents)
+    if result is None:
+        raise InputError("There is no result to export. Simulate or reconstruct first.")
+    return result
+
+
+def _slug(name: str) -> str:
+    return re.sub(r"\W+", "_", name.lower()).strip("_") or "unnamed"
+
+
+def variables_of(result: Result, first_vertex: int = 0) -> dict[str, Any]:
+    """Return a result as named arrays. The heart's potentials are `potentials`."""
+    found: dict[str, Any] = {"time_ms": result.times, "sample_rate": result.sample_rate}
+    for name, shown in result.maps.items():
+        key = "potentials" if name == HEART else _slug(name)
+        found |= {key: shown.values, f"{key}_vertices": shown.surface.vertices, f"{key}_faces": shown.surface.faces + first_vertex}
+    named = {"signals": result.signals, "refitted": result.refitted, "earliest_site": result.site, "dipole": result.vector, "dipole_position": result.path, "regularisation": result.regularisation}
+    if result.electrodes is not None:
+        named |= {"electrodes": result.electrodes.positions, "names": np.array(result.electrodes.names)}
+    return found | {name: value for name, value in named.items() if value is not None}
+
+
+def _picture(path: Path, contents: Contents) -> None:
+    with render.off_screen((1600, 900)) as scene, replacing(path) as partial:
+        scene.text_size = 22
+        partial.write_bytes(png(render.snapshot(scene, contents)))
+
+
+def _figure(path: Path, contents: Contents) -> None:
+    result = _result(contents)
+    parts: list[Callable[[Any], None]] = []
+    parts += [lambda figure: flat.unrolled_torso(figure, contents)] * bool(shown_map(contents, True))
+    parts += [lambda figure: flat.bullseye(figure, contents)] * bool(shown_map(contents, False))
+    if leads := plots.ecg_of(result):
+        parts.append(lambda figure: plots.draw_ecg(figure, leads, result.times))
+    elif result.signals is not None:
+        parts.append(lambda figure: plots.draw_butterfly(figure, result, shown_sample(contents)))
+    page = plots.new_figure(8, 3.7 * len(parts))
+    for part, figure in zip(parts, page.subfigures(len(parts), squeeze=False).flat, strict=True):
+        part(figure)
+    with replacing(path) as partial:
+        page.savefig(partial)
+
+
+def _table(path: Path, contents: Contents) -> None:
+    """Write the signals, and beside them each map that does not change in time."""
+    result = _result(contents)
+    if result.signals is not None and result.electrodes is not None:
+        formats.write_recording(path, Recording(result.signals, result.sample_rate, result.electrodes.names))
+    for name, shown in result.maps.items():
+        if shown.values.ndim == 1 or result.signals is None:
+            columns = [f"{name} ({shown.unit})"] if shown.values.ndim == 1 else [f"{name} at {time:g} ms ({shown.unit})" for time in result.times]
+            target = path if result.signals is None and len(result.maps) == 1 else path.with_stem(f"{path.stem}-{_slug(name)}")
+            write_table(target, ["x (mm)", "y (mm)", "z (mm)", *columns], np.column_stack([shown.surface.vertices, shown.values]).tolist())
+
+
+def _blocks(contents: Contents, sample: int) -> dict[str, Any]:
+    result, meshes = shown_result(contents), dict[Surface, tuple[str, Any]]()
+    for name, surface in contents.surfaces.items():
+        meshes[surface] = (name, actors.mesh_of(surface))
+    for name, shown in result.maps.items() if result is not None else ():
+        if shown.surface not in meshes:
+            meshes[shown.surface] = (name, actors.mesh_of(shown.surface))
+        meshes[shown.surface][1].point_data[f"{name} ({shown.unit})"] = np.array(shown.at(sample))
+    return dict(meshes.values())
+
+
+def _multiblock(path: Path, contents: Contents) -> None:
+    with replacing(path) as partial:
+        blocks = pyvista.MultiBlock(_blocks(contents, shown_sample(contents)))
+        blocks.save(path)
+        path.replace(partial)
+
+
+def _series(path: Path, contents: Contents) -> None:
+    times, folder, entries = _result(contents).times, path.with_suffix(""), []
+    blocks, maps = _blocks(contents, 0), _result(contents).maps
+    with replacing(path) as partial:
+        folder.mkdir(exist_ok=True)
+        for sample, time in enumerate(times):
+            report("Writing the time series", sample / len(times))
+            for part, mesh in enumerate(blocks.values()):
+                moving = [(key, m) for name, m in maps.items() if m.values.ndim == 2 and (key := f"{name} ({m.unit})") in mesh.point_data]
+                for key, shown in moving:
+                    mesh.point_data[key] = np.array(shown.at(sample))
+                file = f"{part}-{sample if moving else 0:05}.vtp"
+                if moving or not sample:
+                    mesh.save(folder / file)
+                entries.append(f'<DataSet timestep="{time:g}" part="{part}" file={quoteattr(f"{folder.name}/{file}")}/>')
+        partial.write_text('<VTKFile type="Collection"><Collection>\n' + "\n".join(entries) + "\n</Collection></VTKFile>\n", "utf-8")
+
+
+def _meshes(path: Path, contents: Contents) -> None:
+    """Write the torso to the path, and each other surface beside it with its name added."""
+    surfaces = contents.surfaces or {name: shown.surface for name, shown in _result(contents).maps.items()}
+    main = "torso" if "torso" in surfaces else next(iter(surfaces))
+    for name, surface in surfaces.items():
+        target = path if name == main else path.with_stem(f"{path.stem}-{_slug(name)}")
+        formats.write_surface(target.with_suffix(".pts") if path.suffix == ".fac" else target, surface)
+
+
+EXPORTS: dict[str, tuple[str, Callable[[Path, Contents], None]]] = {
+    ".png": ("Picture of the 3D view", _picture),
+    ".svg": ("Figure of flat maps and traces", _figure),
+    ".pdf": ("Figure of flat maps and traces", _figure),
+    ".mp4": ("Movie", render.write_movie),
+    ".gif": ("Movie", render.write_movie),
+    ".html": ("Report", write_report),
+    ".vtm": ("ParaView, this instant", _multiblock),
+    ".pvd": ("ParaView, time series", _series),
+    ".mat": ("MATLAB", lambda path, contents: matlab.write(path, variables_of(_result(contents), 1))),
+    ".npz": ("NumPy", lambda path, contents: numpy_files.write(path, variables_of(_result(contents)))),
+    ".csv": ("Tables", _table),
+    **dict.fromkeys((".stl", ".ply", ".pts", ".fac"), ("Surfaces", _meshes)),
+}
+
+
+def export(contents: Contents, path: Path) -> None:
+    require_choice(f"extension in {path}:", path.suffix.lower(), EXPORTS)
+    EXPORTS[path.suffix.lower()][1](path, contents)

@@ -1,0 +1,73 @@
+"""One map in one pane: its coloured surface, lines, marks and scale."""
+
+from typing import Any
+
+import numpy as np
+
+from segmentation.core.arrays import Array
+from segmentation.geometry.contours import contour_segments
+from segmentation.geometry.surface import Surface
+from segmentation.geometry.wall import EPICARDIUM, wall_of
+from studio.study.results import Map
+from studio.study.settings import ViewSettings
+from studio.views import actors
+from studio.views.colours import colormap, levels
+from studio.views.panes import Pane
+
+_NONE = np.empty((0, 2, 3))
+
+
+class MapLayer:
+    """Built once for a surface; after that, `draw` changes only values and lines."""
+
+    def __init__(self, renderer: Any, name: str, shown: Map, view: ViewSettings, opacity: float, row: int, ink: str, size: int) -> None:
+        self.name, self._view = name, view
+        surface, kept = shown.surface, None
+        if view.opened and not shown.on_torso and surface.closed and wall_of(surface).layer.any():
+            kept = (wall_of(surface).layer[surface.faces] != EPICARDIUM).all(axis=1)
+        self.surface = surface if kept is None else Surface(surface.vertices, surface.faces[kept])
+        self._mesh = actors.mesh_of(surface, kept)
+        self._mesh.point_data["values"] = np.zeros(len(surface.vertices), np.float32)
+        self._values = self._mesh.point_data["values"]
+        lift = np.ptp(surface.vertices, axis=0).max() / 500 * (1 if kept is None else -1)
+        self._lifted = surface.vertices + lift * np.array(self._mesh.point_data.active_normals)
+        self._bar = actors.colour_bar(colormap(shown, view.colour_blind), row, ink, size)
+        body = actors.actor_of(self._mesh, "white", opacity)
+        body.GetMapper().SetLookupTable(self._bar.GetLookupTable())
+        body.GetMapper().UseLookupTableScalarRangeOn()
+        body.GetMapper().InterpolateScalarsBeforeMappingOn()
+        self._lines, self._front = actors.lines(_NONE, "#202020", 1.0), actors.lines(_NONE, "white", 4.0)
+        self._signs = [actors.sign(words, "#101010", size + 6) for words in ("−", "+")] if view.extremes and shown.signed else []
+        self.clipped = [body, self._lines, self._front]
+        caption = actors.text(f"{name} ({shown.unit})", (0.5, 0.11 + 0.13 * row), ink, size)
+        for actor in (*self.clipped, *self._signs, self._bar, caption):
+            renderer.AddViewProp(actor)
+
+    def load(self, pane: Pane, front: Map | None) -> None:
+        """Take new values on the same surface."""
+        self._pane, self.map, self._activation = pane, pane.maps[self.name], front
+        self._drawn = False
+        fixed = self._view.scale == "fixed" and self.map.signed and self.map.values.ndim == 2
+        self._scale((-self._view.limit, self._view.limit) if fixed else pane.limits(self.name, None))
+
+    def _scale(self, limits: tuple[float, float]) -> None:
+        self.limits, self._levels = limits, levels(*limits)
+        self._bar.GetLookupTable().SetRange(*limits)
+
+    def _contours(self, values: Array, at: Any) -> Any:
+        return actors.line_mesh(contour_segments(self._lifted, self.surface.faces, values, at, dash_negative=self.map.signed))
+
+    def draw(self, sample: int, time: float) -> None:
+        if self.map.values.ndim == 2 or not self._drawn:
+            values, self._drawn = self.map.at(sample), True
+            self._values[:] = values
+            if self._view.scale == "frame" and self.map.signed:
+                self._scale(self._pane.limits(self.name, sample))
+            active = np.ptp(known := np.nan_to_num(values)) > 1e-3 * (self.limits[1] - self.limits[0])
+            if self._view.contours:
+                self._lines.GetMapper().SetInputData(self._contours(values, self._levels if active else []))
+            for mark, vertex in zip(self._signs, (known.argmin(), known.argmax()), strict=False):
+                mark.SetPosition(self.surface.vertices[vertex] + 10 * (self._lifted[vertex] - self.surface.vertices[vertex]))
+                mark.SetVisibility(bool(active))
+        if self._activation is not None and self._view.wavefront:
+            self._front.GetMapper().SetInputData(self._contours(self._activation.values, time))

@@ -1,0 +1,107 @@
+"""What each pane of the 3D view shows, worked out from the contents and their view settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from segmentation.geometry.surface import Surface
+from studio.study.contents import Contents
+from studio.study.results import ACTIVATION, Map, Result, compare
+from studio.views.colours import limits
+
+ANATOMY = "Anatomy"
+
+
+@dataclass(frozen=True)
+class Pane:
+    title: str
+    torso: bool
+    """Whether it frames the body, not the heart alone."""
+    maps: Mapping[str, Map] = field(default_factory=dict)
+    plain: Mapping[str, Surface] = field(default_factory=dict)
+    shared: tuple[Map, ...] = ()
+    """Maps whose values all count toward its scale."""
+
+    def limits(self, name: str, sample: int | None) -> tuple[float, float]:
+        """Return a map's range at a sample, or over the beat."""
+        ends = [limits(m.values if sample is None else m.at(sample), m.signed) for m in self.shared or (self.maps[name],)]
+        return min(low for low, _ in ends), max(high for _, high in ends)
+
+
+def shown_name(contents: Contents) -> str:
+    """Return the name of the result on show: the chosen one, else the first."""
+    names = [*contents.results, ANATOMY]
+    return contents.view.result if contents.view.result in names else names[0]
+
+
+def shown_result(contents: Contents) -> Result | None:
+    return contents.results.get(shown_name(contents))
+
+
+def map_names(result: Result | None, on_torso: bool) -> list[str]:
+    return [] if result is None else [name for name, found in result.maps.items() if found.on_torso == on_torso]
+
+
+def shown_map(contents: Contents, on_torso: bool) -> str:
+    """Return the name of the map on the torso or on the heart; empty if there is none."""
+    names, chosen = map_names(shown_result(contents), on_torso), contents.view.torso_map if on_torso else contents.view.heart_map
+    return chosen if chosen in names else next(iter(names), "")
+
+
+def shown_sample(contents: Contents) -> int:
+    result = shown_result(contents)
+    return 0 if result is None else result.peak if contents.view.time is None else result.sample_at(contents.view.time)
+
+
+def rival(contents: Contents) -> tuple[Result, str] | None:
+    """Return the result that the shown one is compared with, and the name of the map compared."""
+    result, view = shown_result(contents), contents.view
+    other = result.truth() if result is not None and view.versus == "truth" else contents.results.get(view.versus)
+    names = [] if result is None or other is None else [name for name in result.maps if name in other.maps]
+    return (other, view.compared if view.compared in names else names[0]) if other and names else None
+
+
+_last: dict[tuple[object, ...], tuple[Map, Map, dict[str, str]]] = {}
+
+
+def comparison(contents: Contents) -> tuple[Map, Map, dict[str, str]] | None:
+    """Return the rival's map, the difference and the metrics."""
+    result, against = shown_result(contents), rival(contents)
+    if result is None or against is None:
+        return None
+    key = (result, against[0].maps[against[1]])
+    if key not in _last:
+        _last.clear()
+        _last[key] = compare(result, *against)
+    return _last[key]
+
+
+def panes_of(contents: Contents) -> list[Pane]:
+    result, view, surfaces = shown_result(contents), contents.view, contents.surfaces
+    against, compared = rival(contents), comparison(contents)
+    if result is not None and against is not None and compared is not None:
+        name, (other, difference, _) = against[1], compared
+        own, title = result.maps[name], "Truth" if view.versus == "truth" else view.versus
+        return [
+            Pane(title, own.on_torso, {name: other}, shared=(own, other)),
+            Pane(shown_name(contents), own.on_torso, {name: own}, shared=(own, other)),
+            Pane("Difference", own.on_torso, {"Difference": difference}),
+        ]
+    skin, inner = ({name: result.maps[name]} if result and (name := shown_map(contents, side)) else {} for side in (True, False))
+    core = [name for name in ("ventricles", "heart") if name in surfaces][:1]
+    heart = {} if inner else {name: surfaces[name] for name in core}
+    through = view.layout == "together" or view.skin_opacity < 1 or not skin
+    organs = {
+        name: surface for name, surface in surfaces.items()
+        if (name == "torso" and not skin) or (through and name not in ("torso", "heart", "ventricles") and (view.lungs or not skin))
+    }
+    if result is None:
+        return [Pane(ANATOMY if surfaces else "", True, plain=surfaces)]
+    if view.layout == "together" or not (inner or heart) or not (skin or "torso" in surfaces):
+        return [Pane(shown_name(contents), bool(skin) or "torso" in surfaces, skin | inner, organs | heart)]
+    return [Pane("Torso", True, skin, organs | ({name: surfaces[name] for name in core} if through else {})), Pane("Heart", False, inner, heart)]
+
+
+def front_of(result: Result | None, shown: Map) -> Map | None:
+    """Return the activation map on the same surface as a map, which gives the moving wavefront."""
+    found = None if result is None else result.maps.get(ACTIVATION)
+    return found if found and found.surface is shown.surface else None
