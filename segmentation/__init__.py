@@ -13,3 +13,22 @@ from segmentation.meshing.remesh import remesh
 from segmentation.meshing.repair import repair
 from segmentation.phantom.phantom import Phantom
 from segmentation.tracing.outline import Outline
+
+__all__ = [
+    "Defect",
+    "InputError",
+    "Labels",
+    "Outline",
+    "Phantom",
+    "Scan",
+    "Structure",
+    "Surface",
+    "check_surfaces",
+    "estimate_ventricles",
+    "join_ventricles",
+    "remesh",
+    "repair",
+    "segment",
+    "sphere",
+    "surfaces_from_labels",
+]

@@ -13,7 +13,9 @@ __all__ = ["correlation", "map_correlation", "nids", "relative_rms", "rms", "sit
 def _known(estimate: ArrayLike, truth: ArrayLike) -> tuple[Array, Array, Array]:
     first, second = np.asarray(estimate, dtype=float), np.asarray(truth, dtype=float)
     if first.shape != second.shape:
-        raise InputError(f"The estimate has shape {first.shape} and the truth {second.shape}. Give both on the same points.")
+        raise InputError(
+            f"The estimate has shape {first.shape} and the truth {second.shape}. Give both on the same points."
+        )
     known = np.isfinite(first) & np.isfinite(second)
     return np.where(known, first, 0), np.where(known, second, 0), known
 

@@ -81,7 +81,9 @@ class DoubleLayer:
         positions = (shares @ surface.vertices[surface.faces]).reshape(-1, 3)
         thirds = self.density / 3 * surface.face_areas[:, None] * surface.face_normals
         values = thirds[:, None, :, None] * shares[None, :, None, :]
-        rows, columns = np.broadcast_arrays(np.arange(positions.size).reshape(-1, 3, 3, 1), surface.faces[:, None, None])
+        rows, columns = np.broadcast_arrays(
+            np.arange(positions.size).reshape(-1, 3, 3, 1), surface.faces[:, None, None]
+        )
         shape = (positions.size, self.columns)
         return DipoleCloud(positions, sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape))
 

@@ -95,7 +95,12 @@ def simulate(
     torso = total[: len(skin)]
     signals = _read(conductor, electrodes, torso)
     return Simulation(
-        sample_rate=sample_rate, signals=signals, torso=torso, heart=total[len(skin) :] if len(inner) else None, vector=vector, **maps
+        sample_rate=sample_rate,
+        signals=signals,
+        torso=torso,
+        heart=total[len(skin) :] if len(inner) else None,
+        vector=vector,
+        **maps,
     )
 
 
@@ -151,7 +156,9 @@ def _currents(
 def _bem_rows(conductor: Conductor, primary: Primary, heart: str | None, inner: Array) -> Array:
     def rows() -> Array:
         on_torso = transfers.primary_transfer(conductor, primary, None, "bem", 0)
-        on_heart = interior_potentials(conductor, primary, np.eye(primary.columns), inner) if len(inner) else on_torso[:0]
+        on_heart = (
+            interior_potentials(conductor, primary, np.eye(primary.columns), inner) if len(inner) else on_torso[:0]
+        )
         return np.vstack([on_torso, on_heart]).astype(np.float32)
 
     return kept(conductor, ("rows", primary, heart), rows) if isinstance(primary, DoubleLayer) else rows()
@@ -163,7 +170,9 @@ def _patched(conductor: Conductor, heart: str | None) -> Surface:
     return transfers.heart_surface(conductor, heart)
 
 
-def _of_patch(conductor: Conductor, patch: Patch, heart: str | None, times: Array, method: str, spacing: Spacing) -> Array:
+def _of_patch(
+    conductor: Conductor, patch: Patch, heart: str | None, times: Array, method: str, spacing: Spacing
+) -> Array:
     require_choice("method for a patch", method, ("bem", "grid"))
     held = patch.potentials(_patched(conductor, heart).vertices, times)
     if method == "bem":

@@ -129,7 +129,9 @@ def walker_regions(heart: Surface) -> Array:
     """
     height = heart.vertices[:, 2]
     rows = np.minimum((5 * (height.max() - height) / np.ptp(height)).astype(int), 4)
-    centres = np.array([heart.vertices[rows == row].mean(axis=0) if (rows == row).any() else heart.centre for row in range(5)])
+    centres = np.array(
+        [heart.vertices[rows == row].mean(axis=0) if (rows == row).any() else heart.centre for row in range(5)]
+    )
     x, y, _ = (heart.vertices - centres[rows]).T
     return 5 * rows + np.minimum((np.arctan2(-y, -x) % (2 * np.pi) * 5 / (2 * np.pi)).astype(int), 4)
 
@@ -167,7 +169,9 @@ def membrane(conductor: Conductor, ventricles: Surface, intracellular_conductivi
     return DoubleLayer(kept(conductor, ("checked", ventricles), checked), -intracellular_conductivity, membrane=True)
 
 
-def primary_transfer(conductor: Conductor, primary: Primary, electrodes: ArrayLike | None, method: str, spacing: Spacing) -> Array:
+def primary_transfer(
+    conductor: Conductor, primary: Primary, electrodes: ArrayLike | None, method: str, spacing: Spacing
+) -> Array:
     """Return the (electrodes, columns) potentials of a primary; with no electrodes, those of the skin's vertices."""
     require_choice("method", method, METHODS)
     if isinstance(primary, DipoleCloud):

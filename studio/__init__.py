@@ -10,7 +10,17 @@ if TYPE_CHECKING:
     from studio.study.settings import InverseSettings, Processing, SolverSettings, ViewSettings
     from studio.study.study import Study
 
-__all__ = ["Contents", "InverseSettings", "Map", "Processing", "Result", "SolverSettings", "Study", "ViewSettings", "formats"]
+__all__ = [
+    "Contents",
+    "InverseSettings",
+    "Map",
+    "Processing",
+    "Result",
+    "SolverSettings",
+    "Study",
+    "ViewSettings",
+    "formats",
+]
 
 _HOMES = {"Contents": "contents", "Map": "results", "Result": "results", "Study": "study"}
 

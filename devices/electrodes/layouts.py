@@ -24,7 +24,9 @@ class Belt:
         rays = np.column_stack([np.sin(np.radians(self.angles)), -np.cos(np.radians(self.angles)), 0 * self.angles])
         reach = ray_distances(torso, self.centre, rays)[0]
         if np.isnan(reach).all():
-            raise InputError(f"The torso has no skin at a height of {height:.0f} mm. Check that z runs from foot to head.")
+            raise InputError(
+                f"The torso has no skin at a height of {height:.0f} mm. Check that z runs from foot to head."
+            )
         self.points = self.centre + rays * np.interp(self.angles, self.angles[reach > 0], reach[reach > 0])[:, None]
         self.arcs = np.r_[0, np.cumsum(np.linalg.norm(np.diff(self.points, axis=0), axis=1))]
         self.girth = float(self.arcs[-1])
@@ -90,7 +92,9 @@ def vest_layout(torso: Surface, *, rows: int = 8, columns: int = 16, heart: Arra
         raise InputError(f"A vest of {rows} × {columns} cannot be made. Give 1 to {MOST_ELECTRODES} electrodes in all.")
     low, high = _span(torso, _level(torso, heart), 160, 125)
     belts = [Belt(torso, z) for z in (np.linspace(high, low, rows) if rows > 1 else [(high + low) / 2])]
-    points = np.stack([belt.at_arc(belt.girth * ((np.arange(columns) + 0.5) / columns - 0.25)) for belt in belts], axis=1)
+    points = np.stack(
+        [belt.at_arc(belt.girth * ((np.arange(columns) + 0.5) / columns - 0.25)) for belt in belts], axis=1
+    )
     return _placed(torso, {f"E{k}": point for k, point in enumerate(points.reshape(-1, 3), 1)})
 
 

@@ -11,7 +11,11 @@ TWELVE_ELECTRODES = (*LIMBS, "V1", "V2", "V3", "V4", "V5", "V6")
 TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", *TWELVE_ELECTRODES[3:])
 FRANK_ELECTRODES = tuple("IECAMHF")
 
-_FRANK = [[-0.781, 0, 0.171, 0.610, 0, 0, 0], [0, 0, 0, 0, 0.345, -1, 0.655], [-0.264, -0.374, -0.231, 0.133, 0.736, 0, 0]]
+_FRANK = [
+    [-0.781, 0, 0.171, 0.610, 0, 0, 0],
+    [0, 0, 0, 0, 0.345, -1, 0.655],
+    [-0.264, -0.374, -0.231, 0.133, 0.736, 0, 0],
+]
 
 
 def _rows(electrodes: Electrodes, signals: Array, names: tuple[str, ...], what: str) -> Array:
@@ -24,7 +28,13 @@ def twelve_leads(electrodes: Electrodes, signals: Array) -> dict[str, Array]:
     """Return I, II, III, aVR, aVL, aVF and V1 to V6."""
     rows = _rows(electrodes, signals, TWELVE_ELECTRODES, "The 12-lead ECG")
     right, left, foot, *chest = rows - rows[:3].mean(axis=0)
-    return dict(zip(TWELVE_LEADS, [left - right, foot - right, foot - left, 1.5 * right, 1.5 * left, 1.5 * foot, *chest], strict=True))
+    return dict(
+        zip(
+            TWELVE_LEADS,
+            [left - right, foot - right, foot - left, 1.5 * right, 1.5 * left, 1.5 * foot, *chest],
+            strict=True,
+        )
+    )
 
 
 def frank_leads(electrodes: Electrodes, signals: Array) -> Array:

@@ -23,7 +23,9 @@ class Fiducials:
 
     def __post_init__(self) -> None:
         if not 0 <= self.qrs_onset < self.qrs_end <= self.t_end:
-            raise InputError("The marks must run in order: QRS onset, QRS end, T end. Move the one that is out of place.")
+            raise InputError(
+                "The marks must run in order: QRS onset, QRS end, T end. Move the one that is out of place."
+            )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +46,9 @@ def _samples(ms: float, sample_rate: float) -> int:
 
 
 def _speed(signals: Array, sample_rate: float, smoothing: float) -> Array:
-    return np.linalg.norm(ndimage.gaussian_filter1d(signals, smoothing * sample_rate / 1000, axis=1, order=1, mode="nearest"), axis=0)
+    return np.linalg.norm(
+        ndimage.gaussian_filter1d(signals, smoothing * sample_rate / 1000, axis=1, order=1, mode="nearest"), axis=0
+    )
 
 
 def find_beats(signals: ArrayLike, *, sample_rate: float) -> Array:
@@ -54,7 +58,11 @@ def find_beats(signals: ArrayLike, *, sample_rate: float) -> Array:
     values = values - ndimage.uniform_filter1d(values, _samples(60, sample_rate), axis=1)
     energy = ndimage.gaussian_filter1d(_speed(values, sample_rate, 4), _samples(25, sample_rate))
     tops = [part.max() for part in np.array_split(energy, max(len(energy) // _samples(2000, sample_rate), 1))]
-    peaks = signal.find_peaks(energy, height=max(0.3 * np.median(tops), 1.5 * np.percentile(energy, 20), 1e-12), distance=_samples(220, sample_rate))[0]
+    peaks = signal.find_peaks(
+        energy,
+        height=max(0.3 * np.median(tops), 1.5 * np.percentile(energy, 20), 1e-12),
+        distance=_samples(220, sample_rate),
+    )[0]
     beats: list[int] = []
     for peak in peaks:
         # A weaker peak soon after a beat is its T wave.
@@ -81,7 +89,9 @@ def find_fiducials(signals: ArrayLike, *, sample_rate: float) -> Fiducials:
     return Fiducials(float(onset * tick), float(end * tick), float(max(knee, end) * tick))
 
 
-def average_beats(signals: ArrayLike, *, sample_rate: float, beats: ArrayLike | None = None, good: ArrayLike | None = None) -> AveragedBeat:
+def average_beats(
+    signals: ArrayLike, *, sample_rate: float, beats: ArrayLike | None = None, good: ArrayLike | None = None
+) -> AveragedBeat:
     """Return the mean of the commonest kind of beat, aligned by correlation.
 
     `beats` are times in ms, found if not given. Only the `good` rows are used to find and align.
@@ -94,7 +104,9 @@ def average_beats(signals: ArrayLike, *, sample_rate: float, beats: ArrayLike | 
     after = min(after, int(np.median(np.diff(centres))) - half) if len(centres) > 1 else after
     centres = centres[(centres >= before + slack) & (centres + max(after, half) + slack <= values.shape[1])]
     if not len(centres):
-        raise InputError("No whole beat was found. Record for longer, and check the leads; a single beat needs no averaging.")
+        raise InputError(
+            "No whole beat was found. Record for longer, and check the leads; a single beat needs no averaging."
+        )
 
     def shape(centre: int) -> Array:
         part = guide[:, centre - half : centre + half]
@@ -113,7 +125,9 @@ def average_beats(signals: ArrayLike, *, sample_rate: float, beats: ArrayLike | 
     onset = _samples(marks.qrs_onset, sample_rate)
     mean -= mean[:, max(onset - _samples(20, sample_rate), 0) : onset].mean(axis=1, keepdims=True)
     found = centres * 1000 / sample_rate
-    return AveragedBeat(signals=mean, sample_rate=sample_rate, fiducials=marks, used=found[alike], left_out=found[~alike])
+    return AveragedBeat(
+        signals=mean, sample_rate=sample_rate, fiducials=marks, used=found[alike], left_out=found[~alike]
+    )
 
 
 def integral_map(signals: ArrayLike, fiducials: Fiducials, interval: str, *, sample_rate: float) -> Array:

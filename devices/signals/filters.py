@@ -26,13 +26,17 @@ def remove_baseline(signals: ArrayLike, *, sample_rate: float, cutoff: float = 0
         ends = max(round(sample_rate / 200), 1)
         return values - np.linspace(np.median(values[:, :ends], axis=1), np.median(values[:, -ends:], axis=1), count).T
     sections = signal.butter(2, cutoff, "highpass", fs=sample_rate, output="sos")
-    return signal.sosfiltfilt(sections, signal.detrend(values), padtype="even", padlen=min(count - 1, round(2 * sample_rate / cutoff)))
+    return signal.sosfiltfilt(
+        sections, signal.detrend(values), padtype="even", padlen=min(count - 1, round(2 * sample_rate / cutoff))
+    )
 
 
 def remove_mains(signals: ArrayLike, *, sample_rate: float, frequency: float = 50.0) -> Array:
     """Return signals less the hum at a frequency and its next two harmonics, followed over a second at a time."""
     if not 0 < frequency < sample_rate / 2:
-        raise InputError(f"Mains at {frequency:g} Hz cannot be seen at a rate of {sample_rate:g} Hz. Switch the filter off.")
+        raise InputError(
+            f"Mains at {frequency:g} Hz cannot be seen at a rate of {sample_rate:g} Hz. Switch the filter off."
+        )
     values = bridged(signals)
     period = max(round(sample_rate / frequency), 1)
     for harmonic in (k * frequency for k in (1, 2, 3) if k * frequency < 0.48 * sample_rate):

@@ -25,7 +25,9 @@ def find_bad_leads(signals: ArrayLike, *, sample_rate: float, electrodes: ArrayL
     values = bridged(raw)
     steady = remove_baseline(values, sample_rate=sample_rate)
     sizes = steady.std(axis=1)
-    roughness = np.median(np.abs(steady - ndimage.uniform_filter1d(steady, max(round(sample_rate / 50), 3), axis=1)), axis=1)
+    roughness = np.median(
+        np.abs(steady - ndimage.uniform_filter1d(steady, max(round(sample_rate / 50), 3), axis=1)), axis=1
+    )
     pinned = np.maximum(*((values == end(values, axis=1, keepdims=True)).mean(axis=1) for end in (np.min, np.max)))
     found: dict[int, str] = {}
     for reason, bad in (
@@ -60,7 +62,9 @@ def interpolate_leads(signals: ArrayLike, bad: Iterable[int], *, electrodes: Arr
     values, points, rows = np.array(signals, dtype=float), as_points(electrodes, "electrodes"), sorted(set(bad))
     good = np.setdiff1d(np.arange(len(values)), rows)
     if len(points) != len(values) or len(good) < 3:
-        raise InputError("Interpolation needs one electrode for each lead, and three good leads. Check the channel list.")
+        raise InputError(
+            "Interpolation needs one electrode for each lead, and three good leads. Check the channel list."
+        )
     if rows:
         values[rows] = project(torso, points[rows]).weights @ interpolation(torso, points[good]) @ values[good]
     return values

@@ -31,7 +31,9 @@ class Recording:
         if self.signals.ndim != 2 or not self.signals.size:
             raise InputError(f"The signals have shape {self.signals.shape}. Give (channels, samples).")
         if len(self.signals) > MOST_CHANNELS:
-            raise InputError(f"There are {len(self.signals):,} channels; the limit is {MOST_CHANNELS:,}. Is the matrix transposed?")
+            raise InputError(
+                f"There are {len(self.signals):,} channels; the limit is {MOST_CHANNELS:,}. Is the matrix transposed?"
+            )
         if self.sample_rate is not None:
             require_positive("The sample rate", self.sample_rate)
         object.__setattr__(self, "names", tuple(self.names) or tuple(str(k + 1) for k in range(len(self.signals))))

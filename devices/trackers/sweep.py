@@ -31,7 +31,9 @@ class Sweep:
         object.__setattr__(self, "poses", {name: frozen(poses, float) for name, poses in self.poses.items()})
         wrong_frames = self.frames is not None and (self.frames.ndim != 3 or len(self.frames) != len(self))
         if wrong_frames or any(poses.shape != (len(self), 4, 4) for poses in self.poses.values()):
-            raise InputError(f"A sweep of {len(self)} times needs as many frames, and as many 4×4 matrices for each pose.")
+            raise InputError(
+                f"A sweep of {len(self)} times needs as many frames, and as many 4×4 matrices for each pose."
+            )
 
     def __len__(self) -> int:
         return len(self.times)
@@ -56,4 +58,6 @@ class Sweep:
     def only(self, numbers: Array) -> "Sweep":
         """Return some of the frames, by their numbers from 0."""
         poses = {name: poses[numbers] for name, poses in self.poses.items()}
-        return replace(self, times=self.times[numbers], poses=poses, frames=None if self.frames is None else self.frames[numbers])
+        return replace(
+            self, times=self.times[numbers], poses=poses, frames=None if self.frames is None else self.frames[numbers]
+        )

@@ -34,7 +34,9 @@ def estimate_ventricles(heart: Surface) -> dict[str, Surface]:
     generic, rays = _generic("heart"), sphere(1.0, subdivisions=2).vertices
     ratios = ray_distances(heart, heart.centre, rays)[0] / ray_distances(generic, generic.centre, rays)[0]
     if np.isnan(ratios).any():
-        raise InputError("The heart's outline does not surround its own centre. Close it, or trace it as one solid shape.")
+        raise InputError(
+            "The heart's outline does not surround its own centre. Close it, or trace it as one solid shape."
+        )
     basis, degrees = real_harmonics(rays, 4), harmonic_indices(4)[0]
     stretch = np.linalg.solve(basis.T @ basis + np.diag(0.1 * degrees**4), basis.T @ np.log(ratios))
 
@@ -49,7 +51,9 @@ def estimate_ventricles(heart: Surface) -> dict[str, Surface]:
     raise InputError("No ventricles fit inside this outline. Check that it is a heart, and in mm.")
 
 
-def join_ventricles(epicardium: Surface, left: Surface, right: Surface | None = None, *, vertices: int = 1500) -> Surface:
+def join_ventricles(
+    epicardium: Surface, left: Surface, right: Surface | None = None, *, vertices: int = 1500
+) -> Surface:
     """Return the wall between an epicardium and the two endocardia, cut open just below the valves.
 
     Each may be open at the base. The wall and the septum are kept at least 4 mm thick.
@@ -66,7 +70,9 @@ def join_ventricles(epicardium: Surface, left: Surface, right: Surface | None = 
     x, y, z = np.ix_(*axes)
     heights = [cavity.vertices @ apex for cavity in cavities]
     base = max(height.min() for height in heights) + _BASE * np.ptp(heights[0])
-    field = np.maximum(np.maximum(depth, -signed_distances(hollow, _VOXEL)), base - (x * apex[0] + y * apex[1] + z * apex[2]))
+    field = np.maximum(
+        np.maximum(depth, -signed_distances(hollow, _VOXEL)), base - (x * apex[0] + y * apex[1] + z * apex[2])
+    )
     return remesh(level_surface(ndimage.gaussian_filter(field, 0.9), axes), vertices=vertices)
 
 

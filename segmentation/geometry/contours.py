@@ -8,9 +8,13 @@ from segmentation.core.kernels import kernel
 from segmentation.geometry.surface import Surface
 
 
-def contour_segments(points: Array, faces: Array, values: Array, levels: ArrayLike, *, dash_negative: bool = False) -> Array:
+def contour_segments(
+    points: Array, faces: Array, values: Array, levels: ArrayLike, *, dash_negative: bool = False
+) -> Array:
     """Return the (k, 2, 3) segments along which values at the points equal any of the levels."""
-    return _segments(points, faces, np.array(values, dtype=float), np.array(levels, dtype=float, ndmin=1), dash_negative)
+    return _segments(
+        points, faces, np.array(values, dtype=float), np.array(levels, dtype=float, ndmin=1), dash_negative
+    )
 
 
 def section(surface: Surface, axis: int, position: float) -> Array:

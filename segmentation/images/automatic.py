@@ -30,7 +30,9 @@ def segment(scan: Scan, *, heart_edge: ArrayLike | None = None) -> Labels:
     if scan.modality not in ("", "CT") or np.nanmin(upright.values[::4, ::4]) > -700:
         raise InputError(f"Automatic segmentation needs a CT in Hounsfield units, with air near -1000. {_TRACE}")
     if (upright.spacing * upright.shape).min() < 50:
-        raise InputError("The scan spans under 50 mm along one axis. Open the whole chest series, and check its spacing.")
+        raise InputError(
+            "The scan spans under 50 mm along one axis. Open the whole chest series, and check its spacing."
+        )
     report("Finding the body", 0.0)
     coarse = block_means(upright, VOXEL, floor=AIR)
     body = _body(coarse.values)
@@ -42,7 +44,9 @@ def segment(scan: Scan, *, heart_edge: ArrayLike | None = None) -> Labels:
     report("Finding bone", 0.7)
     bony = _where_bone_may_be(coarse.values, body, cage, heart) & ~grown(left | right, 1)
     if body[[0, -1]].any() or body[:, [0, -1]].any():
-        notes.append("The skin leaves the field of view, so the torso is flat there. Electrodes on that part are approximate.")
+        notes.append(
+            "The skin leaves the field of view, so the torso is flat there. Electrodes on that part are approximate."
+        )
     values = _at_full_size(upright, coarse, [body, left, right, heart, bony])
     return Labels(values, upright.affine, notes=(*notes, *doubts)).resampled(scan.affine, scan.shape)
 
@@ -104,7 +108,9 @@ def _lungs(hu: Array, body: Array) -> tuple[Array, Array, list[str]]:
     left, right = (ndimage.binary_fill_holes(shrunk(grown(parts == k, 2), 2)) & (parts != 3 - k) for k in (1, 2))
     for name, lung in (("left", left), ("right", right)):
         if lung.sum() * _ML < 500:
-            notes.append(f"The {name} lung holds only {lung.sum() * _ML:.0f} ml. Check it, and paint in what is missing.")
+            notes.append(
+                f"The {name} lung holds only {lung.sum() * _ML:.0f} ml. Check it, and paint in what is missing."
+            )
     return left & ~right, right, notes
 
 
@@ -116,7 +122,9 @@ def _where_bone_may_be(hu: Array, body: Array, cage: Array, heart: Array) -> Arr
     blood = np.percentile(hu[heart], 85) if heart.any() else 0
     if blood > BONE - 40:
         cortex = ndimage.binary_closing(hu > blood + 120, np.ones((13, 13, 1)))
-        vessels |= grown(opened((np.abs(ndimage.median_filter(hu, (3, 3, 1)) - blood) < 60) & ~cortex, 2), 2.3) & ~cortex
+        vessels |= (
+            grown(opened((np.abs(ndimage.median_filter(hu, (3, 3, 1)) - blood) < 60) & ~cortex, 2), 2.3) & ~cortex
+        )
     bright = (hu > BONE - 60) & shrunk(body, 1.5) & ~vessels
     pieces, _ = ndimage.label(bright, np.ones((3, 3, 3)))
     return grown(bright & (np.bincount(pieces.ravel()) * _ML > 1.0)[pieces], 1) & ~vessels

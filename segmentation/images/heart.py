@@ -42,7 +42,10 @@ def find_heart(ct: Scan, left: Array, right: Array, cage: Array, edge: ArrayLike
         centre = centre + 0.75 * (outline**4 @ rays) / np.sum(outline**3)
     reach = np.ceil(outline.max() / voxel)
     box = tuple(slice(int(max(c - reach, 0)), int(c + reach + 1)) for c in ct.index_of(fitted))
-    offsets = np.stack(np.meshgrid(*(axis[part] for axis, part in zip(ct.axes, box, strict=True)), indexing="ij"), -1) - fitted
+    offsets = (
+        np.stack(np.meshgrid(*(axis[part] for axis, part in zip(ct.axes, box, strict=True)), indexing="ij"), -1)
+        - fitted
+    )
     fine = sphere(1.0, subdivisions=4).vertices
     table = _usual_radii(fine, size) * np.exp(_harmonics(fine) @ shape)
     heart = np.zeros_like(lungs)
@@ -75,7 +78,9 @@ def _usual_radii(directions: Array, size: float) -> Array:
 
 
 def _harmonics(directions: Array) -> Array:
-    return real_harmonics(directions, _DEGREE) * np.sqrt((2 * _DEGREES + 1) / (4 * np.pi) / np.where(harmonic_indices(_DEGREE)[1], 2, 1))
+    return real_harmonics(directions, _DEGREE) * np.sqrt(
+        (2 * _DEGREES + 1) / (4 * np.pi) / np.where(harmonic_indices(_DEGREE)[1], 2, 1)
+    )
 
 
 def _fit(directions: Array, logs: Array, clicks: int) -> tuple[Array, float]:

@@ -88,8 +88,12 @@ class Volume:
             return self
         require_voxels(shape)
         values = ndimage.affine_transform(
-            self.values, np.linalg.inv(self.affine) @ affine, output_shape=shape,
-            order=int(isinstance(self, Scan)), mode="grid-constant", cval=float(self.values.min()),
+            self.values,
+            np.linalg.inv(self.affine) @ affine,
+            output_shape=shape,
+            order=int(isinstance(self, Scan)),
+            mode="grid-constant",
+            cval=float(self.values.min()),
         )
         values.setflags(write=False)
         return replace(self, values=values, affine=affine)

@@ -49,9 +49,13 @@ def surfaces_from_labels(
         axes = [axis[0] + _VOXEL * np.arange(-_PAD, len(axis) + _PAD) for axis in shares.axes]
         padded = np.pad(shares.values, _PAD)
         if not (padded > 0.5).any():
-            raise InputError(f"{name} has too few voxels for a surface. Trace it on more slices, and fill between them.")
+            raise InputError(
+                f"{name} has too few voxels for a surface. Trace it on more slices, and fill between them."
+            )
         mask = ndimage.binary_fill_holes(largest(padded > 0.5))
-        volumes[name] = float(np.maximum(padded, ndimage.binary_erosion(mask))[ndimage.binary_dilation(mask)].sum()) * _VOXEL**3
+        volumes[name] = (
+            float(np.maximum(padded, ndimage.binary_erosion(mask))[ndimage.binary_dilation(mask)].sum()) * _VOXEL**3
+        )
         fields[name] = _field(mask, volumes[name], fields, smoothing, gap)
         fine[name] = level_surface(fields[name], axes)
     density = near(fine["heart"].centre) if "heart" in fine else None

@@ -63,7 +63,11 @@ def _even(surface: Surface, count: int, density: Density | None) -> Surface:
     for attempt in range(12):
         report("Remeshing")
         # Clusters can wrap round a ridge or a neck narrower than a triangle. Rounding those off mends that.
-        source = surface if attempt < 3 else Surface(smoothed(surface, surface.vertices, 0.07 * (attempt - 2) * edge), surface.faces)
+        source = (
+            surface
+            if attempt < 3
+            else Surface(smoothed(surface, surface.vertices, 0.07 * (attempt - 2) * edge), surface.faces)
+        )
         result = close(_clustered(source, round(count * (1 + 0.013 * attempt)), density))
         if result.closed:
             for candidate in (_relaxed(result, source), result):

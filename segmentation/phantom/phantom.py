@@ -59,7 +59,10 @@ class Phantom:
         `detail` scales the number of vertices. The ventricles carry sources, and are no region.
         """
         made = dict(zip(_MESHES, in_threads(lambda name: self.surface(name, detail=detail), _MESHES), strict=True))
-        return {**separate({name: made[name] for name in made if name != "ventricles"}), "ventricles": made["ventricles"]}
+        return {
+            **separate({name: made[name] for name in made if name != "ventricles"}),
+            "ventricles": made["ventricles"],
+        }
 
     def surface(self, name: str, *, detail: float = 1.0) -> Surface:
         """Return one of the surfaces alone."""
@@ -81,9 +84,13 @@ class Phantom:
         box = np.array([(-240, 240), (-180, 170), (-220, 225)]) * self._stretch[:, None]
         require_voxels(np.ptp(box, axis=1) / steps)
         axes = [np.arange(low, high, step) for (low, high), step in zip(box, steps, strict=True)]
-        slabs = in_threads(lambda z: self._slab([*axes[:2], z], contrast), np.array_split(axes[2], -(-len(axes[2]) // 8)))
+        slabs = in_threads(
+            lambda z: self._slab([*axes[:2], z], contrast), np.array_split(axes[2], -(-len(axes[2]) // 8))
+        )
         hu, labels = (np.concatenate(parts, axis=2) for parts in zip(*slabs, strict=True))
-        hu = ndimage.gaussian_filter(hu, 0.5) + noise * np.random.default_rng(seed).standard_normal(hu.shape, np.float32)
+        hu = ndimage.gaussian_filter(hu, 0.5) + noise * np.random.default_rng(seed).standard_normal(
+            hu.shape, np.float32
+        )
         affine = grid_affine(box[:, 0], steps)
         return Scan(np.round(hu).astype(np.int16), affine, modality="CT"), Labels(labels, affine)
 
@@ -99,7 +106,9 @@ class Phantom:
     def _heart_frame(self, p: Grid) -> Grid:
         """The heart keeps its shape, and its place behind the sternum, as the body around it changes."""
         pig = self.build == "pig"
-        size = float(min(np.prod(self._stretch) ** (1 / 6), 1.1 * self._stretch[:2].min()) if not pig else 0.85 * self.girth)
+        size = float(
+            min(np.prod(self._stretch) ** (1 / 6), 1.1 * self._stretch[:2].min()) if not pig else 0.85 * self.girth
+        )
         forward = 100 * (float(self._stretch[1]) - size)
         moved = (p[0] / size + 24 * pig, (p[1] + forward) / size, p[2] / size)
         return organs.heart_frame(moved, self.heart_tilt + 25 * pig)

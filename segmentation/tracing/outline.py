@@ -49,4 +49,6 @@ class Outline:
         straddles = sides * np.roll(sides, -1, axis=1) < -1e-9
         crossings = np.flatnonzero((straddles & straddles.T).any(axis=1))
         if len(crossings):
-            raise InputError(f"An outline of {self.structure} crosses itself near {place(curve[crossings[0]])}. Drag its points apart there, or delete it.")
+            raise InputError(
+                f"An outline of {self.structure} crosses itself near {place(curve[crossings[0]])}. Drag its points apart there, or delete it."
+            )

@@ -15,7 +15,13 @@ def _complex(points: ArrayLike) -> Array:
 
 
 def dipole_in_circle(
-    points: ArrayLike, position: ArrayLike, moment: ArrayLike, *, radius: float, conductivity: float, outside: float = 0.0
+    points: ArrayLike,
+    position: ArrayLike,
+    moment: ArrayLike,
+    *,
+    radius: float,
+    conductivity: float,
+    outside: float = 0.0,
 ) -> Array:
     """Return the potential at (n, 2) points of a dipole in a disc, set in a plane of another conductivity.
 
@@ -39,7 +45,13 @@ def lamina_gains(
 
 
 def arc_in_laminae(
-    angles: ArrayLike, start: ArrayLike, end: ArrayLike, density: float, *, radii: Sequence[float], conductivities: Sequence[float]
+    angles: ArrayLike,
+    start: ArrayLike,
+    end: ArrayLike,
+    density: float,
+    *,
+    radii: Sequence[float],
+    conductivities: Sequence[float],
 ) -> Array:
     """Return the potential on the insulated edge of concentric circles, at angles in degrees, of a double-layer arc.
 

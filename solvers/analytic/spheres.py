@@ -25,7 +25,9 @@ def pair_in_sphere(
     return current / (4 * np.pi * conductivity) * (pole(source) - pole(sink))
 
 
-def dipole_in_sphere(points: ArrayLike, position: ArrayLike, moment: ArrayLike, *, radius: float, conductivity: float) -> Array:
+def dipole_in_sphere(
+    points: ArrayLike, position: ArrayLike, moment: ArrayLike, *, radius: float, conductivity: float
+) -> Array:
     """Return the potential in or on a sphere of a dipole anywhere in it: the limit of `pair_in_sphere`."""
     x, y, p = as_points(points), np.array(as_point(position)), np.array(as_point(moment, "moment"))
     require_within(float(np.linalg.norm(y)), radius)
@@ -49,7 +51,12 @@ def sphere_gains(
 
 
 def dipole_in_spheres(
-    points: ArrayLike, position: ArrayLike, moment: ArrayLike, *, radii: Sequence[float], conductivities: Sequence[float]
+    points: ArrayLike,
+    position: ArrayLike,
+    moment: ArrayLike,
+    *,
+    radii: Sequence[float],
+    conductivities: Sequence[float],
 ) -> Array:
     """Return the potential on the outermost of concentric spheres, of a dipole anywhere in the innermost.
 

@@ -49,7 +49,9 @@ def _assemble(surface: Surface, points: Array, out: Array | None, columns: Array
 
 
 @kernel
-def _edge(start: Vec, end: Vec, r_start: float, r_end: float, normal: Vec, height: float) -> tuple[Vec, float, float, float]:
+def _edge(
+    start: Vec, end: Vec, r_start: float, r_end: float, normal: Vec, height: float
+) -> tuple[Vec, float, float, float]:
     """Return an edge's outward normal, its distance in the plane, ∫dl/r and ∫r dl."""
     along = minus(end, start)
     length = np.sqrt(dot(along, along))

@@ -52,7 +52,10 @@ def cells_of_conductor(
     _require_room(counts + 1)
     axes = [(a + b) / 2 + h * (np.arange(n + 1) - n / 2) for a, b, h, n in zip(low, high, steps, counts, strict=True)]
     # Eight samples a cell: in series along each axis, in parallel across it.
-    samples = [np.repeat(axis[:-1], 2) + np.tile((h / 4, 3 * h / 4), len(axis) - 1) for axis, h in zip(axes, steps, strict=True)]
+    samples = [
+        np.repeat(axis[:-1], 2) + np.tile((h / 4, 3 * h / 4), len(axis) - 1)
+        for axis, h in zip(axes, steps, strict=True)
+    ]
     resistivity = np.zeros([len(axis) for axis in samples], dtype=np.float32)
     for wall in walls:
         report("Filling the grid")

@@ -56,11 +56,7 @@ class ResistorNetwork:
 
     @classmethod
     def from_labels(
-        cls,
-        labels: ArrayLike,
-        conductivities: Mapping[int, float | Sequence[float]],
-        *,
-        axes: Sequence[ArrayLike],
+        cls, labels: ArrayLike, conductivities: Mapping[int, float | Sequence[float]], *, axes: Sequence[ArrayLike]
     ) -> "ResistorNetwork":
         """Return the network with a cell for each voxel. `axes` are the voxel centres' x, y and z.
 
@@ -140,7 +136,9 @@ class ResistorNetwork:
             x, history = multigrid.solve(source, tolerance)
         inner = x[_INNER]
         inner = inner - inner[self.conducting].mean() if held is None else np.where(np.isfinite(held), held, inner)
-        return NetworkSolution(np.where(self.conducting, inner, np.nan), np.array(history), factor if solver == "sor" else None)
+        return NetworkSolution(
+            np.where(self.conducting, inner, np.nan), np.array(history), factor if solver == "sor" else None
+        )
 
     def _on_nodes(self, values: ArrayLike, what: str) -> Array:
         array = np.asarray(values, dtype=float)

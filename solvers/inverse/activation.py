@@ -114,14 +114,27 @@ def reconstruct_activation(
     map's surface Laplacian, and has no unit. `window`, in ms, is the QRS; by default it is found.
     """
     smoothing = _SMOOTHING if regularisation is None else regularisation
-    for what, value in (("sample rate", sample_rate), ("amplitude", amplitude), ("upstroke", upstroke), ("regularisation", smoothing)):
+    for what, value in (
+        ("sample rate", sample_rate),
+        ("amplitude", amplitude),
+        ("upstroke", upstroke),
+        ("regularisation", smoothing),
+    ):
         require_positive(f"The {what}", value)
     data = prepared(transfer, signals, surface, exclude)
-    require_memory(12.0 * len(surface.vertices) ** 2, f"Activation imaging on {len(surface.vertices):,} vertices", "Remesh the ventricles.")
+    require_memory(
+        12.0 * len(surface.vertices) ** 2,
+        f"Activation imaging on {len(surface.vertices):,} vertices",
+        "Remesh the ventricles.",
+    )
     per_ms, count = sample_rate / 1000, data.signals.shape[1]
     if count < 8:
         raise InputError(f"The signals have {count} samples. Activation imaging needs a whole QRS.")
-    first, stop = qrs_window(data.signals, sample_rate) if window is None else (max(round(window[0] * per_ms), 0), min(round(window[1] * per_ms) + 1, count))
+    first, stop = (
+        qrs_window(data.signals, sample_rate)
+        if window is None
+        else (max(round(window[0] * per_ms), 0), min(round(window[1] * per_ms) + 1, count))
+    )
     if stop - first < 8:
         raise InputError("The time window holds under 8 samples. Set it around the QRS.")
     every = -(-(stop - first) // _MOST_SAMPLES)
@@ -132,7 +145,8 @@ def reconstruct_activation(
     chosen = min(ends, key=lambda name: fit.cost(ends[name], smoothing))
     best = ends[chosen] = fit.refined(ends[chosen], smoothing, 25)
     starts = tuple(
-        Start(name, times * tick + first / per_ms, float(np.linalg.norm(fit.misfit(times))), correlation(times, best)) for name, times in ends.items()
+        Start(name, times * tick + first / per_ms, float(np.linalg.norm(fit.misfit(times))), correlation(times, best))
+        for name, times in ends.items()
     )
     residual, activation = float(np.linalg.norm(fit.misfit(best))), best * tick + first / per_ms
     notes = [
@@ -145,12 +159,20 @@ def reconstruct_activation(
     refitted = data.refitted(amplitude * fit.upstrokes(best)[0])
     refitted[:, :first] = refitted[:, stop:] = np.nan
     return ActivationReconstruction(
-        activation=activation, earliest_site=earliest_site(activation, surface), refitted=refitted, residual=residual,
-        window=(first / per_ms, (stop - 1) / per_ms), starts=starts, dropped=data.dropped, notes=tuple(notes),
+        activation=activation,
+        earliest_site=earliest_site(activation, surface),
+        refitted=refitted,
+        residual=residual,
+        window=(first / per_ms, (stop - 1) / per_ms),
+        starts=starts,
+        dropped=data.dropped,
+        notes=tuple(notes),
     )
 
 
-def _guesses(start: str | ArrayLike, transfer: Array, qrs: Array, surface: Surface, onset: float, tick: float) -> dict[str, Array]:
+def _guesses(
+    start: str | ArrayLike, transfer: Array, qrs: Array, surface: Surface, onset: float, tick: float
+) -> dict[str, Array]:
     if not isinstance(start, str):
         given = np.asarray(start, dtype=float)
         if given.shape != (len(surface.vertices),) or not np.isfinite(given).all():
@@ -159,7 +181,9 @@ def _guesses(start: str | ArrayLike, transfer: Array, qrs: Array, surface: Surfa
     require_choice("start", start, STARTS)
     guesses = {}
     if start in ("auto", "critical"):
-        guesses["critical points"] = smoothed(surface, critical_times(transfer, qrs), 0.03 * np.sqrt(surface.face_areas.sum()))
+        guesses["critical points"] = smoothed(
+            surface, critical_times(transfer, qrs), 0.03 * np.sqrt(surface.face_areas.sum())
+        )
     linings = (1.0, _FAST_LINING) if surface.closed and wall_of(surface).layer.any() else (1.0,)
     for lining in linings if start != "critical" else ():
         found = search_foci(transfer, qrs, travel_times(surface, lining), 1 if start == "focus" else _MOST_FOCI)

@@ -39,33 +39,45 @@ class Data:
 
 
 def prepared(
-    transfer: ArrayLike, signals: ArrayLike, surface: Surface | None = None, exclude: Iterable[int] = (), reference: str = "average"
+    transfer: ArrayLike,
+    signals: ArrayLike,
+    surface: Surface | None = None,
+    exclude: Iterable[int] = (),
+    reference: str = "average",
 ) -> Data:
     """Return the data of an inverse. Leads with NaN and those excluded are dropped."""
     require_choice("reference", reference, ("average", "none"))
     matrix, measured = np.asarray(transfer, dtype=float), np.asarray(signals, dtype=float)
     measured = measured[:, None] if measured.ndim == 1 else measured
     if matrix.ndim != 2 or not np.isfinite(matrix).all():
-        raise InputError(f"The transfer has shape {matrix.shape}, or is not finite. Give an (electrodes, sources) matrix.")
+        raise InputError(
+            f"The transfer has shape {matrix.shape}, or is not finite. Give an (electrodes, sources) matrix."
+        )
     if measured.ndim != 2 or len(measured) != len(matrix) or not measured.size:
         raise InputError(
             f"The transfer has {len(matrix)} electrodes, and the signals have shape {measured.shape}. "
             "Give (leads, samples), with one lead for each electrode."
         )
     if surface is not None and len(surface.vertices) != matrix.shape[1]:
-        raise InputError(f"The transfer has {matrix.shape[1]} sources, and the surface {len(surface.vertices)} vertices. Give its own surface.")
+        raise InputError(
+            f"The transfer has {matrix.shape[1]} sources, and the surface {len(surface.vertices)} vertices. Give its own surface."
+        )
     good = np.isfinite(measured).all(axis=1)
     for row in exclude:
         if not 0 <= row < len(good):
             raise InputError(f"Row {row} cannot be excluded: there are {len(good)} leads, counted from 0.")
         good[row] = False
     if good.sum() < 3:
-        raise InputError(f"Only {good.sum()} leads are usable. Give at least three with no NaN; for a gap in all leads, choose another time window.")
+        raise InputError(
+            f"Only {good.sum()} leads are usable. Give at least three with no NaN; for a gap in all leads, choose another time window."
+        )
     a, b = matrix[good], measured[good]
     if reference == "average":
         a, b = a - a.mean(axis=0), b - b.mean(axis=0)
     if not np.abs(b).max() > 1e-12 * np.abs(measured[good]).max():
-        raise InputError("All leads carry the same signal, so there is nothing to reconstruct. Check the channels and the time window.")
+        raise InputError(
+            "All leads carry the same signal, so there is nothing to reconstruct. Check the channels and the time window."
+        )
     return Data(a, b, good, matrix, measured, reference == "average")
 
 
@@ -89,7 +101,9 @@ def qrs_window(signals: Array, sample_rate: float) -> tuple[int, int]:
     share = (size - floor) / max(size[peak] - floor, 1e-300)
     # The complex has ended where the maps are small and stay nearly still.
     reach = max(round(12 * per_ms), 1)
-    still = ndimage.maximum_filter1d(speed - speed.min(), reach, origin=-(reach // 2)) < 0.1 * (speed.max() - speed.min())
+    still = ndimage.maximum_filter1d(speed - speed.min(), reach, origin=-(reach // 2)) < 0.1 * (
+        speed.max() - speed.min()
+    )
     before = np.flatnonzero(share[:peak] < 0.01)
     after = np.flatnonzero((still & (share < 0.4))[peak:])
     return (int(before[-1]) if len(before) else 0), (peak + int(after[0]) + 1 if len(after) else len(size))

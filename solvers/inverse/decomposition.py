@@ -28,7 +28,9 @@ class Decomposition:
 
     def solve(self, signals: Array, factors: Array) -> Array:
         """Return the sources, for filter factors (components, 1 or samples)."""
-        return self.heart @ (factors / self.singular[:, None] * (self.torso.T @ signals)) + self.free_heart @ (self.free_torso.T @ signals)
+        return self.heart @ (factors / self.singular[:, None] * (self.torso.T @ signals)) + self.free_heart @ (
+            self.free_torso.T @ signals
+        )
 
 
 def plain(transfer: Array) -> Decomposition:

@@ -32,7 +32,9 @@ class GeneratorFit:
     dropped: tuple[int, ...]
 
 
-def gabor_nelson(torso: Surface, potentials: ArrayLike, *, conductivity: float, gains: tuple[float, float] = (1.0, 1.0)) -> tuple[Array, Array]:
+def gabor_nelson(
+    torso: Surface, potentials: ArrayLike, *, conductivity: float, gains: tuple[float, float] = (1.0, 1.0)
+) -> tuple[Array, Array]:
     """Return the position and moment of the dipole behind one map on all the skin's vertices (Gabor and Nelson 1954).
 
     For a body of shells about the origin, give the source's `conductivity` and Berry's `gains` D₁ and D₂.
@@ -40,7 +42,9 @@ def gabor_nelson(torso: Surface, potentials: ArrayLike, *, conductivity: float, 
     require_positive("The conductivity", conductivity)
     skin, values = oriented(torso), np.asarray(potentials, dtype=float)
     if values.shape != (len(skin.vertices),) or not np.ptp(values) > 0:
-        raise InputError(f"Gabor-Nelson needs an uneven map with one potential for each of the skin's {len(skin.vertices)} vertices.")
+        raise InputError(
+            f"Gabor-Nelson needs an uneven map with one potential for each of the skin's {len(skin.vertices)} vertices."
+        )
     corners, phi = skin.vertices[skin.faces], values[skin.faces]
     normals = conductivity * skin.face_areas[:, None] * skin.face_normals
     moment = phi.mean(axis=1) @ normals
@@ -52,7 +56,9 @@ def gabor_nelson(torso: Surface, potentials: ArrayLike, *, conductivity: float, 
     return position * gains[0] / gains[1], moment / gains[0]
 
 
-def gabor_nelson_2d(outline: ArrayLike, potentials: ArrayLike, *, conductivity: float, gains: tuple[float, float] = (1.0, 1.0)) -> tuple[Array, Array]:
+def gabor_nelson_2d(
+    outline: ArrayLike, potentials: ArrayLike, *, conductivity: float, gains: tuple[float, float] = (1.0, 1.0)
+) -> tuple[Array, Array]:
     """Return the same for a lamina 1 mm thick, from potentials at the (n, 2) corners of its outline."""
     require_positive("The conductivity", conductivity)
     z, phi = np.asarray(outline, dtype=float) @ (1, 1j), np.asarray(potentials, dtype=float)
@@ -62,7 +68,9 @@ def gabor_nelson_2d(outline: ArrayLike, potentials: ArrayLike, *, conductivity: 
     normals = -1j * conductivity * (following - z) * np.sign(np.sum(np.imag(z.conj() * following)))
     moment = np.sum((phi + next_phi) / 2 * normals)
     position = np.sum((phi * (2 * z + following) + next_phi * (z + 2 * following)) / 6 * normals) / moment
-    return np.array([position.real, position.imag]) * gains[0] / gains[1], np.array([moment.real, moment.imag]) / gains[0]
+    return np.array([position.real, position.imag]) * gains[0] / gains[1], np.array([moment.real, moment.imag]) / gains[
+        0
+    ]
 
 
 def cap_rim(position: ArrayLike, moment: ArrayLike, *, centre: ArrayLike, radius: float) -> tuple[Array, float, float]:
@@ -73,33 +81,58 @@ def cap_rim(position: ArrayLike, moment: ArrayLike, *, centre: ArrayLike, radius
     middle, axis = np.array(as_point(centre)), unit(moment)
     lift = (np.array(as_point(position)) - middle) @ axis
     if abs(lift) >= radius:
-        raise InputError(f"The dipole's plane passes {abs(lift):.0f} mm from the centre, and misses the wall. Give a larger radius.")
+        raise InputError(
+            f"The dipole's plane passes {abs(lift):.0f} mm from the centre, and misses the wall. Give a larger radius."
+        )
     rim = float(np.sqrt(radius**2 - lift**2))
     return middle + lift * axis, rim, float(np.linalg.norm(moment) / (np.pi * rim**2))
 
 
 def fit_multipole(
-    conductor: Conductor, electrodes: ArrayLike, signals: ArrayLike, *, position: ArrayLike, degree: int = 2, exclude: Iterable[int] = ()
+    conductor: Conductor,
+    electrodes: ArrayLike,
+    signals: ArrayLike,
+    *,
+    position: ArrayLike,
+    degree: int = 2,
+    exclude: Iterable[int] = (),
 ) -> GeneratorFit:
     """Return the multipole at a position, up to a degree, that best gives the signals."""
     if not 1 <= degree <= 8:
         raise InputError(f"The multipole's degree is {degree}. Give 1 to 8.")
-    data = prepared(primary_transfer(conductor, multipole_cloud(as_point(position), degree), electrodes, "bem", 0), signals, None, exclude)
+    data = prepared(
+        primary_transfer(conductor, multipole_cloud(as_point(position), degree), electrodes, "bem", 0),
+        signals,
+        None,
+        exclude,
+    )
     scales = np.linalg.norm(data.transfer, axis=0)
     coefficients = np.linalg.lstsq(data.transfer / scales, data.signals, rcond=1e-8)[0] / scales[:, None]
     refitted = data.refitted(coefficients)
     positions = np.tile(as_point(position), (refitted.shape[1], 1))
-    return GeneratorFit(positions=positions, moments=coefficients.T, refitted=refitted, residual=data.misfit(refitted), dropped=data.dropped)
+    return GeneratorFit(
+        positions=positions,
+        moments=coefficients.T,
+        refitted=refitted,
+        residual=data.misfit(refitted),
+        dropped=data.dropped,
+    )
 
 
-def fit_moving_dipole(conductor: Conductor, electrodes: ArrayLike, signals: ArrayLike, *, within: Surface, exclude: Iterable[int] = ()) -> GeneratorFit:
+def fit_moving_dipole(
+    conductor: Conductor, electrodes: ArrayLike, signals: ArrayLike, *, within: Surface, exclude: Iterable[int] = ()
+) -> GeneratorFit:
     """Return for each sample the dipole, inside a closed surface, that best gives the signals."""
     points, coefficients = source_independent_coefficients(conductor, electrodes)
     data = prepared(coefficients, signals, None, exclude)
     maps = data.signals.T
 
     def fields(positions: Array) -> Array:
-        return (data.transfer @ DipoleCloud.unit(positions).field(points)).reshape(len(data.transfer), -1, 3).transpose(1, 0, 2)
+        return (
+            (data.transfer @ DipoleCloud.unit(positions).field(points))
+            .reshape(len(data.transfer), -1, 3)
+            .transpose(1, 0, 2)
+        )
 
     def fitted(positions: Array) -> tuple[Array, Array]:
         leads = fields(positions)
@@ -122,5 +155,9 @@ def fit_moving_dipole(conductor: Conductor, electrodes: ArrayLike, signals: Arra
         positions[better], misfit[better] = trial[better], after[better]
         reach[~better] /= 3
     moments = fitted(positions)[0]
-    refitted = data.refitted(np.einsum("pts,ts->pt", DipoleCloud.unit(positions).field(points).reshape(len(points), -1, 3), moments))
-    return GeneratorFit(positions=positions, moments=moments, refitted=refitted, residual=data.misfit(refitted), dropped=data.dropped)
+    refitted = data.refitted(
+        np.einsum("pts,ts->pt", DipoleCloud.unit(positions).field(points).reshape(len(points), -1, 3), moments)
+    )
+    return GeneratorFit(
+        positions=positions, moments=moments, refitted=refitted, residual=data.misfit(refitted), dropped=data.dropped
+    )

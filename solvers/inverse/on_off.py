@@ -35,7 +35,12 @@ def observable_rank(singular: Array, signals: Array, noise: float) -> int:
 
 
 def reconstruct_on_off(
-    transfer: ArrayLike, signals: ArrayLike, *, noise: float | None = None, rank: int | None = None, exclude: Iterable[int] = ()
+    transfer: ArrayLike,
+    signals: ArrayLike,
+    *,
+    noise: float | None = None,
+    rank: int | None = None,
+    exclude: Iterable[int] = (),
 ) -> OnOffReconstruction:
     """Return the positive on-off source whose first `rank` singular components match the signals'.
 
@@ -65,12 +70,22 @@ def reconstruct_on_off(
             amplitude = np.sum(model * seen) / max(np.sum(model**2), 1e-300)
             if not amplitude > 0 or not _improve(patterns, seen / amplitude - model, active):
                 break
-        best = min(best, (float(np.sum((seen - amplitude * patterns.T @ active) ** 2)), active, float(amplitude)), key=lambda fit: fit[0])
+        best = min(
+            best,
+            (float(np.sum((seen - amplitude * patterns.T @ active) ** 2)), active, float(amplitude)),
+            key=lambda fit: fit[0],
+        )
     _, active, amplitude = best
     sources = amplitude * active + patterns @ (seen - amplitude * patterns.T @ active)
     refitted = data.refitted(amplitude * active)
     return OnOffReconstruction(
-        sources=sources, active=active > 0, amplitude=amplitude, rank=rank, refitted=refitted, residual=data.misfit(refitted), dropped=data.dropped
+        sources=sources,
+        active=active > 0,
+        amplitude=amplitude,
+        rank=rank,
+        refitted=refitted,
+        residual=data.misfit(refitted),
+        dropped=data.dropped,
     )
 
 

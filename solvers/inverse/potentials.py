@@ -65,7 +65,9 @@ class PotentialProblem:
         self._truncated = method.endswith("tsvd")
         if method == "mfs":
             if surface is None or torso is None or electrodes is None or len(as_points(electrodes)) != len(data.good):
-                raise InputError('"mfs" works from the geometry. Give the heart\'s surface, `torso` and one of the `electrodes` for each lead.')
+                raise InputError(
+                    '"mfs" works from the geometry. Give the heart\'s surface, `torso` and one of the `electrodes` for each lead.'
+                )
             self._system = fundamental(surface, torso, as_points(electrodes)[data.good])
         elif order == 0:
             self._system = decomposition.plain(data.transfer)
@@ -83,7 +85,11 @@ class PotentialProblem:
             self._columns, self._courses = maps[:, :keep] * sizes[:keep], courses[:keep]
         system = self._system
         self._coefficients = system.torso.T @ self._columns
-        unexplained = self._columns - system.torso @ self._coefficients - system.free_torso @ (system.free_torso.T @ self._columns)
+        unexplained = (
+            self._columns
+            - system.torso @ self._coefficients
+            - system.free_torso @ (system.free_torso.T @ self._columns)
+        )
         self._beyond = np.sum(unexplained**2, axis=0)
 
     @property
@@ -140,13 +146,19 @@ class PotentialProblem:
         return PotentialReconstruction(
             potentials=x[:, 0] if self._single else x,
             regularisation=float(lambdas[0]) if len(lambdas) == 1 else lambdas,
-            refitted=refitted, residual=data.misfit(refitted), curve=self.curve, dropped=data.dropped, notes=tuple(notes),
+            refitted=refitted,
+            residual=data.misfit(refitted),
+            curve=self.curve,
+            dropped=data.dropped,
+            notes=tuple(notes),
         )
 
     def _filtered(self, signals: Array, lambdas: Array) -> Array:
         return self._system.solve(signals, rules.filter_factors(self.singular_values, lambdas, self._truncated).T)
 
-    def _chosen(self, rule: str, separately: bool, noise: float | None, truth: ArrayLike | None, notes: list[str]) -> Array:
+    def _chosen(
+        self, rule: str, separately: bool, noise: float | None, truth: ArrayLike | None, notes: list[str]
+    ) -> Array:
         leads = len(self._columns) - self._data.averaged - self._system.free_torso.shape[1]
         grid = self.curve.regularisation
         if rule == "optimum":
@@ -159,17 +171,25 @@ class PotentialProblem:
             if rule == "discrepancy":
                 allowed = leads * (noise_level(self._data.signals) if noise is None else noise) ** 2
             if not separately:
-                power, beyond, allowed = power.sum(axis=1, keepdims=True), beyond.sum(keepdims=True), allowed * len(beyond)
+                power, beyond, allowed = (
+                    power.sum(axis=1, keepdims=True),
+                    beyond.sum(keepdims=True),
+                    allowed * len(beyond),
+                )
             lambdas, found = rules.choose(rule, self.singular_values, power, beyond, leads, self._truncated, allowed)
             if self._courses is not None:
                 # No weaker time course can bear less smoothing than the whole beat.
                 whole = (power.sum(axis=1, keepdims=True), beyond.sum(keepdims=True))
                 total = allowed * self._courses.shape[1]
-                lambdas = np.maximum(lambdas, rules.choose(rule, self.singular_values, *whole, leads, self._truncated, total)[0])
+                lambdas = np.maximum(
+                    lambdas, rules.choose(rule, self.singular_values, *whole, leads, self._truncated, total)[0]
+                )
             if not found.all():
                 where = f" for {np.count_nonzero(~found)} of {len(found)} maps" if separately else ""
                 what = "The L-curve has no corner" if rule == "lcurve" else f"The {rule} rule found no λ"
-                notes.append(f"{what}{where}, so λ is a guess from the L-curve. Look at the curve, and try other values.")
+                notes.append(
+                    f"{what}{where}, so λ is a guess from the L-curve. Look at the curve, and try other values."
+                )
         if np.isin(lambdas, grid[[0, -1]]).any():
             notes.append(f"The {rule} rule ended at the edge of its range of λ. Try another rule.")
         return lambdas
@@ -218,6 +238,14 @@ def reconstruct_potentials(
     Leads with NaN, and the rows in `exclude`, are dropped; `reference="none"` skips the average reference.
     """
     problem = PotentialProblem(
-        transfer, signals, surface, method=method, order=order, exclude=exclude, reference=reference, torso=torso, electrodes=electrodes
+        transfer,
+        signals,
+        surface,
+        method=method,
+        order=order,
+        exclude=exclude,
+        reference=reference,
+        torso=torso,
+        electrodes=electrodes,
     )
     return problem.solve(rule=rule, regularisation=regularisation, per_instant=per_instant, noise=noise, truth=truth)

@@ -36,7 +36,9 @@ def norms(singular: Array, factors: Array, power: Array, beyond: Array) -> tuple
     return (1 - factors) ** 2 @ power + beyond + 1e-300, (factors / singular) ** 2 @ power + 1e-300
 
 
-def choose(rule: str, singular: Array, power: Array, beyond: Array, leads: int, truncated: bool, allowed: float) -> tuple[Array, Array]:
+def choose(
+    rule: str, singular: Array, power: Array, beyond: Array, leads: int, truncated: bool, allowed: float
+) -> tuple[Array, Array]:
     """Return each column's λ, and whether the rule found what it looks for.
 
     `allowed` is the squared residual that the noise accounts for.
@@ -68,7 +70,9 @@ def choose(rule: str, singular: Array, power: Array, beyond: Array, leads: int, 
     found = hits.any(axis=0)
     if found.all():
         return lambdas[hits.argmax(axis=0)], found
-    return np.where(found, lambdas[hits.argmax(axis=0)], choose("lcurve", singular, power, beyond, leads, False, 0)[0]), found
+    return np.where(
+        found, lambdas[hits.argmax(axis=0)], choose("lcurve", singular, power, beyond, leads, False, 0)[0]
+    ), found
 
 
 def _peaks(values: Array) -> Array:

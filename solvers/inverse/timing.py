@@ -19,7 +19,9 @@ def _slopes(potentials: ArrayLike, sample_rate: float, smoothing: float) -> Arra
     require_positive("The sample rate", sample_rate)
     values = np.asarray(potentials, dtype=float)
     if values.ndim != 2 or values.shape[1] < 3:
-        raise InputError("Timing needs (vertices, samples) potentials with at least three samples. Widen the time window.")
+        raise InputError(
+            "Timing needs (vertices, samples) potentials with at least three samples. Widen the time window."
+        )
     return ndimage.gaussian_filter1d(values, max(smoothing * sample_rate / 1000, 0.7), axis=1, order=1, mode="nearest")
 
 
@@ -30,7 +32,9 @@ def _peak(scores: Array) -> Array:
     return top + np.clip((before - after) / (2 * np.minimum(before - 2 * at + after, -1e-300)), -1, 1)
 
 
-def activation_times(potentials: ArrayLike, surface: Surface | None = None, *, sample_rate: float, method: str | None = None) -> Array:
+def activation_times(
+    potentials: ArrayLike, surface: Surface | None = None, *, sample_rate: float, method: str | None = None
+) -> Array:
     """Return each vertex's activation time, in ms from the first sample.
 
     "slope" takes the steepest downstroke. "gradient" (the default with a surface) weights that by the
@@ -42,8 +46,12 @@ def activation_times(potentials: ArrayLike, surface: Surface | None = None, *, s
     if method == "slope":
         return _peak(falls) * 1000 / sample_rate
     if surface is None or len(surface.vertices) != len(falls):
-        raise InputError(f'The "{method}" method needs the surface that the potentials lie on. Give it, or use "slope".')
-    steepness = faces_to_vertices(surface) @ np.linalg.norm((gradient(surface) @ np.asarray(potentials)).reshape(-1, 3, falls.shape[1]), axis=1)
+        raise InputError(
+            f'The "{method}" method needs the surface that the potentials lie on. Give it, or use "slope".'
+        )
+    steepness = faces_to_vertices(surface) @ np.linalg.norm(
+        (gradient(surface) @ np.asarray(potentials)).reshape(-1, 3, falls.shape[1]), axis=1
+    )
     times = _peak(falls * steepness)
     if method == "delays":
         times = _fitted_to_delays(surface, falls, times)
@@ -56,7 +64,9 @@ def _fitted_to_delays(surface: Surface, falls: Array, times: Array) -> Array:
     edges, count = surface.edges, falls.shape[1]
     spectra = np.fft.rfft(falls**2, 2 * count)
     matches = np.roll(np.fft.irfft(spectra[edges[:, 1]] * spectra[edges[:, 0]].conj()), count, axis=1)
-    difference = sparse.csr_array((np.tile([-1.0, 1.0], len(edges)), edges.ravel(), np.arange(0, edges.size + 1, 2)), (len(edges), len(times)))
+    difference = sparse.csr_array(
+        (np.tile([-1.0, 1.0], len(edges)), edges.ravel(), np.arange(0, edges.size + 1, 2)), (len(edges), len(times))
+    )
     anchor = 60 / len(times)
     system = sparse.csc_array(difference.T @ difference + anchor * sparse.eye_array(len(times)))
     return spsolve(system, difference.T @ (_peak(matches) - count) + anchor * times)
@@ -77,6 +87,8 @@ def recovery_times(potentials: ArrayLike, activation: ArrayLike, *, sample_rate:
 def earliest_site(activation: ArrayLike, surface: Surface) -> Array:
     """Return the position where activation begins: the middle of the earliest patch."""
     times = np.nan_to_num(np.asarray(activation, dtype=float), nan=np.nanmax(activation))
-    reach = np.linalg.norm(surface.vertices - surface.vertices[times.argmin()], axis=1) < 0.12 * np.sqrt(surface.face_areas.sum())
+    reach = np.linalg.norm(surface.vertices - surface.vertices[times.argmin()], axis=1) < 0.12 * np.sqrt(
+        surface.face_areas.sum()
+    )
     weights = np.maximum(times.min() + 0.04 * np.ptp(times) + 1e-9 - times, 0) * reach * (surface.vertex_areas + 1e-9)
     return project(surface, weights @ surface.vertices / weights.sum()).points[0]

@@ -45,7 +45,9 @@ def resolution(operator: ArrayLike, transfer: ArrayLike, surface: Surface) -> Ar
     """Return, for a spike at each vertex, the RMS distance in mm from it of its reconstruction."""
     blur = np.asarray(operator) @ np.asarray(transfer)
     blur = np.maximum(blur - np.median(blur, axis=0), 0) ** 2 * surface.vertex_areas[:, None]
-    return np.sqrt(np.sum(blur * cdist(surface.vertices, surface.vertices, "sqeuclidean"), axis=0) / (blur.sum(axis=0) + 1e-300))
+    return np.sqrt(
+        np.sum(blur * cdist(surface.vertices, surface.vertices, "sqeuclidean"), axis=0) / (blur.sum(axis=0) + 1e-300)
+    )
 
 
 def activation_spread(
@@ -69,7 +71,9 @@ def activation_spread(
         report("Trials with noise and a moved heart", len(maps) / trials)
         shift = random.normal(size=3)
         try:
-            maps.append(reconstruct(clean + random.normal(0, noise, clean.shape), displacement * shift / np.linalg.norm(shift)))
+            maps.append(
+                reconstruct(clean + random.normal(0, noise, clean.shape), displacement * shift / np.linalg.norm(shift))
+            )
         except InputError:
             continue
         if len(maps) == trials:
@@ -79,4 +83,9 @@ def activation_spread(
     sites = np.array([earliest_site(times, surface) for times in maps])
     radius = float(np.percentile(np.linalg.norm(sites - site, axis=1), 90))
     distances = np.linalg.norm(surface.vertices - site, axis=1)
-    return Spread(deviation=np.std(maps, axis=0, ddof=1), sites=sites, radius=radius, region=distances <= max(radius, distances.min()))
+    return Spread(
+        deviation=np.std(maps, axis=0, ddof=1),
+        sites=sites,
+        radius=radius,
+        region=distances <= max(radius, distances.min()),
+    )

@@ -38,7 +38,9 @@ def rise(x: float) -> float:
 
 
 @kernel
-def waveforms(times: Array, activation: Array, recovery: Array, heights: Array, widths: Array, droop: float, fall: float) -> Array:
+def waveforms(
+    times: Array, activation: Array, recovery: Array, heights: Array, widths: Array, droop: float, fall: float
+) -> Array:
     """Return (vertices, samples) potentials, in single precision."""
     out = np.empty((len(activation), len(times)), np.float32)
     for i in range(len(activation)):

@@ -111,7 +111,9 @@ class Beat:
         distances = np.linalg.norm(points - np.array([s.position for s in self.stimuli])[:, None], axis=2)
         for stimulus, gap in zip(self.stimuli, distances.min(axis=1), strict=True):
             if gap > _FARTHEST_STIMULUS:
-                raise InputError(f"The stimulus at {place(stimulus.position)} is {gap:.0f} mm from the wall. Put it on the heart.")
+                raise InputError(
+                    f"The stimulus at {place(stimulus.position)} is {gap:.0f} mm from the wall. Put it on the heart."
+                )
         factors = self._factors(ventricles, "speed")
         if self.spread == "distance":
             return np.where(factors > 0, (delays[:, None] + distances / self.speed).min(axis=0), np.nan)
@@ -138,7 +140,9 @@ class Beat:
         if not alive.any():
             raise InputError("No vertex has an activation time. Give a map with numbers in it.")
         outside = (wall.layer == EPICARDIUM) * np.minimum(wall.thickness / 10, 1) * wall.layer.any()
-        duration = (shape.duration - shape.transmural * outside - shape.apicobasal * wall.height) * self._factors(ventricles, "duration")
+        duration = (shape.duration - shape.transmural * outside - shape.apicobasal * wall.height) * self._factors(
+            ventricles, "duration"
+        )
         recovery = activation + duration - (1 - _COUPLING) * (activation - activation[alive].mean())
         # A vertex stands for a patch that the front takes time to cross; without this the ECG is jagged.
         steps = np.nan_to_num(np.abs(np.diff(activation[ventricles.edges], axis=1)))

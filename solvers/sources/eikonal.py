@@ -77,8 +77,16 @@ def _across(ta: float, tb: float, ab: float, ac: float, bc: float) -> float:
 
 @kernel
 def _march(
-    ends: Array, faces: Array, sides: Array, link_starts: Array, link_order: Array,
-    corner_starts: Array, corner_order: Array, durations: Array, seeds: Array, given: Array,
+    ends: Array,
+    faces: Array,
+    sides: Array,
+    link_starts: Array,
+    link_order: Array,
+    corner_starts: Array,
+    corner_order: Array,
+    durations: Array,
+    seeds: Array,
+    given: Array,
 ) -> Array:
     count = len(link_starts) - 1
     times, onsets, done = np.full(count, np.inf), np.zeros(count), np.zeros(count, np.bool_)

@@ -75,7 +75,9 @@ class DrivenDipole:
     def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
         """Return a cloud of dipoles, and its columns' strengths at the times."""
         own = np.linspace(0, self.duration, self.moments.shape[1])
-        return DipoleCloud.unit(np.array([self.position])), np.array([np.interp(times, own, row, right=0) for row in self.moments])
+        return DipoleCloud.unit(np.array([self.position])), np.array(
+            [np.interp(times, own, row, right=0) for row in self.moments]
+        )
 
 
 def multipole_cloud(position: Point, degree: int, radius: float = 5.0) -> DipoleCloud:
@@ -116,7 +118,9 @@ def _rings(source: "Cap | StringModel", widest: float) -> tuple[DipoleCloud, Arr
     """Return a column for each ring of a double layer on a sphere, and the polar angles between the rings."""
     borders = np.linspace(0, widest, _RINGS + 1)
     polar, turn = np.meshgrid((borders[1:] + borders[:-1]) / 2, np.arange(24) * np.pi / 12, indexing="ij")
-    normals = np.stack([np.sin(polar) * np.cos(turn), np.sin(polar) * np.sin(turn), np.cos(polar)], -1) @ frame_about(source.axis)
+    normals = np.stack([np.sin(polar) * np.cos(turn), np.sin(polar) * np.sin(turn), np.cos(polar)], -1) @ frame_about(
+        source.axis
+    )
     moments = normals * (source.density * source.radius**2 * np.pi / 12 * -np.diff(np.cos(borders)))[:, None, None]
     columns = sparse.block_diag([sparse.coo_array(ring.reshape(-1, 1)) for ring in moments], format="csr")
     return DipoleCloud(source.position + source.radius * normals.reshape(-1, 3), columns), borders

@@ -26,9 +26,13 @@ def site(ventricles: Surface, layer: int, height: float, angle: float) -> Point:
     if layer == RIGHT:
         chosen &= wall.normals @ wall.frame[0] < 0
     if not chosen.any():
-        raise InputError("This preset needs ventricles with both cavities. Use Surfaces > Estimate ventricles, or pace the heart.")
+        raise InputError(
+            "This preset needs ventricles with both cavities. Use Surfaces > Estimate ventricles, or pace the heart."
+        )
     turn = (wall.angle - angle + 180) % 360 - 180
-    return as_point(ventricles.vertices[np.argmin(np.where(chosen, np.hypot(wall.height - height, turn / 180), np.inf))])
+    return as_point(
+        ventricles.vertices[np.argmin(np.where(chosen, np.hypot(wall.height - height, turn / 180), np.inf))]
+    )
 
 
 def paced_beat(position: Point) -> Beat:

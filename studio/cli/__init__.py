@@ -9,11 +9,20 @@ from studio.cli import files, session, solve
 
 app = typer.Typer(
     help="From a chest scan to a map of the heart's electrical activity. With no command, the window opens.",
-    add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]},
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 COMMANDS = {
-    "open": session.open_window, "demo": solve.demo, "info": files.info, "segment": solve.segment, "check": files.check,
-    "simulate": solve.simulate, "inverse": solve.inverse, "export": files.export,
+    "open": session.open_window,
+    "demo": solve.demo,
+    "info": files.info,
+    "segment": solve.segment,
+    "check": files.check,
+    "simulate": solve.simulate,
+    "inverse": solve.inverse,
+    "export": files.export,
 }
 for _name, _command in COMMANDS.items():
     app.command(_name)(_command)

@@ -15,27 +15,54 @@ def _facts(kind: str, value: Any) -> dict[str, Any]:
     if kind == "scan":
         cosines = np.abs(value.affine[:3, :3] / value.spacing)
         order = cosines.argmax(axis=1) if len(set(cosines.argmax(axis=1))) == 3 else np.arange(3)
-        return {"shape": [value.shape[k] for k in order], "spacing": value.spacing[order].round(6).tolist(), "modality": value.modality}
+        return {
+            "shape": [value.shape[k] for k in order],
+            "spacing": value.spacing[order].round(6).tolist(),
+            "modality": value.modality,
+        }
     if kind == "surface":
-        return {"vertices": len(value.vertices), "faces": len(value.faces), "closed": value.closed, "size": np.ptp(value.vertices, axis=0).round(4).tolist()}
+        return {
+            "vertices": len(value.vertices),
+            "faces": len(value.faces),
+            "closed": value.closed,
+            "size": np.ptp(value.vertices, axis=0).round(4).tolist(),
+        }
     if kind == "electrodes":
         return {"count": len(value), "names": value.names, "positions": value.positions.round(6).tolist()}
     if kind == "recording":
         bad = sorted({*value.bad_channels, *(np.flatnonzero(np.isnan(value.signals).all(axis=1)) + 1).tolist()})
         peak = float(f"{np.abs(np.nan_to_num(value.signals)).max():.6g}")
-        return {"channels": len(value.signals), "samples": value.signals.shape[1], "sample_rate": value.sample_rate, "bad_channels": bad, "names": value.names, "peak_mV": peak}
+        return {
+            "channels": len(value.signals),
+            "samples": value.signals.shape[1],
+            "sample_rate": value.sample_rate,
+            "bad_channels": bad,
+            "names": value.names,
+            "peak_mV": peak,
+        }
     if kind == "sweep":
-        return {"frames": len(value), "picture": None if value.frames is None else value.frames.shape[:0:-1], "poses": list(value.poses)}
+        return {
+            "frames": len(value),
+            "picture": None if value.frames is None else value.frames.shape[:0:-1],
+            "poses": list(value.poses),
+        }
     if kind == "study":
         stages = ("scan", "labels", "surfaces", "electrodes", "sources", "simulation", "recording", "reconstruction")
-        return {"title": value.title, "stages": {stage: value.status(stage) for stage in stages}, "results": list(value.results)}
+        return {
+            "title": value.title,
+            "stages": {stage: value.status(stage) for stage in stages},
+            "results": list(value.results),
+        }
     return {"shape": value.shape}
 
 
 def info(
     file: Annotated[str, Argument(help="Any file, or a scan's folder. FILE#NAME picks one of several things in it.")],
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
-    length_unit: LengthUnit = None, sample_rate: SampleRate = None, signal_unit: SignalUnit = None, spacing: Spacing = None,
+    length_unit: LengthUnit = None,
+    sample_rate: SampleRate = None,
+    signal_unit: SignalUnit = None,
+    spacing: Spacing = None,
 ) -> None:
     """Say what a file holds."""
     from studio.formats import table
@@ -58,7 +85,8 @@ def info(
 def check(
     meshes: Annotated[list[str], Argument(help="Surfaces. Given several, they are also checked against each other.")],
     repair: Annotated[Path | None, Option(help="A folder for repaired copies, as .ply.")] = None,
-    length_unit: LengthUnit = None, axes: Axes = None,
+    length_unit: LengthUnit = None,
+    axes: Axes = None,
 ) -> None:
     """Name each defect of some meshes, with its place. Exit 1 if there is one."""
     from segmentation.geometry.checks import check_surfaces
@@ -72,7 +100,9 @@ def check(
         items = [item] if item else range(1, len(table.candidates(path, "surface")) + 1)
         for one in items:
             name = Path(path).stem + (f"-{one}" if item or len(items) > 1 else "")
-            surfaces[f"{name}-{len(surfaces) + 1}" if name in surfaces else name] = formats.read_surface(path, item=one, length_unit=length_unit, axes=axes)
+            surfaces[f"{name}-{len(surfaces) + 1}" if name in surfaces else name] = formats.read_surface(
+                path, item=one, length_unit=length_unit, axes=axes
+            )
     if repair is not None:
         with progress():
             surfaces = repairs.repair(surfaces)
@@ -87,8 +117,12 @@ def check(
 
 def export(
     study: Annotated[Path, Argument(help="An .ecgi file.")],
-    out: Annotated[Path, Option(help="The file to write: .png .svg .pdf .mp4 .gif .html .vtm .pvd .mat .npz .csv .stl .ply .pts")],
-    result: Annotated[str | None, Option(help="The result's name; by default, the one on show when the study was saved.")] = None,
+    out: Annotated[
+        Path, Option(help="The file to write: .png .svg .pdf .mp4 .gif .html .vtm .pvd .mat .npz .csv .stl .ply .pts")
+    ],
+    result: Annotated[
+        str | None, Option(help="The result's name; by default, the one on show when the study was saved.")
+    ] = None,
     time: Annotated[float | None, Option(help="The instant of a picture, in ms.")] = None,
 ) -> None:
     """Write a study's pictures, movie, numbers or meshes, by the extension of --out."""

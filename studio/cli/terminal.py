@@ -13,7 +13,9 @@ LengthUnit = Annotated[str | None, Option(help="The meshes' and electrodes' unit
 Axes = Annotated[str | None, Option(help="Their axes, if not lps: ras or ecgsim.")]
 SampleRate = Annotated[float | None, Option(help="In Hz, if the file does not give it.")]
 SignalUnit = Annotated[str | None, Option(help="The signals' unit, if the file does not give it: mV, uV or V.")]
-Spacing = Annotated[tuple[float, float, float] | None, Option(help="A voxel's size in mm, for pictures that give none.")]
+Spacing = Annotated[
+    tuple[float, float, float] | None, Option(help="A voxel's size in mm, for pictures that give none.")
+]
 
 
 @contextmanager
@@ -27,7 +29,13 @@ def progress() -> Iterator[None]:
 
     from segmentation.core.progress import listening
 
-    with Progress(TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
+    with Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+    ) as bar:
         task = bar.add_task("Starting", total=1.0)
         with listening(lambda message, fraction: bar.update(task, description=message, completed=fraction)):
             yield

@@ -22,8 +22,20 @@ from studio.formats.items import FilePath, Options, SeveralItems, replacing
 from studio.formats.table import kind_of, split_item
 
 __all__ = [
-    "SeveralItems", "kind_of", "read_electrodes", "read_labels", "read_matrix", "read_recording", "read_scan", "read_surface",
-    "read_sweep", "write_electrodes", "write_recording", "write_surface", "write_sweep", "write_volume",
+    "SeveralItems",
+    "kind_of",
+    "read_electrodes",
+    "read_labels",
+    "read_matrix",
+    "read_recording",
+    "read_scan",
+    "read_surface",
+    "read_sweep",
+    "write_electrodes",
+    "write_recording",
+    "write_surface",
+    "write_sweep",
+    "write_volume",
 ]
 
 
@@ -32,17 +44,23 @@ def _read(path: FilePath, kind: str, item: str | int | None, **options: Any) -> 
     return table.read(file, kind, named if item is None else item, Options(**options))
 
 
-def read_surface(path: FilePath, *, item: str | int | None = None, length_unit: str | None = None, axes: str | None = None) -> Surface:
+def read_surface(
+    path: FilePath, *, item: str | int | None = None, length_unit: str | None = None, axes: str | None = None
+) -> Surface:
     """Return a triangle mesh, with its vertices in the file's order."""
     return _read(path, "surface", item, length_unit=length_unit, axes=axes)
 
 
-def read_electrodes(path: FilePath, *, item: str | int | None = None, length_unit: str | None = None, axes: str | None = None) -> Electrodes:
+def read_electrodes(
+    path: FilePath, *, item: str | int | None = None, length_unit: str | None = None, axes: str | None = None
+) -> Electrodes:
     """Return named positions. They can be passed wherever an (n, 3) array is wanted."""
     return _read(path, "electrodes", item, length_unit=length_unit, axes=axes)
 
 
-def read_scan(path: FilePath, *, item: str | int | None = None, spacing: tuple[float, float, float] | None = None) -> Scan:
+def read_scan(
+    path: FilePath, *, item: str | int | None = None, spacing: tuple[float, float, float] | None = None
+) -> Scan:
     """Return a volume from a file or a folder. `spacing`, in mm, is for pictures that give none."""
     return _read(path, "scan", item, spacing=spacing)
 
@@ -55,7 +73,12 @@ def read_labels(path: FilePath) -> Labels:
 
 
 def read_recording(
-    path: FilePath, *, item: str | int | None = None, sample_rate: float | None = None, signal_unit: str | None = None, leads: int | None = None
+    path: FilePath,
+    *,
+    item: str | int | None = None,
+    sample_rate: float | None = None,
+    signal_unit: str | None = None,
+    leads: int | None = None,
 ) -> Recording:
     """Return signals in mV. `signal_unit` is "mV", "uV" or "V". Given the number of `leads`, a transposed matrix is turned."""
     return _read(path, "recording", item, sample_rate=sample_rate, signal_unit=signal_unit, leads=leads)

@@ -20,7 +20,12 @@ _RATES = ("samplefrequency", "sample_rate", "fs", "samplerate", "sampling_rate")
 
 
 def recording_of(
-    values: Array, options: Options, rate: float | None = None, unit: str | None = None, names: tuple[str, ...] = (), bad: tuple[int, ...] = ()
+    values: Array,
+    options: Options,
+    rate: float | None = None,
+    unit: str | None = None,
+    names: tuple[str, ...] = (),
+    bad: tuple[int, ...] = (),
 ) -> Recording:
     """Return a recording from a matrix, which is turned if only its columns match the number of leads."""
     signals, notes = np.atleast_2d(values), []
@@ -32,10 +37,14 @@ def recording_of(
         peak = np.abs(signals[np.isfinite(signals)]).max(initial=0)
         hint = "uV" if peak > 150 else "V" if peak < 0.02 else None
         if hint:
-            notes.append(f"The file gives no unit. Read as mV, the signals reach {peak:.3g}; if they are in {hint}, pass --signal-unit {hint}.")
+            notes.append(
+                f"The file gives no unit. Read as mV, the signals reach {peak:.3g}; if they are in {hint}, pass --signal-unit {hint}."
+            )
     if rate is None:
         notes.append("The file gives no sample rate. Pass --sample-rate.")
-    return Recording(signals.astype(float) * SIGNAL_UNITS[unit or "mV"], rate, names, bad_channels=bad, notes=tuple(notes))
+    return Recording(
+        signals.astype(float) * SIGNAL_UNITS[unit or "mV"], rate, names, bad_channels=bad, notes=tuple(notes)
+    )
 
 
 def rows_of_three(values: Array, what: str) -> Array:
@@ -48,7 +57,9 @@ def rows_of_three(values: Array, what: str) -> Array:
 def from_zero(faces: Array, count: int) -> Array:
     """Return faces counted from 0. They are taken to count from 1, unless one uses vertex 0."""
     if not np.isfinite(faces).all() or faces.min() < 0 or faces.max() > count:
-        raise InputError(f"Its faces use vertices up to {faces.max():.0f}, and it has {count}. Check that both belong to one mesh.")
+        raise InputError(
+            f"Its faces use vertices up to {faces.max():.0f}, and it has {count}. Check that both belong to one mesh."
+        )
     return faces.astype(float) - (faces.min() > 0)
 
 
@@ -60,7 +71,9 @@ def items_of(variables: Mapping[str, Any]) -> list[Item]:
         groups.setdefault(parent, {})[name.lower()] = value
     found = []
     for parent, group in groups.items():
-        vertices, faces, signals = (next((group[k] for k in keys if _numeric(group.get(k))), None) for keys in (_VERTICES, _FACES, _SIGNALS))
+        vertices, faces, signals = (
+            next((group[k] for k in keys if _numeric(group.get(k))), None) for keys in (_VERTICES, _FACES, _SIGNALS)
+        )
         if vertices is not None:
             found.append(Item("electrodes", parent or "points", partial(_electrodes, vertices), faces is not None))
             if faces is not None:
@@ -99,9 +112,15 @@ def _recording(signals: Array, group: dict[str, Any], options: Options) -> Recor
     rate = next((float(group[key].flat[0]) for key in _RATES if _numeric(group.get(key))), None)
     unit = group.get("unit", group.get("units"))
     flags, names = group.get("leadinfo"), group.get("names")
-    bad = tuple((np.flatnonzero(flags.ravel().astype(int) & 1) + 1).tolist()) if isinstance(flags, np.ndarray) and _numeric(flags) else ()
+    bad = (
+        tuple((np.flatnonzero(flags.ravel().astype(int) & 1) + 1).tolist())
+        if isinstance(flags, np.ndarray) and _numeric(flags)
+        else ()
+    )
     labels = tuple(names) if isinstance(names, list) and len(names) == len(signals) else ()
-    return recording_of(signals, options, rate or None, unit_named(unit, SIGNAL_UNITS) if isinstance(unit, str) else None, labels, bad)
+    return recording_of(
+        signals, options, rate or None, unit_named(unit, SIGNAL_UNITS) if isinstance(unit, str) else None, labels, bad
+    )
 
 
 def variables_of(recording: Recording) -> dict[str, Any]:
@@ -109,4 +128,11 @@ def variables_of(recording: Recording) -> dict[str, Any]:
     flags = np.isin(np.arange(len(recording.signals)) + 1, recording.bad_channels).astype(float)
     counts = {"numleads": float(len(flags)), "numframes": float(recording.signals.shape[1])}
     rate = {} if recording.sample_rate is None else {"samplefrequency": float(recording.sample_rate)}
-    return {"potvals": recording.signals, "unit": "mV", "leadinfo": flags[:, None], "names": np.array(recording.names), **counts, **rate}
+    return {
+        "potvals": recording.signals,
+        "unit": "mV",
+        "leadinfo": flags[:, None],
+        "names": np.array(recording.names),
+        **counts,
+        **rate,
+    }

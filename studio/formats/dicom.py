@@ -30,7 +30,10 @@ class _Slice:
 
     def tag(self, group: str, name: str, default: Any = None) -> Any:
         """Return a value from this frame's functional groups, the shared ones, or the file."""
-        for sequence, index in (("PerFrameFunctionalGroupsSequence", self.frame), ("SharedFunctionalGroupsSequence", 0)):
+        for sequence, index in (
+            ("PerFrameFunctionalGroupsSequence", self.frame),
+            ("SharedFunctionalGroupsSequence", 0),
+        ):
             if sequence in self.header and self.header[sequence][index].get(group):
                 return self.header[sequence][index].get(group)[0].get(name, default)
         value = self.header.get(name)
@@ -42,7 +45,9 @@ class _Slice:
 
     @property
     def directions(self) -> Array:
-        return np.array(self.tag("PlaneOrientationSequence", "ImageOrientationPatient", (1, 0, 0, 0, 1, 0)), float).reshape(2, 3)
+        return np.array(
+            self.tag("PlaneOrientationSequence", "ImageOrientationPatient", (1, 0, 0, 0, 1, 0)), float
+        ).reshape(2, 3)
 
 
 def _header(path: Path) -> Any:
@@ -50,7 +55,11 @@ def _header(path: Path) -> Any:
         return pydicom.dcmread(path, stop_before_pixels=True)
     except InvalidDicomError:
         with path.open("rb") as file:
-            return pydicom.dcmread(path, stop_before_pixels=True, force=True) if file.read(2) in (b"\x08\0", b"\x02\0") else None
+            return (
+                pydicom.dcmread(path, stop_before_pixels=True, force=True)
+                if file.read(2) in (b"\x08\0", b"\x02\0")
+                else None
+            )
 
 
 def items(path: Path) -> list[Item]:
@@ -58,10 +67,15 @@ def items(path: Path) -> list[Item]:
     header = _header(path)
     if "WaveformSequence" in header:
         groups = header.WaveformSequence
-        return [Item("recording", str(g.get("MultiplexGroupLabel") or k + 1), partial(_waveform, header, k), k > 0) for k, g in enumerate(groups)]
+        return [
+            Item("recording", str(g.get("MultiplexGroupLabel") or k + 1), partial(_waveform, header, k), k > 0)
+            for k, g in enumerate(groups)
+        ]
     if int(header.get("NumberOfFrames") or 1) > 1 or "ImagePositionPatient" not in header:
         return folder_items([path])
-    return folder_items(sorted(file for file in path.parent.iterdir() if file.is_file()), header.get("SeriesInstanceUID"))
+    return folder_items(
+        sorted(file for file in path.parent.iterdir() if file.is_file()), header.get("SeriesInstanceUID")
+    )
 
 
 def folder_items(files: list[Path], only: str | None = None) -> list[Item]:
@@ -79,12 +93,20 @@ def folder_items(files: list[Path], only: str | None = None) -> list[Item]:
             continue
         for frame in range(frames):
             piece = _Slice(file, frame, header)
-            series[header.get("SeriesInstanceUID"), header.Rows, header.Columns, *piece.directions.round(2).ravel()].append(piece)
+            series[
+                header.get("SeriesInstanceUID"), header.Rows, header.Columns, *piece.directions.round(2).ravel()
+            ].append(piece)
     for slices in series.values():
         header, phases = slices[0].header, _phases(slices)
         for k, phase in enumerate(phases, 1):
-            words = [f"series {header.get('SeriesNumber') or ''}".strip(), header.get("Modality"), header.get("SeriesDescription")]
-            name = " ".join(filter(None, words)) + f", {len(phase)} slices" + (f", phase {k}" if len(phases) > 1 else "")
+            words = [
+                f"series {header.get('SeriesNumber') or ''}".strip(),
+                header.get("Modality"),
+                header.get("SeriesDescription"),
+            ]
+            name = (
+                " ".join(filter(None, words)) + f", {len(phase)} slices" + (f", phase {k}" if len(phases) > 1 else "")
+            )
             found.append(Item("scan", name, partial(_volume, phase), len(phase) < 3))
     return found
 
@@ -92,7 +114,10 @@ def folder_items(files: list[Path], only: str | None = None) -> list[Item]:
 def _phases(slices: list[_Slice]) -> list[list[_Slice]]:
     normal, places = np.cross(*slices[0].directions), defaultdict(list)
     slices = list({(s.header.get("SOPInstanceUID", s.path), s.frame, *s.position): s for s in slices}.values())
-    for piece in sorted(slices, key=lambda s: (float(s.header.get("TriggerTime") or 0), int(s.header.get("InstanceNumber") or 0), s.frame)):
+    for piece in sorted(
+        slices,
+        key=lambda s: (float(s.header.get("TriggerTime") or 0), int(s.header.get("InstanceNumber") or 0), s.frame),
+    ):
         places[round(float(piece.position @ normal), 2)].append(piece)
     ordered = [places[height] for height in sorted(places)]
     return [[place[k] for place in ordered] for k in range(min(map(len, ordered)))]
@@ -117,12 +142,17 @@ def _volume(slices: list[_Slice], options: Options) -> Scan:
     first, notes = slices[0], []
     require_voxels((first.header.Rows, first.header.Columns, len(slices)))
     modality = str(first.header.get("Modality", ""))
-    values = np.empty((len(slices), first.header.Rows, first.header.Columns), np.int16 if modality == "CT" else np.float32)
+    values = np.empty(
+        (len(slices), first.header.Rows, first.header.Columns), np.int16 if modality == "CT" else np.float32
+    )
     path, frames = None, values
     for k, piece in enumerate(slices):
         report("Reading slices", k / len(slices))
         path, frames = piece.path, frames if piece.path == path else _pixels(piece.path, piece.header)
-        slope, intercept = (float(piece.tag("PixelValueTransformationSequence", *tag)) for tag in (("RescaleSlope", 1), ("RescaleIntercept", 0)))
+        slope, intercept = (
+            float(piece.tag("PixelValueTransformationSequence", *tag))
+            for tag in (("RescaleSlope", 1), ("RescaleIntercept", 0))
+        )
         plane = frames[piece.frame] * np.float32(slope) + np.float32(intercept)
         values[k] = np.clip(np.round(plane), -32768, 32767) if modality == "CT" else plane
     pixel = first.tag("PixelMeasuresSequence", "PixelSpacing", options.spacing and options.spacing[1::-1])
@@ -142,7 +172,9 @@ def _volume(slices: list[_Slice], options: Options) -> Scan:
             values = _evened(values, heights, float(np.median(gaps)))
         step = (slices[-1].position - first.position) / (len(values) - 1)
     affine = grid_affine(first.position, 1)
-    affine[:3, :3] = np.column_stack([first.directions[0] * float(pixel[1]), first.directions[1] * float(pixel[0]), step])
+    affine[:3, :3] = np.column_stack(
+        [first.directions[0] * float(pixel[1]), first.directions[1] * float(pixel[0]), step]
+    )
     return Scan(values.T, affine, modality=modality, notes=tuple(notes))
 
 
@@ -151,7 +183,12 @@ def _evened(values: Array, heights: Array, gap: float) -> Array:
     require_voxels((count, *values.shape[1:]))
     places = np.interp(np.linspace(heights[0], heights[-1], count), heights, np.arange(len(heights)))
     below = np.minimum(places.astype(int), len(heights) - 2)
-    return np.array([(values[k] * (k + 1 - at) + values[k + 1] * (at - k)).astype(values.dtype) for k, at in zip(below, places, strict=True)])
+    return np.array(
+        [
+            (values[k] * (k + 1 - at) + values[k + 1] * (at - k)).astype(values.dtype)
+            for k, at in zip(below, places, strict=True)
+        ]
+    )
 
 
 def _cine(path: Path, header: Any, options: Options) -> Scan:
@@ -162,7 +199,9 @@ def _cine(path: Path, header: Any, options: Options) -> Scan:
         if region.PhysicalUnitsXDirection == region.PhysicalUnitsYDirection == _CENTIMETRES and spacing is None:
             spacing = (10 * abs(region.PhysicalDeltaX), 10 * abs(region.PhysicalDeltaY), 1.0)
             if region.RegionLocationMaxX1 > header.Columns or region.RegionLocationMaxY1 > header.Rows:
-                notes.append("Its calibrated region is larger than the picture, which was probably shrunk. Check the scale, and give --spacing.")
+                notes.append(
+                    "Its calibrated region is larger than the picture, which was probably shrunk. Check the scale, and give --spacing."
+                )
     if spacing is None and not header.get("PixelSpacing"):
         raise InputError("It does not say how large a pixel is. Give --spacing X Y Z, in mm.")
     affine = grid_affine((0, 0, 0), spacing or (*map(float, header.PixelSpacing[::-1]), 1.0))
@@ -173,6 +212,13 @@ def _waveform(header: Any, number: int, options: Options) -> Recording:
     group = header.WaveformSequence[number]
     channels = group.ChannelDefinitionSequence
     names = [str(c.ChannelSourceSequence[0].CodeMeaning).removeprefix("Lead ").split(" (")[0] for c in channels]
-    units = [c.ChannelSensitivityUnitsSequence[0].CodeValue if "ChannelSensitivityUnitsSequence" in c else "uV" for c in channels]
+    units = [
+        c.ChannelSensitivityUnitsSequence[0].CodeValue if "ChannelSensitivityUnitsSequence" in c else "uV"
+        for c in channels
+    ]
     scales = np.array([SIGNAL_UNITS[options.signal_unit or unit_named(unit, SIGNAL_UNITS) or "mV"] for unit in units])
-    return Recording(header.waveform_array(number).T * scales[:, None], options.sample_rate or float(group.SamplingFrequency), tuple(names))
+    return Recording(
+        header.waveform_array(number).T * scales[:, None],
+        options.sample_rate or float(group.SamplingFrequency),
+        tuple(names),
+    )

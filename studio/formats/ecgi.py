@@ -25,8 +25,27 @@ _FORMAT = "ecgi-studio"
 _CLASSES = {
     cls.__name__: cls
     for cls in (
-        c.Contents, c.Scan, c.Labels, Structure, c.Outline, c.Surface, c.Electrodes, c.Recording, c.Sweep, c.Result, Map, LCurve,
-        c.SolverSettings, c.InverseSettings, c.Processing, c.ViewSettings, Fiducials, ActionPotential, Stimulus, Zone, *get_args(c.Source),
+        c.Contents,
+        c.Scan,
+        c.Labels,
+        Structure,
+        c.Outline,
+        c.Surface,
+        c.Electrodes,
+        c.Recording,
+        c.Sweep,
+        c.Result,
+        Map,
+        LCurve,
+        c.SolverSettings,
+        c.InverseSettings,
+        c.Processing,
+        c.ViewSettings,
+        Fiducials,
+        ActionPotential,
+        Stimulus,
+        Zone,
+        *get_args(c.Source),
     )
 }
 
@@ -39,7 +58,11 @@ def write(path: FilePath, contents: c.Contents) -> None:
 
 
 def _plain(value: Any) -> bool:
-    return all(map(_plain, value)) if isinstance(value, tuple | list) else value is None or isinstance(value, str | int | float | np.generic)
+    return (
+        all(map(_plain, value))
+        if isinstance(value, tuple | list)
+        else value is None or isinstance(value, str | int | float | np.generic)
+    )
 
 
 def _write(parent: Any, name: str, value: Any, written: dict[int, Any]) -> None:
@@ -49,21 +72,30 @@ def _write(parent: Any, name: str, value: Any, written: dict[int, Any]) -> None:
         parent[name] = written[id(value)]
     elif isinstance(value, np.ndarray):
         report("Saving")
-        packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if value.size > 1000 and value.dtype.kind != "f" else {}
+        packing = (
+            {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+            if value.size > 1000 and value.dtype.kind != "f"
+            else {}
+        )
         # Stored with the first index running fastest, as MATLAB has it.
         parent.create_dataset(name, data=value.T, fletcher32=value.size > 1000, **packing)
     else:
         group = parent.create_group(name)
         if is_dataclass(value) and _CLASSES.get(type(value).__name__) is type(value):
             written[id(value)] = group
-            group.attrs["_type"], members = type(value).__name__, {f.name: getattr(value, f.name) for f in fields(value)}
+            group.attrs["_type"], members = (
+                type(value).__name__,
+                {f.name: getattr(value, f.name) for f in fields(value)},
+            )
         elif isinstance(value, Mapping):
             group.attrs["_type"], group.attrs["_keys"] = "mapping", json.dumps(list(value))
             members = {str(k): item for k, item in enumerate(value.values())}
         elif isinstance(value, tuple | list):
             group.attrs["_type"], members = "tuple", {str(k): item for k, item in enumerate(value)}
         else:
-            raise InputError(f"The study's {name} is a {type(value).__name__}, which a study file cannot hold. Set it to the documented type.")
+            raise InputError(
+                f"The study's {name} is a {type(value).__name__}, which a study file cannot hold. Set it to the documented type."
+            )
         for key, member in members.items():
             _write(group, key, member, written)
 
@@ -77,7 +109,9 @@ def _load(path: Path) -> c.Contents:
         if file.attrs.get("format") != _FORMAT.encode():
             raise InputError("It is HDF5, but not a study. Check that it is the right file.")
         if file.attrs["version"] > VERSION:
-            raise InputError(f"It is a study of format version {file.attrs['version']}, and this program reads up to version {VERSION}. Update ECGI Studio.")
+            raise InputError(
+                f"It is a study of format version {file.attrs['version']}, and this program reads up to version {VERSION}. Update ECGI Studio."
+            )
         contents = _read(file["study"], {}, 0)
     if not isinstance(contents, c.Contents):
         raise InputError("It is damaged: it holds no study. Open an earlier copy.")
@@ -99,10 +133,16 @@ def _read(node: Any, made: dict[Any, Any], depth: int) -> Any:
     if node.id not in made:
         kind = node.attrs["_type"]
         members = {key: _tuples(json.loads(text)) for key, text in node.attrs.items() if key[0] != "_"}
-        members |= {key: _read(node[key], made, depth + 1) for key in node if isinstance(node.get(key, getlink=True), h5py.HardLink)}
+        members |= {
+            key: _read(node[key], made, depth + 1)
+            for key in node
+            if isinstance(node.get(key, getlink=True), h5py.HardLink)
+        }
         if kind in ("mapping", "tuple"):
             values = tuple(members[str(k)] for k in range(len(members)))
-            made[node.id] = values if kind == "tuple" else dict(zip(json.loads(node.attrs["_keys"]), values, strict=True))
+            made[node.id] = (
+                values if kind == "tuple" else dict(zip(json.loads(node.attrs["_keys"]), values, strict=True))
+            )
         else:
             made[node.id] = _CLASSES[kind](**members)
     return made[node.id]

@@ -47,9 +47,19 @@ def items(path: Path) -> list[Item]:
         if values.shape[1] not in (3, 4):
             return found
         names = (*TWELVE_ELECTRODES[3:], *LIMBS) if count == 9 and "12" in path.stem else ()
-        electrodes = Item("electrodes", "positions", lambda options: Electrodes(_placed(values[:, -3:], options), names))
+        electrodes = Item(
+            "electrodes", "positions", lambda options: Electrodes(_placed(values[:, -3:], options), names)
+        )
         return [electrodes, *found]
     if len(numbers) < 4 * count + 2 or len(numbers) != 4 * (count + numbers[4 * count + 1]) + 2:
-        raise InputError(f"It announces {count} vertices and then its faces, but does not hold them all. Copy the file again.")
+        raise InputError(
+            f"It announces {count} vertices and then its faces, but does not hold them all. Copy the file again."
+        )
     vertices, faces = numbers[1 : 4 * count + 1].reshape(-1, 4)[:, 1:], numbers[4 * count + 2 :].reshape(-1, 4)[:, 1:]
-    return [Item("surface", "mesh", lambda options: oriented(Surface(_placed(vertices, options), from_zero(faces, count)[:, ::-1])))]
+    return [
+        Item(
+            "surface",
+            "mesh",
+            lambda options: oriented(Surface(_placed(vertices, options), from_zero(faces, count)[:, ::-1])),
+        )
+    ]

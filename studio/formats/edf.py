@@ -42,16 +42,22 @@ def _read(path: Path, options: Options) -> Recording:
     signals = np.array([signal.data[:count] * SIGNAL_UNITS[unit] for signal, unit in zip(leads, units, strict=True)])
     if status is not None and head[0] == 0xFF and len(status):
         if (status & CMS_IN_RANGE == 0).any():
-            notes.append(f"CMS was out of range for {np.mean(status & CMS_IN_RANGE == 0):.0%} of the recording. Those samples are not valid.")
+            notes.append(
+                f"CMS was out of range for {np.mean(status & CMS_IN_RANGE == 0):.0%} of the recording. Those samples are not valid."
+            )
         if (status & BATTERY_LOW).any():
             notes.append("The amplifier's battery was low.")
     if b"simulated" in head[88:168].lower():
         notes.append("These signals are simulated.")
     subject = head[8:88].decode("latin-1").split()
     return Recording(
-        signals, options.sample_rate or rate, tuple(signal.label for signal in leads),
-        events=tuple(event for event in events if event[1] != _END), status=None if status is None else np.array(status[:count]) & 0xFFFFFF,
-        subject=subject[0].replace("_", " ") if subject and subject[0] != "X" else "", notes=tuple(notes),
+        signals,
+        options.sample_rate or rate,
+        tuple(signal.label for signal in leads),
+        events=tuple(event for event in events if event[1] != _END),
+        status=None if status is None else np.array(status[:count]) & 0xFFFFFF,
+        subject=subject[0].replace("_", " ") if subject and subject[0] != "X" else "",
+        notes=tuple(notes),
     )
 
 
@@ -72,10 +78,19 @@ def write(path: FilePath, recording: Recording) -> None:
     padded = np.pad(recording.signals, ((0, 0), (0, -count % round(seconds * recording.rate))), "edge")
     signal, container = (edfio.BdfSignal, edfio.Bdf) if wide else (edfio.EdfSignal, edfio.Edf)
     signals = [
-        signal(row, recording.rate, label=ascii_field(name, 16), physical_dimension="mV", physical_range=(np.floor(row.min() - 1e-3), np.ceil(row.max() + 1e-3)))
+        signal(
+            row,
+            recording.rate,
+            label=ascii_field(name, 16),
+            physical_dimension="mV",
+            physical_range=(np.floor(row.min() - 1e-3), np.ceil(row.max() + 1e-3)),
+        )
         for name, row in zip(recording.names, padded, strict=True)
     ]
-    events = [edfio.EdfAnnotation(time / 1000, None, text) for time, text in (*recording.events, (1000 * count / recording.rate, _END))]
+    events = [
+        edfio.EdfAnnotation(time / 1000, None, text)
+        for time, text in (*recording.events, (1000 * count / recording.rate, _END))
+    ]
     patient = edfio.Patient(code=ascii_field(recording.subject, 60).replace(" ", "_") or "X")
     with replacing(path) as partial:
         container(signals, patient=patient, annotations=events, data_record_duration=seconds).write(partial)  # type: ignore[arg-type]

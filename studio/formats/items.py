@@ -37,7 +37,11 @@ class Options:
     leads: int | None = None
 
     def __post_init__(self) -> None:
-        for what, value, choices in (("length unit", self.length_unit, LENGTH_UNITS), ("axes", self.axes, AXES), ("signal unit", self.signal_unit, SIGNAL_UNITS)):
+        for what, value, choices in (
+            ("length unit", self.length_unit, LENGTH_UNITS),
+            ("axes", self.axes, AXES),
+            ("signal unit", self.signal_unit, SIGNAL_UNITS),
+        ):
             if value is not None:
                 require_choice(what, value, choices)
 
@@ -74,7 +78,9 @@ def unit_named(text: str, units: dict[str, float]) -> str | None:
 def require_bytes(count: float) -> None:
     """Refuse data beyond the limit, before it is allocated."""
     if not 0 <= count <= MOST_BYTES:
-        raise InputError(f"It declares {count / 1e9:.3g} GB of data; the limit is {MOST_BYTES / 1e9:g} GB. Export a part of it.")
+        raise InputError(
+            f"It declares {count / 1e9:.3g} GB of data; the limit is {MOST_BYTES / 1e9:g} GB. Export a part of it."
+        )
 
 
 def inflated(data: bytes, most: int = MOST_BYTES) -> bytes:
@@ -99,7 +105,9 @@ def replacing(path: FilePath) -> Iterator[Path]:
         os.replace(partial, target)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else "the write failed"
-        raise InputError(f"{target}: it could not be written ({cause}). Any earlier file is whole. Free some space, or choose another folder.") from None
+        raise InputError(
+            f"{target}: it could not be written ({cause}). Any earlier file is whole. Free some space, or choose another folder."
+        ) from None
     finally:
         if partial.is_file():
             partial.unlink()

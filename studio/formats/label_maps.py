@@ -26,12 +26,22 @@ _OURS = {
 
 
 def _ours(name: str) -> str | None:
-    return next((ours for ours, pattern in _OURS.items() if re.fullmatch(pattern, name.lower().replace(" ", "_"))), None)
+    return next(
+        (ours for ours, pattern in _OURS.items() if re.fullmatch(pattern, name.lower().replace(" ", "_"))), None
+    )
 
 
 def read_labels(path: Path) -> Labels:
     """Return one label map, or a folder with one mask for each structure, named by its file."""
-    files = sorted(file for file in path.iterdir() if _ours(file.name.split(".")[0]) and file.suffix in (".gz", ".nii", ".nrrd", ".mha")) if path.is_dir() else [path]
+    files = (
+        sorted(
+            file
+            for file in path.iterdir()
+            if _ours(file.name.split(".")[0]) and file.suffix in (".gz", ".nii", ".nrrd", ".mha")
+        )
+        if path.is_dir()
+        else [path]
+    )
     if not files:
         raise InputError(f"{path}: It holds no masks with known names, such as heart.nii.gz. Choose a label map.")
     masks: list[tuple[str, Scan, float]] = []
@@ -43,7 +53,9 @@ def read_labels(path: Path) -> Labels:
                 raise InputError("It is a scan, not a label map of whole numbers from 0. Open it as a scan.")
             stem = file.name.split(".")[0]
             plain = {s.value: s.name for s in STRUCTURES} if values[-1] <= len(STRUCTURES) else {}
-            names = {int(values[-1]): stem} if len(values) == 2 and _ours(stem) else volumes.segment_names(file) or plain
+            names = (
+                {int(values[-1]): stem} if len(values) == 2 and _ours(stem) else volumes.segment_names(file) or plain
+            )
         masks += [(names.get(int(value), f"label {value:g}"), volume, value) for value in values if value]
     labels = Labels(np.zeros(volume.shape, np.uint8), volume.affine)
     painted = np.zeros(volume.shape, np.uint8)

@@ -18,7 +18,21 @@ from segmentation.core.errors import InputError
 from studio.formats.arrays import items_of
 from studio.formats.items import DEEPEST, FilePath, Item, inflated, replacing, require_bytes
 
-_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8", 16: "u1", 17: "u2", 18: "u4"}
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+    16: "u1",
+    17: "u2",
+    18: "u4",
+}
 _MATRIX, _PACKED, _UTF8 = 14, 15, 16
 _CELL, _STRUCT, _CHAR = 1, 2, 4
 
@@ -81,7 +95,11 @@ def _variable(body: memoryview, order: str, name: str | None, depth: int) -> Var
             index = f"({k // len(fields) + 1})" if math.prod(shape) > 1 else ""
             yield from _variable(inner, order, f"{name}{index}.{fields[k % len(fields)]}", depth + 1)
     elif group == _CHAR:
-        codes = [ord(c) for c in bytes(parts[3][1]).decode(errors="replace")] if parts[3][0] == _UTF8 else numbers(3).tolist()
+        codes = (
+            [ord(c) for c in bytes(parts[3][1]).decode(errors="replace")]
+            if parts[3][0] == _UTF8
+            else numbers(3).tolist()
+        )
         rows = ["".join(map(chr, codes[k :: shape[0]])).rstrip(" \0") for k in range(min(shape[0], len(codes)))]
         yield name, rows[0] if len(rows) == 1 else rows
     elif len(parts[3][1]):
@@ -106,7 +124,10 @@ def _node(node: Any, name: str, depth: int, seen: set[Any]) -> Variables:
                 inner = f"{name}{{{k}}}" if "MATLAB_class" in node.attrs else f"{stem}({k}).{field}"
                 yield from _node(node.file[reference], inner if values.size > 1 else name, depth + 1, seen)
         else:
-            yield name, "".join(map(chr, values.ravel())) if node.attrs.get("MATLAB_class") in (b"char", "char") else values
+            yield (
+                name,
+                "".join(map(chr, values.ravel())) if node.attrs.get("MATLAB_class") in (b"char", "char") else values,
+            )
 
 
 def write(path: FilePath, variables: Mapping[str, Any]) -> None:

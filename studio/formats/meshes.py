@@ -11,7 +11,18 @@ from segmentation.geometry.surface import Surface
 from studio.formats.arrays import items_of
 from studio.formats.items import MOST_VERTICES, FilePath, Item, Options, replacing
 
-_PLY_SIZES = {"char": 1, "uchar": 1, "int8": 1, "uint8": 1, "short": 2, "ushort": 2, "int16": 2, "uint16": 2, "double": 8, "float64": 8}
+_PLY_SIZES = {
+    "char": 1,
+    "uchar": 1,
+    "int8": 1,
+    "uint8": 1,
+    "short": 2,
+    "ushort": 2,
+    "int16": 2,
+    "uint16": 2,
+    "double": 8,
+    "float64": 8,
+}
 _CUT = "It is cut short or damaged. Export the mesh again."
 
 
@@ -23,7 +34,9 @@ def extension_of(head: bytes, size: int) -> str | None:
         return ".vtk"
     if match := re.search(rb'<VTKFile\s+type="(PolyData|UnstructuredGrid)', head):
         return ".vtp" if match[1] == b"PolyData" else ".vtu"
-    if (size > 84 and size == 84 + 50 * int.from_bytes(head[80:84], "little")) or re.match(rb"\s*solid.*\s+facet", head):
+    if (size > 84 and size == 84 + 50 * int.from_bytes(head[80:84], "little")) or re.match(
+        rb"\s*solid.*\s+facet", head
+    ):
         return ".stl"
     return ".obj" if re.search(rb"^v\s+[-+.0-9]", head, re.MULTILINE) else None
 
@@ -32,13 +45,18 @@ def _require_whole(path: Path, head: bytes) -> None:
     """VTK trusts a header's counts, and fills what is missing with noise."""
     for count in re.findall(rb'(?:element \w+|POINTS|POLYGONS|NumberOf\w+=")\s*(-?[0-9]+)', head):
         if not 0 <= int(count) <= min(2 * MOST_VERTICES, 200 * path.stat().st_size):
-            raise InputError(f"It declares {int(count):,} elements: more than it holds, or than the limit of {MOST_VERTICES:,} vertices. Export it again.")
+            raise InputError(
+                f"It declares {int(count):,} elements: more than it holds, or than the limit of {MOST_VERTICES:,} vertices. Export it again."
+            )
     if head.startswith(b"ply"):
         header, ended, _ = head.partition(b"end_header")
         needed = rows = 0
         for block in header.decode("latin-1").split("\nelement ")[1:]:
             types = re.findall(r"property (?:list (\w+) )?(\w+)", block)
-            width = sum(_PLY_SIZES.get(count, 4) + 3 * _PLY_SIZES.get(kind, 4) if count else _PLY_SIZES.get(kind, 4) for count, kind in types)
+            width = sum(
+                _PLY_SIZES.get(count, 4) + 3 * _PLY_SIZES.get(kind, 4) if count else _PLY_SIZES.get(kind, 4)
+                for count, kind in types
+            )
             needed, rows = needed + width * int(block.split()[1]), rows + int(block.split()[1])
         body = path.read_bytes()[len(header) + 11 :]
         if not ended or (len(body.strip().splitlines()) < rows if b"format ascii" in header else len(body) < needed):
@@ -69,9 +87,13 @@ def items(path: Path) -> list[Item]:
     def surface(options: Options) -> Surface:
         if not meshed:
             raise InputError("It holds points but no triangles. Export a surface mesh.")
-        return Surface(options.placed(points, axes=axes), (mesh if mesh.is_all_triangles else mesh.triangulate()).regular_faces)
+        return Surface(
+            options.placed(points, axes=axes), (mesh if mesh.is_all_triangles else mesh.triangulate()).regular_faces
+        )
 
-    values = items_of({name: np.array(mesh.point_data[name]) for name in mesh.point_data if name not in ("Normals", "TCoords")})
+    values = items_of(
+        {name: np.array(mesh.point_data[name]) for name in mesh.point_data if name not in ("Normals", "TCoords")}
+    )
     return [
         Item("surface", "mesh", surface, not meshed),
         Item("electrodes", "points", lambda options: Electrodes(options.placed(points, axes=axes)), meshed),

@@ -26,7 +26,11 @@ def items(path: Path) -> list[Item]:
 
 
 def _array(file: IO[bytes]) -> Any:
-    header = np.lib.format.read_array_header_1_0 if np.lib.format.read_magic(file) == (1, 0) else np.lib.format.read_array_header_2_0
+    header = (
+        np.lib.format.read_array_header_1_0
+        if np.lib.format.read_magic(file) == (1, 0)
+        else np.lib.format.read_array_header_2_0
+    )
     shape, _, dtype = header(file)
     require_bytes(math.prod(shape) * dtype.itemsize)
     if dtype.hasobject:

@@ -28,9 +28,19 @@ def items(path: Path) -> list[Item]:
 def write(path: FilePath, recording: Recording) -> None:
     target, count = Path(path), len(recording.names)
     if not re.fullmatch(r"[-\w]+", target.stem, re.ASCII) or len(set(recording.names)) < count:
-        raise InputError(f"{path}: WFDB needs distinct lead names, and a file name of letters, digits, - and _. Rename it.")
+        raise InputError(
+            f"{path}: WFDB needs distinct lead names, and a file name of letters, digits, - and _. Rename it."
+        )
     with tempfile.TemporaryDirectory() as folder:
-        wfdb.wrsamp(target.stem, recording.rate, ["mV"] * count, list(recording.names), recording.signals.T.copy(), fmt=["32"] * count, write_dir=folder)
+        wfdb.wrsamp(
+            target.stem,
+            recording.rate,
+            ["mV"] * count,
+            list(recording.names),
+            recording.signals.T.copy(),
+            fmt=["32"] * count,
+            write_dir=folder,
+        )
         for suffix in (".dat", ".hea"):
             with replacing(target.with_suffix(suffix)) as partial:
                 shutil.copyfile(Path(folder, target.stem + suffix), partial)

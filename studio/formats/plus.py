@@ -13,12 +13,26 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.formats.items import FilePath, Item, Options, inflated, replacing, require_bytes
 
-_PIXELS = {"MET_UCHAR": "u1", "MET_USHORT": "<u2", "MET_SHORT": "<i2", "MET_FLOAT": "<f4", "uint8": "u1", "unsigned char": "u1", "uchar": "u1", "uint16": "<u2", "int16": "<i2", "float": "<f4"}
+_PIXELS = {
+    "MET_UCHAR": "u1",
+    "MET_USHORT": "<u2",
+    "MET_SHORT": "<i2",
+    "MET_FLOAT": "<f4",
+    "uint8": "u1",
+    "unsigned char": "u1",
+    "uchar": "u1",
+    "uint16": "<u2",
+    "int16": "<i2",
+    "float": "<f4",
+}
 
 
 def items(path: Path) -> list[Item]:
     if path.read_bytes()[:200].lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<"):
-        return [Item("matrix", name, lambda _, matrix=matrix: matrix, name != "ImageToProbe") for name, matrix in _transforms(path).items()]  # type: ignore[misc]
+        return [
+            Item("matrix", name, lambda _, matrix=matrix: matrix, name != "ImageToProbe")
+            for name, matrix in _transforms(path).items()
+        ]  # type: ignore[misc]
     return [Item("sweep", "sequence", lambda options: _read(path, options))]
 
 
@@ -78,17 +92,32 @@ def write(path: FilePath, sweep: Sweep) -> None:
     frames = np.zeros((len(sweep), 0, 0), np.uint8) if sweep.frames is None else sweep.frames
     kind = next((name for name, code in _PIXELS.items() if np.dtype(code) == frames.dtype), "MET_FLOAT")
     body = zlib.compress(np.ascontiguousarray(frames, _PIXELS[kind]).tobytes())
-    poses = {**sweep.poses, **({} if sweep.image_to_probe is None else {"ImageToProbe": np.tile(sweep.image_to_probe, (len(sweep), 1, 1))})}
+    poses = {
+        **sweep.poses,
+        **({} if sweep.image_to_probe is None else {"ImageToProbe": np.tile(sweep.image_to_probe, (len(sweep), 1, 1))}),
+    }
     fields: dict[str, object] = {
-        "ObjectType": "Image", "NDims": 3, "BinaryData": True, "BinaryDataByteOrderMSB": False, "CompressedData": True,
-        "CompressedDataSize": len(body), "DimSize": " ".join(map(str, frames.shape[::-1])), "ElementSpacing": "1 1 1",
-        "ElementType": kind, "UltrasoundImageOrientation": "MF",
+        "ObjectType": "Image",
+        "NDims": 3,
+        "BinaryData": True,
+        "BinaryDataByteOrderMSB": False,
+        "CompressedData": True,
+        "CompressedDataSize": len(body),
+        "DimSize": " ".join(map(str, frames.shape[::-1])),
+        "ElementSpacing": "1 1 1",
+        "ElementType": kind,
+        "UltrasoundImageOrientation": "MF",
     }
     for k, time in enumerate(sweep.times.tolist()):
         for name, matrices in poses.items():
             valid = np.isfinite(matrices[k]).all()
-            fields[f"Seq_Frame{k:04}_{name}Transform"] = " ".join(map(repr, (matrices[k] if valid else np.eye(4)).ravel().tolist()))
+            fields[f"Seq_Frame{k:04}_{name}Transform"] = " ".join(
+                map(repr, (matrices[k] if valid else np.eye(4)).ravel().tolist())
+            )
             fields[f"Seq_Frame{k:04}_{name}TransformStatus"] = "OK" if valid else "INVALID"
         fields[f"Seq_Frame{k:04}_Timestamp"], fields[f"Seq_Frame{k:04}_ImageStatus"] = time / 1000, "OK"
     with replacing(path) as partial:
-        partial.write_bytes("".join(f"{key} = {value}\n" for key, value in {**fields, "ElementDataFile": "LOCAL"}.items()).encode() + body)
+        partial.write_bytes(
+            "".join(f"{key} = {value}\n" for key, value in {**fields, "ElementDataFile": "LOCAL"}.items()).encode()
+            + body
+        )

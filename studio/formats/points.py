@@ -47,7 +47,9 @@ def _surface(path: Path, options: Options) -> Surface:
     vertices = _vertices(path, options)
     if faces.suffix.lower() == ".fac":
         return Surface(vertices, from_zero(_columns(faces)[0], len(vertices)))
-    triangles = np.array(re.findall(r"^\s*Tr\s+([0-9]+)\s+([0-9]+)\s+([0-9]+)", read_text(faces), re.MULTILINE | re.IGNORECASE), int)
+    triangles = np.array(
+        re.findall(r"^\s*Tr\s+([0-9]+)\s+([0-9]+)\s+([0-9]+)", read_text(faces), re.MULTILINE | re.IGNORECASE), int
+    )
     if not len(triangles):
         raise InputError(f"{faces.name} holds no triangles. Extract the mesh's surface first.")
     return subset(Surface(vertices, triangles), np.ones(len(triangles), bool))[0]
@@ -70,7 +72,11 @@ def items(path: Path) -> list[Item]:
     suffix = path.suffix.lower()
     if suffix in (".leadlinks", ".channels"):
         numbers = Item("matrix", "numbers", lambda _: _links(path)[1].astype(float), suffix == ".leadlinks")
-        return [numbers] if suffix == ".channels" else [Item("electrodes", "leads", lambda options: _linked(path, options)), numbers]
+        return (
+            [numbers]
+            if suffix == ".channels"
+            else [Item("electrodes", "leads", lambda options: _linked(path, options)), numbers]
+        )
     meshed = suffix != ".pts" or _beside(path, ".fac", ".surf", ".elem") is not None
     return [
         Item("surface", "mesh", lambda options: _surface(path, options), not meshed),

@@ -16,7 +16,9 @@ def items(path: Path) -> list[Item]:
         unit = "um" if "um" in np.ravel(markup.get("coordinateUnits", "mm")).tolist() else "mm"
 
         def load(options: Options) -> Electrodes:
-            positions = options.placed(np.array([point["position"] for point in points]), unit, markup.get("coordinateSystem", "LPS").lower())
+            positions = options.placed(
+                np.array([point["position"] for point in points]), unit, markup.get("coordinateSystem", "LPS").lower()
+            )
             return Electrodes(positions, tuple(str(point.get("label", k)) for k, point in enumerate(points, 1)))
 
         return Item("electrodes", str(markup.get("name", f"{markup.get('type')} {markups.index(markup) + 1}")), load)

@@ -19,18 +19,42 @@ _PICTURE = rb"\x89PNG|II[*+]\0|MM\0[*+]|\xff\xd8\xff"
 
 # The first match wins. Each test takes the path, its first bytes and its size.
 FORMATS: tuple[tuple[str, Callable[[Path, bytes, int], object]], ...] = (
-    ("dicom", lambda path, head, size: head[128:132] == b"DICM" or (head[:2] == b"\x08\0" and b"1.2.840.10008" in head)),
-    ("ecgi", lambda path, head, size: head.startswith(b"\x89HDF") and (b"ecgi-studio" in head or path.suffix.lower() == ".ecgi")),
-    ("matlab", lambda path, head, size: head.startswith((b"MATLAB", b"\x89HDF")) or head[124:128] in (b"\0\1IM", b"\1\0MI")),
+    (
+        "dicom",
+        lambda path, head, size: head[128:132] == b"DICM" or (head[:2] == b"\x08\0" and b"1.2.840.10008" in head),
+    ),
+    (
+        "ecgi",
+        lambda path, head, size: (
+            head.startswith(b"\x89HDF") and (b"ecgi-studio" in head or path.suffix.lower() == ".ecgi")
+        ),
+    ),
+    (
+        "matlab",
+        lambda path, head, size: head.startswith((b"MATLAB", b"\x89HDF")) or head[124:128] in (b"\0\1IM", b"\1\0MI"),
+    ),
     ("numpy_files", lambda path, head, size: head.startswith((b"\x93NUMPY", b"PK\3\4"))),
-    ("edf", lambda path, head, size: head.startswith((b"\xffBIOSEMI", b"0       ")) and re.match(rb"\d\d.\d\d.", head[168:176])),
+    (
+        "edf",
+        lambda path, head, size: (
+            head.startswith((b"\xffBIOSEMI", b"0       ")) and re.match(rb"\d\d.\d\d.", head[168:176])
+        ),
+    ),
     ("plus", lambda path, head, size: b"Seq_Frame" in head or re.match(rb"\W*<[?A-Za-z]", head)),
-    ("volumes", lambda path, head, size: re.match(rb"NRRD|ObjectType|NDims|\x1f\x8b|\x5c\x01\x00\x00|\x00\x00\x01\x5c|\x1c\x02\x00\x00n\+2", head)),
+    (
+        "volumes",
+        lambda path, head, size: re.match(
+            rb"NRRD|ObjectType|NDims|\x1f\x8b|\x5c\x01\x00\x00|\x00\x00\x01\x5c|\x1c\x02\x00\x00n\+2", head
+        ),
+    ),
     ("pictures", lambda path, head, size: re.match(_PICTURE, head)),
     ("meshes", lambda path, head, size: meshes.extension_of(head, size)),
     ("slicer", lambda path, head, size: decoded(head).lstrip().startswith("{")),
     ("points", lambda path, head, size: path.suffix.lower() in points.SUFFIXES),
-    ("physionet", lambda path, head, size: path.suffix in (".hea", ".dat", ".xyz") and path.with_suffix(".hea").is_file()),
+    (
+        "physionet",
+        lambda path, head, size: path.suffix in (".hea", ".dat", ".xyz") and path.with_suffix(".hea").is_file(),
+    ),
     ("ecgsim", lambda path, head, size: ecgsim.is_binary(head, size) or ecgsim.is_text(path, head)),
     ("matlab", lambda path, head, size: path.suffix.lower() == ".mat" and 0 in head[:4]),
     ("tables", lambda path, head, size: True),
@@ -47,13 +71,17 @@ def reading(path: FilePath) -> Iterator[None]:
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(f"{path}: ") else f"{path}: {error}") from None
     except FileNotFoundError as error:
-        raise InputError(f"{path}: There is no file {Path(error.filename or path).name!r}. Check the name and the folder.") from None
+        raise InputError(
+            f"{path}: There is no file {Path(error.filename or path).name!r}. Check the name and the folder."
+        ) from None
     except PermissionError:
         raise InputError(f"{path}: It may not be read. Check its permissions.") from None
     except Exception as error:
         # Other people's parsers fail on damaged files in every possible way.
         cause = (str(error).strip().splitlines() or [type(error).__name__])[-1][:120]
-        raise InputError(f"{path}: It is damaged, or not what it seems to be ({cause}). Copy or export it again.") from error
+        raise InputError(
+            f"{path}: It is damaged, or not what it seems to be ({cause}). Copy or export it again."
+        ) from error
 
 
 def module(name: str) -> Any:
@@ -92,7 +120,9 @@ def kind_of(path: FilePath) -> str:
     """Return what a file mainly holds: scan, surface, electrodes, recording, sweep, study or matrix."""
     found = contents(split_item(path)[0])
     if not found:
-        raise InputError(f"{path}: It holds no scan, mesh, electrodes, signals or matrix. Check that it is the right file.")
+        raise InputError(
+            f"{path}: It holds no scan, mesh, electrodes, signals or matrix. Check that it is the right file."
+        )
     order = ("study", "scan", "sweep", "surface", "recording", "electrodes", "matrix")
     return min(found, key=lambda item: (item.spare, order.index(item.kind))).kind
 
@@ -101,7 +131,9 @@ def candidates(path: FilePath, kind: str) -> list[Item]:
     """Return the items of a kind, the spare ones last."""
     found = sorted((item for item in contents(path) if item.kind == kind), key=lambda item: item.spare)
     if not found:
-        raise InputError(f"{path}: It holds no {kind}; what it holds is of the kind {kind_of(path)!r}. Check that it is the right file.")
+        raise InputError(
+            f"{path}: It holds no {kind}; what it holds is of the kind {kind_of(path)!r}. Check that it is the right file."
+        )
     return found
 
 
@@ -115,7 +147,9 @@ def read(path: FilePath, kind: str, item: str | int | None, options: Options) ->
     if len(chosen) != 1:
         listing = "; ".join(f"{k} = {candidate.name}" for k, candidate in enumerate(found[:40], 1))
         problem = f"It holds more than one {kind}" if item is None else f"It holds no {kind} called {item!r}"
-        raise SeveralItems(f"{path}: {problem}. Choose by writing #NAME or #NUMBER after the path: {listing}.", [c.name for c in found])
+        raise SeveralItems(
+            f"{path}: {problem}. Choose by writing #NAME or #NUMBER after the path: {listing}.", [c.name for c in found]
+        )
     with reading(path):
         return chosen[0].load(options)
 

@@ -24,7 +24,9 @@ def _named(cell: str) -> tuple[str, str]:
 def items(path: Path) -> list[Item]:
     table = read_table(path)
     numeric = [k for k in range(len(table.rows[0])) if table.is_numeric(k)]
-    keys = [re.sub(r"[\s_.-]*(pos(ition)?|coord(inate)?)[\s_.-]*", "", _named(cell)[0].lower()) for cell in table.header]
+    keys = [
+        re.sub(r"[\s_.-]*(pos(ition)?|coord(inate)?)[\s_.-]*", "", _named(cell)[0].lower()) for cell in table.header
+    ]
     axes = next((letters for letters in ("xyz", "lps", "ras") if set(letters) <= set(keys)), None)
     timed = any(key in ("t", "time", "times", "timestamp", "sample", "ms") for key in keys)
     bare = not table.header and len(numeric) == len(table.rows[0])
@@ -50,7 +52,9 @@ def _electrodes(table: Table, keys: list[str], axes: str | None, numeric: list[i
     elif len(numeric) == 3:
         columns = numeric
     else:
-        raise InputError(f"It has {len(numeric)} columns of numbers. For electrodes, give three, or head them x, y and z.")
+        raise InputError(
+            f"It has {len(numeric)} columns of numbers. For electrodes, give three, or head them x, y and z."
+        )
     texts = [k for k in range(len(table.rows[0])) if k not in numeric and k not in columns]
     label = texts[0] if label is None and texts else label
     stated = re.search(r"(?:units?\W+|\bin\s|[(\[])(mm|cm|m|[uµμ]m)\b", table.preamble, re.IGNORECASE)
@@ -72,7 +76,9 @@ def _recording(table: Table, keys: list[str], numeric: list[int], options: Optio
     general = re.search(r"\b([mµμun]V)\b", table.preamble)
     unit = unit_named(general[1], SIGNAL_UNITS) if general else None
     if 0 not in numeric and len(numeric) > len(table.rows) and len({row[0] for row in table.rows}) == len(table.rows):
-        return recording_of(table.numbers(numeric, gaps=True), options, rate, unit, tuple(as_text(row[0]) for row in table.rows))
+        return recording_of(
+            table.numbers(numeric, gaps=True), options, rate, unit, tuple(as_text(row[0]) for row in table.rows)
+        )
     if not table.header:
         values = table.numbers(numeric, gaps=True)
         return recording_of(values if values.shape[0] <= values.shape[1] else values.T, options, rate, unit)
@@ -94,14 +100,20 @@ def _rate(table: Table, column: int, unit: str) -> float:
     step = (times[-1] - times[0]) / (len(times) - 1)
     uneven = np.abs(np.diff(times) - step)
     if not (step > 0 and uneven.max() < 0.75 * step):
-        raise InputError(f"Its times jump at line {table.lines[uneven.argmax() + 1]}. Give evenly spaced samples, or pass --sample-rate.")
+        raise InputError(
+            f"Its times jump at line {table.lines[uneven.argmax() + 1]}. Give evenly spaced samples, or pass --sample-rate."
+        )
     # No ECG is sampled above 50 kHz or below 50 Hz, so a bare time column tells its own unit.
     return float(f"{1000 / (step * _TIME_UNITS.get(unit, 1000.0 if step < 0.02 else 1.0)):.9g}")
 
 
 def write_electrodes(path: FilePath, electrodes: Electrodes) -> None:
     header = ["name", "x (mm)", "y (mm)", "z (mm)", *(["channel"] if electrodes.channels else [])]
-    columns = [electrodes.names, *electrodes.positions.T.tolist(), *([electrodes.channels] if electrodes.channels else [])]
+    columns = [
+        electrodes.names,
+        *electrodes.positions.T.tolist(),
+        *([electrodes.channels] if electrodes.channels else []),
+    ]
     write_table(path, header, zip(*columns, strict=True))
 
 

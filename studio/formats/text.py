@@ -47,7 +47,9 @@ class Table:
         if gaps and cell.lower() in _MISSING:
             return np.nan
         if not is_number(cell):
-            raise InputError(f"Line {self.lines[row]}, column {column + 1} holds {cell[:40]!r}, not a number. Correct that cell.")
+            raise InputError(
+                f"Line {self.lines[row]}, column {column + 1} holds {cell[:40]!r}, not a number. Correct that cell."
+            )
         return float(cell.lower().replace(",", ".").replace("d", "e"))
 
 
@@ -60,7 +62,9 @@ def decoded(data: bytes) -> str:
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
         text = data.decode("utf-32" if data[2:4] == b"\0\0" else "utf-16", errors="replace")
     elif 4 * data[:400].count(0) > len(data[:400]):
-        text = data.decode("utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be", errors="replace")
+        text = data.decode(
+            "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be", errors="replace"
+        )
     else:
         try:
             text = data.decode("utf-8-sig")
@@ -109,13 +113,23 @@ def read_table(path: Path) -> Table:
     most = max(usual, key=lambda pair: (pair[1], pair[0]))[0]
     start = next(k for k, (_, row) in enumerate(rows) if 2 * count(row) > most or count(row) >= 3)
     following = rows[min(start + 1, len(rows) - 1)][1]
-    if not is_number(rows[start][1][0]) and is_number(following[0]) and re.match(r"t(ime)?\b|sample", rows[start][1][0], re.IGNORECASE):
+    if (
+        not is_number(rows[start][1][0])
+        and is_number(following[0])
+        and re.match(r"t(ime)?\b|sample", rows[start][1][0], re.IGNORECASE)
+    ):
         start += 1
     lines, body = [line for line, _ in rows[start:]], [row for _, row in rows[start:]]
     width = max(max(k for k, cell in enumerate(row) if cell) + 1 for row in body)
     for line, row in zip(lines, body, strict=True):
-        if count(row) == 0 or 2 * len(row) <= width or (len(row) < width and len(body[0]) >= width and is_number(body[0][width - 1])):
-            raise InputError(f"Line {line} has {count(row)} numbers, and the other rows {most}. Complete or remove that line.")
+        if (
+            count(row) == 0
+            or 2 * len(row) <= width
+            or (len(row) < width and len(body[0]) >= width and is_number(body[0][width - 1]))
+        ):
+            raise InputError(
+                f"Line {line} has {count(row)} numbers, and the other rows {most}. Complete or remove that line."
+            )
     above = [[row[0].lstrip("#% "), *row[1:]] for line, row in every if line < lines[0]]
     above = [row[1:] if len(row) > width and not row[0] else row for row in above]
     header = _header([row for row in above if 2 * sum(map(bool, row)) > width and len(row) >= width - 1])

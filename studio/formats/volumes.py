@@ -30,7 +30,10 @@ def _reader(path: Path) -> sitk.ImageFileReader:
     require_voxels(reader.GetSize())
     if reader.HasMetaDataKey("vox_offset") and path.suffix.lower() in (".nii", ".gz"):
         # ITK fills a cut NIfTI file with zeros, and says nothing.
-        needed = float(reader.GetMetaData("vox_offset")) + math.prod(reader.GetSize()) * int(reader.GetMetaData("bitpix")) / 8
+        needed = (
+            float(reader.GetMetaData("vox_offset"))
+            + math.prod(reader.GetSize()) * int(reader.GetMetaData("bitpix")) / 8
+        )
         with gzip.open(path) if start[:2] == b"\x1f\x8b" else path.open("rb") as stream:
             stream.seek(int(needed) - 1)
             if not stream.read(1):
@@ -53,7 +56,9 @@ def items(path: Path) -> list[Item]:
         image = reader.Execute()
         count = image.GetDimension()
         affine = grid_affine(image.GetOrigin()[:3], 1)
-        affine[:3, :3] = np.reshape(image.GetDirection(), (count, count))[:3, :3] * (options.spacing or image.GetSpacing()[:3])
+        affine[:3, :3] = np.reshape(image.GetDirection(), (count, count))[:3, :3] * (
+            options.spacing or image.GetSpacing()[:3]
+        )
         return Scan(_values(image).reshape(*size[:3], -1)[..., phase], affine)
 
     phases = math.prod(size[3:])
@@ -85,7 +90,10 @@ def segment_names(path: Path) -> dict[int, str]:
     if reader.HasMetaDataKey("vox_offset"):
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
             extension = file.read(int(float(reader.GetMetaData("vox_offset")))).decode("latin-1")
-        names |= {int(key): name for key, name in re.findall(r'<Label Key="([0-9]+)"[^>]*>(?:<!\[CDATA\[)?([^\]<]+)', extension)}
+        names |= {
+            int(key): name
+            for key, name in re.findall(r'<Label Key="([0-9]+)"[^>]*>(?:<!\[CDATA\[)?([^\]<]+)', extension)
+        }
     return names
 
 

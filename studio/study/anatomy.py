@@ -54,7 +54,9 @@ def with_surfaces(contents: Contents, surfaces: Mapping[str, Surface], estimated
     """Return the change that sets all surfaces. Electrodes follow the skin."""
     change: Change = {"surfaces": dict(surfaces), "estimated": tuple(name for name in estimated if name in surfaces)}
     if contents.electrodes is not None and surfaces.get("torso") not in (None, contents.surfaces.get("torso")):
-        change["electrodes"] = contents.electrodes.moved(project(surfaces["torso"], contents.electrodes.positions).points)
+        change["electrodes"] = contents.electrodes.moved(
+            project(surfaces["torso"], contents.electrodes.positions).points
+        )
     return change
 
 
@@ -72,7 +74,11 @@ def meshed(contents: Contents, **options: float) -> Change:
 
 
 def with_estimated_ventricles(contents: Contents) -> Change:
-    change = with_surfaces(contents, {**contents.surfaces, **estimate_ventricles(contents.surface("heart"))}, dict.fromkeys(contents.estimated + PARTS))
+    change = with_surfaces(
+        contents,
+        {**contents.surfaces, **estimate_ventricles(contents.surface("heart"))},
+        dict.fromkeys(contents.estimated + PARTS),
+    )
     # Adding an estimate does not bring stale surfaces up to date.
     return change | {"stamps": {key: value for key, value in contents.stamps.items() if key == "surfaces"}}
 
@@ -95,7 +101,13 @@ def placed(contents: Contents, names: Iterable[str] = USUAL_LAYOUTS, *, rows: in
 
 def read_model(folder: Path, *, length_unit: str | None = None) -> dict[str, Surface]:
     """Return the surfaces in a folder that `segment` wrote, each named by its file."""
-    files = [file for file in sorted(folder.iterdir()) if file.suffix.lower() in (".ply", ".stl", ".obj", ".vtk", ".vtp", ".fac")]
+    files = [
+        file
+        for file in sorted(folder.iterdir())
+        if file.suffix.lower() in (".ply", ".stl", ".obj", ".vtk", ".vtp", ".fac")
+    ]
     if "torso" not in [file.stem for file in files]:
-        raise InputError(f"{folder}: It holds no torso.ply. Give the folder that `ecgi-studio segment` wrote, or a study.")
+        raise InputError(
+            f"{folder}: It holds no torso.ply. Give the folder that `ecgi-studio segment` wrote, or a study."
+        )
     return {file.stem: formats.read_surface(file, length_unit=length_unit) for file in files}

@@ -125,7 +125,9 @@ def fingerprint(value: Any) -> str:
             return _digests[value]
         # A field at its default is left out, so that adding one makes no saved study stale.
         given = {f.name: getattr(value, f.name) for f in fields(value)}
-        defaults = {f.name for f in fields(value) if not isinstance(given[f.name], np.ndarray) and given[f.name] == f.default}
+        defaults = {
+            f.name for f in fields(value) if not isinstance(given[f.name], np.ndarray) and given[f.name] == f.default
+        }
         text = fingerprint([type(value).__name__, {name: given[name] for name in given if name not in defaults}])
         if large:
             _digests[value] = text
@@ -135,7 +137,11 @@ def fingerprint(value: Any) -> str:
         for part in value.T if value.ndim == 3 else [value]:
             digest.update(np.ascontiguousarray(part).data)
     elif isinstance(value, Mapping | list | tuple):
-        digest.update(" ".join(map(fingerprint, sorted(value.items()) if isinstance(value, Mapping) else value)).encode())
+        digest.update(
+            " ".join(map(fingerprint, sorted(value.items()) if isinstance(value, Mapping) else value)).encode()
+        )
     else:
-        digest.update(repr(float(value) if isinstance(value, int | float | np.number) else value and str(value)).encode())
+        digest.update(
+            repr(float(value) if isinstance(value, int | float | np.number) else value and str(value)).encode()
+        )
     return digest.hexdigest()

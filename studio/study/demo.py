@@ -28,7 +28,9 @@ def phantom_contents(phantom: Phantom, *, scan: bool = True) -> Contents:
     """Return a phantom with electrodes and a simulated sinus beat."""
     ct, labels = phantom.ct() if scan else (None, None)
     contents = Contents(title="Phantom").changed({"scan": ct, "labels": labels, "surfaces": phantom.surfaces()})
-    contents = contents.changed(anatomy.placed(contents) | {"sources": (preset_beat("sinus", contents.surface("ventricles")),)})
+    contents = contents.changed(
+        anatomy.placed(contents) | {"sources": (preset_beat("sinus", contents.surface("ventricles")),)}
+    )
     return contents.changed(forward.simulated(contents))
 
 
@@ -46,8 +48,10 @@ def demo_contents() -> Contents:
 def spheres_contents() -> Contents:
     """Return an eccentric dipole in three spheres, for which there is a closed form."""
     contents = Contents(
-        title="Concentric spheres", surfaces={"torso": sphere(150), "shell": sphere(100), "heart": sphere(50)},
-        conductivities={"torso": 0.22, "shell": 0.3, "heart": 0.6}, sources=(Dipole((20, -25, 10)),),
+        title="Concentric spheres",
+        surfaces={"torso": sphere(150), "shell": sphere(100), "heart": sphere(50)},
+        conductivities={"torso": 0.22, "shell": 0.3, "heart": 0.6},
+        sources=(Dipole((20, -25, 10)),),
     )
     contents = contents.changed(anatomy.placed(contents))
     return contents.changed(forward.simulated(contents))

@@ -6,18 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from devices.electrodes.electrodes import Electrodes
-from devices.electrodes.leads import LIMBS, frank_leads, reference_signal
-from devices.electrodes.layouts import frank_layout
-from devices.signals.filters import remove_baseline
-from devices.signals.recording import Recording
-from segmentation.core.arrays import Array, as_point
+from devices.electrodes.leads import LIMBS, reference_signal
+from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
 from solvers import transfers
 from solvers.conductor import Conductor, Region
 from solvers.simulation import potentials_at, simulate
 from solvers.sources.beat import Beat
-from solvers.sources.generators import DrivenDipole
 from studio.study import anatomy
 from studio.study.cache import by_content
 from studio.study.contents import Change, Contents
@@ -57,11 +53,20 @@ def simulated(contents: Contents) -> Change:
     conductor, settings, electrodes = conductor_of(contents), contents.solver, contents.electrodes
     heart, ventricles = contents.surfaces.get("heart"), contents.surfaces.get("ventricles")
     found = simulate(
-        conductor, contents.sources, () if electrodes is None else electrodes.positions, ventricles=ventricles,
-        heart="heart" if heart else None, method=settings.method, spacing=settings.spacing,
+        conductor,
+        contents.sources,
+        () if electrodes is None else electrodes.positions,
+        ventricles=ventricles,
+        heart="heart" if heart else None,
+        method=settings.method,
+        spacing=settings.spacing,
         intracellular_conductivity=settings.intracellular_conductivity,
     )
-    zero = found.torso.mean(axis=0) if electrodes is None else reference_signal(electrodes, found.signals, reference_of(contents, electrodes))
+    zero = (
+        found.torso.mean(axis=0)
+        if electrodes is None
+        else reference_signal(electrodes, found.signals, reference_of(contents, electrodes))
+    )
     zero = zero.astype(np.float32)
     maps = {TORSO: Map(conductor.outer.surface, found.torso - zero, "mV", signed=True, on_torso=True)}
     if ventricles and found.activation is not None and found.recovery is not None and found.transmembrane is not None:
@@ -79,8 +84,13 @@ def simulated(contents: Contents) -> Change:
     if found.activation is not None:
         figures["Activation lasts"] = f"{np.nanmax(found.activation) - np.nanmin(found.activation):.0f} ms"
     result = Result(
-        title="Simulation", sample_rate=found.sample_rate, maps=maps, electrodes=electrodes,
-        signals=None if electrodes is None else found.signals - zero, vector=found.vector, figures=figures,
+        title="Simulation",
+        sample_rate=found.sample_rate,
+        maps=maps,
+        electrodes=electrodes,
+        signals=None if electrodes is None else found.signals - zero,
+        vector=found.vector,
+        figures=figures,
         notes=(ESTIMATE,) if ACTIVATION in maps and "ventricles" in contents.estimated else (),
     )
     return change | {"simulation": result}
@@ -88,7 +98,11 @@ def simulated(contents: Contents) -> Change:
 
 def current_simulation(contents: Contents) -> Result:
     """Return the simulation of the study as it is now, solving if need be."""
-    return simulated(contents)["simulation"] if contents.simulation is None or contents.outdated("simulation") else contents.simulation
+    return (
+        simulated(contents)["simulation"]
+        if contents.simulation is None or contents.outdated("simulation")
+        else contents.simulation
+    )
 
 
 def interior(contents: Contents, points: Array, time: float) -> Array:
@@ -96,8 +110,13 @@ def interior(contents: Contents, points: Array, time: float) -> Array:
     skin = current_simulation(contents)
     some = contents.surface("torso").vertices[::10]
     values = potentials_at(
-        conductor_of(contents), contents.sources, np.vstack([some, points]), time, ventricles=contents.surfaces.get("ventricles"),
-        heart="heart" if "heart" in contents.surfaces else None, intracellular_conductivity=contents.solver.intracellular_conductivity,
+        conductor_of(contents),
+        contents.sources,
+        np.vstack([some, points]),
+        time,
+        ventricles=contents.surfaces.get("ventricles"),
+        heart="heart" if "heart" in contents.surfaces else None,
+        intracellular_conductivity=contents.solver.intracellular_conductivity,
     )
     return values[len(some) :] - np.nanmedian(values[: len(some)] - skin.maps[TORSO].at(skin.sample_at(time))[::10])
 
@@ -117,6 +136,8 @@ def lead_field(contents: Contents, electrodes: Electrodes, row: int) -> Map:
     if heart is None:
         heart, matrix = contents.surface("heart"), transfers.epicardial_transfer(conductor, "heart", electrodes)
     else:
-        matrix = transfers.transmembrane_transfer(conductor, heart, electrodes, intracellular_conductivity=contents.solver.intracellular_conductivity)
+        matrix = transfers.transmembrane_transfer(
+            conductor, heart, electrodes, intracellular_conductivity=contents.solver.intracellular_conductivity
+        )
     values = matrix[row] - reference_signal(electrodes, matrix, reference_of(contents, electrodes))
     return Map(heart, 1e5 * values / np.maximum(heart.vertex_areas, 1e-9), "µV per mV·cm²", signed=True)

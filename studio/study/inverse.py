@@ -39,14 +39,26 @@ def problem_of(case: Case) -> PotentialProblem:
     """Return the decomposed problem; for a method that has none, first-order Tikhonov's."""
     settings, model = case.model.inverse, case.model
     method = settings.method if settings.method in potentials.METHODS else "tikhonov"
-    options = {"method": method, "order": settings.order, "exclude": case.bad, "torso": model.surface("torso"), "electrodes": case.electrodes.positions}
+    options = {
+        "method": method,
+        "order": settings.order,
+        "exclude": case.bad,
+        "torso": model.surface("torso"),
+        "electrodes": case.electrodes.positions,
+    }
     return _problem(_transfer(case), case.signals, model.surface("heart"), options)
 
 
 def _potentials(case: Case) -> Parts:
     settings, heart = case.model.inverse, case.model.surface("heart")
     truth = case.truths[HEART].on(heart).values if settings.rule == "optimum" and HEART in case.truths else None
-    found = problem_of(case).solve(rule=settings.rule, regularisation=settings.regularisation, per_instant=settings.per_instant, noise=settings.noise, truth=truth)
+    found = problem_of(case).solve(
+        rule=settings.rule,
+        regularisation=settings.regularisation,
+        per_instant=settings.per_instant,
+        noise=settings.noise,
+        truth=truth,
+    )
     maps = {HEART: Map(heart, found.potentials, "mV", signed=True)}
     if case.signals.shape[1] >= 3:
         times = timing.activation_times(found.potentials, heart, sample_rate=case.sample_rate, method=settings.timing)
@@ -55,24 +67,62 @@ def _potentials(case: Case) -> Parts:
         if np.isfinite(recovery).any():
             maps |= {RECOVERY: Map(heart, recovery + case.start, "ms"), INTERVAL: Map(heart, recovery - times, "ms")}
     chosen = float(np.median(found.regularisation))
-    rule = "fixed" if settings.regularisation is not None else settings.rule + (" (uses the truth)" if settings.rule == "optimum" else "")
+    rule = (
+        "fixed"
+        if settings.regularisation is not None
+        else settings.rule + (" (uses the truth)" if settings.rule == "optimum" else "")
+    )
     figures = {"Order": str(settings.order)} if settings.method not in ("mfs", "tv") else {}
-    figures |= {"Rule": rule, "λ" if np.ndim(found.regularisation) == 0 else "Median λ": f"{chosen:.3g}", "Timing": settings.timing}
-    return {"maps": maps, "fit": found, "curve": found.curve, "regularisation": chosen, "figures": figures, "notes": found.notes}
+    figures |= {
+        "Rule": rule,
+        "λ" if np.ndim(found.regularisation) == 0 else "Median λ": f"{chosen:.3g}",
+        "Timing": settings.timing,
+    }
+    return {
+        "maps": maps,
+        "fit": found,
+        "curve": found.curve,
+        "regularisation": chosen,
+        "figures": figures,
+        "notes": found.notes,
+    }
 
 
 def _activation(case: Case) -> Parts:
     model, ventricles = case.model, case.model.surface("ventricles")
-    transfer = transfers.transmembrane_transfer(conductor_of(model), ventricles, case.electrodes, intracellular_conductivity=model.solver.intracellular_conductivity)
+    transfer = transfers.transmembrane_transfer(
+        conductor_of(model),
+        ventricles,
+        case.electrodes,
+        intracellular_conductivity=model.solver.intracellular_conductivity,
+    )
     found = reconstruct_activation(
-        transfer, case.signals, ventricles, sample_rate=case.sample_rate, start=model.inverse.start, regularisation=model.inverse.regularisation, exclude=case.bad
+        transfer,
+        case.signals,
+        ventricles,
+        sample_rate=case.sample_rate,
+        start=model.inverse.start,
+        regularisation=model.inverse.regularisation,
+        exclude=case.bad,
     )
     maps = {ACTIVATION: Map(ventricles, found.activation + case.start, "ms")}
-    maps |= {f"Activation from {start.name}": Map(ventricles, start.activation + case.start, "ms") for start in found.starts}
-    maps["Disagreement of the starts"] = Map(ventricles, np.std([start.activation for start in found.starts], axis=0), "ms SD")
+    maps |= {
+        f"Activation from {start.name}": Map(ventricles, start.activation + case.start, "ms") for start in found.starts
+    }
+    maps["Disagreement of the starts"] = Map(
+        ventricles, np.std([start.activation for start in found.starts], axis=0), "ms SD"
+    )
     figures = {"QRS": "{:.0f} to {:.0f} ms".format(*np.add(found.window, case.start))}
-    figures |= {f"From {start.name}": f"residual {start.residual:.3f}, agreement {start.agreement:.2f}" for start in found.starts}
-    return {"maps": maps, "fit": found, "figures": figures, "notes": found.notes + (ESTIMATE,) * ("ventricles" in model.estimated)}
+    figures |= {
+        f"From {start.name}": f"residual {start.residual:.3f}, agreement {start.agreement:.2f}"
+        for start in found.starts
+    }
+    return {
+        "maps": maps,
+        "fit": found,
+        "figures": figures,
+        "notes": found.notes + (ESTIMATE,) * ("ventricles" in model.estimated),
+    }
 
 
 def _on_off(case: Case) -> Parts:
@@ -80,9 +130,19 @@ def _on_off(case: Case) -> Parts:
     sheet = Surface(heart.centre + 0.95 * (heart.vertices - heart.centre), heart.faces)
     transfer = transfers.primary_transfer(conductor, DoubleLayer(sheet, 1.0), case.electrodes.positions, "bem", 0)
     found = reconstruct_on_off(transfer, case.signals, noise=case.model.inverse.noise, exclude=case.bad)
-    onsets = np.where(found.active.any(axis=1), found.active.argmax(axis=1) * 1000 / case.sample_rate + case.start, np.nan)
-    maps = {"Double layer": Map(heart, found.sources, "µA/mm", signed=True), "On or off": Map(heart, found.active.astype(np.float32), "on = 1"), "Switch-on time": Map(heart, onsets, "ms")}
-    return {"maps": maps, "fit": found, "figures": {"Rank": str(found.rank), "Amplitude": f"{found.amplitude:.3g} µA/mm"}}
+    onsets = np.where(
+        found.active.any(axis=1), found.active.argmax(axis=1) * 1000 / case.sample_rate + case.start, np.nan
+    )
+    maps = {
+        "Double layer": Map(heart, found.sources, "µA/mm", signed=True),
+        "On or off": Map(heart, found.active.astype(np.float32), "on = 1"),
+        "Switch-on time": Map(heart, onsets, "ms"),
+    }
+    return {
+        "maps": maps,
+        "fit": found,
+        "figures": {"Rank": str(found.rank), "Amplitude": f"{found.amplitude:.3g} µA/mm"},
+    }
 
 
 def _generator(case: Case) -> Parts:
@@ -90,18 +150,29 @@ def _generator(case: Case) -> Parts:
     heart = model.surfaces.get("heart") or model.surface("ventricles")
     peak = int(case.signals[case.good].std(axis=0).argmax())
     if model.inverse.method == "gabor-nelson":
-        skin = measured.spreading(model.surface("torso"), case.electrodes.positions[case.good]) @ case.signals[case.good]
-        places, moments = np.array([equivalent.gabor_nelson(model.surface("torso"), one, conductivity=model.conductivity("torso")) for one in skin.T]).transpose(1, 0, 2)
+        skin = (
+            measured.spreading(model.surface("torso"), case.electrodes.positions[case.good]) @ case.signals[case.good]
+        )
+        places, moments = np.array(
+            [
+                equivalent.gabor_nelson(model.surface("torso"), one, conductivity=model.conductivity("torso"))
+                for one in skin.T
+            ]
+        ).transpose(1, 0, 2)
         parts: Parts = {"notes": ("Gabor-Nelson takes the torso as uniform, and needs electrodes all over it.",)}
     elif model.inverse.method == "dipole":
         found = equivalent.fit_moving_dipole(conductor, case.electrodes, case.signals, within=heart, exclude=case.bad)
         places, moments, parts = found.positions, found.moments, {"fit": found}
     else:
-        found = equivalent.fit_multipole(conductor, case.electrodes, case.signals, position=heart.centre, degree=3, exclude=case.bad)
+        found = equivalent.fit_multipole(
+            conductor, case.electrodes, case.signals, position=heart.centre, degree=3, exclude=case.bad
+        )
         places, moments, parts = found.positions, found.moments[:, [2, 0, 1]], {"fit": found}
     figures = {"Dipole at the peak": f"{np.linalg.norm(moments[peak]):.3g} µA·mm at {place(places[peak])}"}
     try:
-        _, rim, density = equivalent.cap_rim(places[peak], moments[peak], centre=heart.centre, radius=(3 * abs(heart.volume) / 4 / np.pi) ** (1 / 3))
+        _, rim, density = equivalent.cap_rim(
+            places[peak], moments[peak], centre=heart.centre, radius=(3 * abs(heart.volume) / 4 / np.pi) ** (1 / 3)
+        )
         figures["Its equivalent cap"] = f"rim radius {rim:.0f} mm, {density:.3g} µA/mm"
     except InputError:
         figures["Its equivalent cap"] = "none: the dipole's plane misses the heart"
@@ -110,7 +181,9 @@ def _generator(case: Case) -> Parts:
 
 def _solved(case: Case) -> Parts:
     method = case.model.inverse.method
-    return {"activation": _activation, "on-off": _on_off}.get(method, _potentials if method in potentials.METHODS else _generator)(case)
+    return {"activation": _activation, "on-off": _on_off}.get(
+        method, _potentials if method in potentials.METHODS else _generator
+    )(case)
 
 
 def reconstructed(contents: Contents) -> Change:
@@ -131,11 +204,21 @@ def reconstructed(contents: Contents) -> Change:
         figures["Earliest site"] = place(parts["site"])
     truths = {name: known for name, known in case.truths.items() if name in maps}
     result = Result(
-        title="Reconstruction", sample_rate=case.sample_rate, start=case.start, maps=maps, truths=truths, electrodes=case.electrodes,
-        signals=signals, notes=case.notes + tuple(parts.pop("notes", ())), **parts,
+        title="Reconstruction",
+        sample_rate=case.sample_rate,
+        start=case.start,
+        maps=maps,
+        truths=truths,
+        electrodes=case.electrodes,
+        signals=signals,
+        notes=case.notes + tuple(parts.pop("notes", ())),
+        **parts,
     )
     for name in (name for name in (HEART, ACTIVATION) if name in truths):
-        figures |= {f"{name}: {what[0].lower()}{what[1:]}": value for what, value in list(compare(result, result.truth(), name)[2].items())[:2]}
+        figures |= {
+            f"{name}: {what[0].lower()}{what[1:]}": value
+            for what, value in list(compare(result, result.truth(), name)[2].items())[:2]
+        }
     if ACTIVATION in truths:
         true_site = timing.earliest_site(truths[ACTIVATION].values, truths[ACTIVATION].surface)
         figures["Site error"] = f"{metrics.site_error(parts['site'], true_site):.1f} mm"
@@ -160,10 +243,18 @@ def with_pattern(contents: Contents, number: int) -> Change:
     if not 1 <= number <= len(problem.singular_values):
         raise InputError(f"There is no pattern {number}. Give 1 to {len(problem.singular_values)}.")
     heart, leads = problem.patterns(number - 1)
-    skin = measured.spreading(torso, case.electrodes.positions[case.good]) @ leads[case.good] * problem.singular_values[number - 1]
+    skin = (
+        measured.spreading(torso, case.electrodes.positions[case.good])
+        @ leads[case.good]
+        * problem.singular_values[number - 1]
+    )
     scale = np.abs(heart).max()
     result = result.with_map("Heart pattern", Map(case.model.surface("heart"), heart / scale, "mV", signed=True))
-    return {"reconstruction": result.with_map("Torso pattern", Map(torso, 1000 * skin / scale, "µV", signed=True, on_torso=True))}
+    return {
+        "reconstruction": result.with_map(
+            "Torso pattern", Map(torso, 1000 * skin / scale, "µV", signed=True, on_torso=True)
+        )
+    }
 
 
 def with_spread(contents: Contents, noise: float = 0.02, displacement: float = 5.0, trials: int = 12) -> Change:
@@ -175,11 +266,20 @@ def with_spread(contents: Contents, noise: float = 0.02, displacement: float = 5
 
     def trial(signals: Array, shift: Array) -> Array:
         # The organs move as one, as they do in breathing, so that none comes to cross another.
-        moved = {name: s if name == "torso" else Surface(s.vertices + shift, s.faces) for name, s in case.model.surfaces.items()}
-        return _solved(replace(case, model=replace(case.model, surfaces=moved), signals=signals))["maps"][ACTIVATION].values
+        moved = {
+            name: s if name == "torso" else Surface(s.vertices + shift, s.faces)
+            for name, s in case.model.surfaces.items()
+        }
+        return _solved(replace(case, model=replace(case.model, surfaces=moved), signals=signals))["maps"][
+            ACTIVATION
+        ].values
 
     surface = result.maps[ACTIVATION].surface
-    found = trust.activation_spread(trial, case.signals, surface, noise=noise, displacement=displacement, trials=trials, seed=contents.inverse.seed)
-    result = result.with_map("Spread", Map(surface, found.deviation, "ms SD")).with_map("Region of the earliest site", Map(surface, found.region * 1.0, "inside = 1"))
+    found = trust.activation_spread(
+        trial, case.signals, surface, noise=noise, displacement=displacement, trials=trials, seed=contents.inverse.seed
+    )
+    result = result.with_map("Spread", Map(surface, found.deviation, "ms SD")).with_map(
+        "Region of the earliest site", Map(surface, found.region * 1.0, "inside = 1")
+    )
     figure = f"{found.radius:.0f} mm in 9 of 10 trials ({1000 * noise:g} µV, {displacement:g} mm)"
     return change | {"reconstruction": replace(result, figures={**result.figures, "The site moves up to": figure})}

@@ -58,26 +58,57 @@ def case_of(contents: Contents) -> Case:
         raise InputError("There are no electrodes. Place or import them in the Electrodes step.")
     if contents.inverts_recording:
         found = measured.measured(contents)
-        signals, rate, bad, notes = found.signals, found.sample_rate, tuple(found.bad), found.notes + measured.dropped_note(electrodes, found)
+        signals, rate, bad, notes = (
+            found.signals,
+            found.sample_rate,
+            tuple(found.bad),
+            found.notes + measured.dropped_note(electrodes, found),
+        )
         truths = {} if contents.truth is None or found.beat else dict(contents.truth.maps)
         synthetic = any("simulated" in note for note in notes)
     else:
         made = current_simulation(contents)
         assert made.signals is not None
-        signals = made.signals + np.random.default_rng(settings.seed).normal(0, settings.added_noise, made.signals.shape)
+        signals = made.signals + np.random.default_rng(settings.seed).normal(
+            0, settings.added_noise, made.signals.shape
+        )
         rate, bad, notes, synthetic = made.sample_rate, (), (), True
         truths = {name: known for name, known in made.maps.items() if not known.on_torso}
     gaps = project(contents.surface("torso"), electrodes.positions).distances
     if np.median(gaps) > _FARTHEST:
-        raise InputError(f"The electrodes lie about {np.median(gaps):.0f} mm from the torso. Give both in one frame and unit, or register them in the Electrodes step.")
+        raise InputError(
+            f"The electrodes lie about {np.median(gaps):.0f} mm from the torso. Give both in one frame and unit, or register them in the Electrodes step."
+        )
     if gaps.max() > _FARTHEST:
-        notes += (f"Electrode {electrodes.names[gaps.argmax()]} is {gaps.max():.0f} mm from the skin, and was moved onto it.",)
+        notes += (
+            f"Electrode {electrodes.names[gaps.argmax()]} is {gaps.max():.0f} mm from the skin, and was moved onto it.",
+        )
     count = signals.shape[1]
-    first, stop = (0, count) if settings.window is None else (max(round(settings.window[0] * rate / 1000), 0), round(settings.window[1] * rate / 1000) + 1)
+    first, stop = (
+        (0, count)
+        if settings.window is None
+        else (max(round(settings.window[0] * rate / 1000), 0), round(settings.window[1] * rate / 1000) + 1)
+    )
     if first >= min(stop, count):
-        raise InputError(f"The time window lies outside the signals, which run from 0 to {(count - 1) * 1000 / rate:g} ms. Move it.")
+        raise InputError(
+            f"The time window lies outside the signals, which run from 0 to {(count - 1) * 1000 / rate:g} ms. Move it."
+        )
     if min(stop, count) - first > measured.LONGEST:
-        raise InputError(f"The signals have {count:,} samples; an inverse takes {measured.LONGEST:,}. Average the beats, or choose a time window.")
-    truths = {name: replace(known, values=known.values[:, first:stop]) if known.values.ndim == 2 else known for name, known in truths.items()}
+        raise InputError(
+            f"The signals have {count:,} samples; an inverse takes {measured.LONGEST:,}. Average the beats, or choose a time window."
+        )
+    truths = {
+        name: replace(known, values=known.values[:, first:stop]) if known.values.ndim == 2 else known
+        for name, known in truths.items()
+    }
     model = replace(contents, surfaces=coarser(contents.surfaces)) if synthetic else contents
-    return Case(model, electrodes, signals[:, first:stop], rate, first * 1000 / rate, bad, truths, notes + (_OTHER_MESH,) * synthetic)
+    return Case(
+        model,
+        electrodes,
+        signals[:, first:stop],
+        rate,
+        first * 1000 / rate,
+        bad,
+        truths,
+        notes + (_OTHER_MESH,) * synthetic,
+    )

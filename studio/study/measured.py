@@ -60,11 +60,15 @@ def _measured(recording: Recording, electrodes: Electrodes, settings: Processing
     bad = {k: reason for k, reason in bad.items() if rows[k] + 1 not in settings.accepted}
     bad |= dict.fromkeys(np.flatnonzero(~np.isfinite(raw).all(axis=1)).tolist(), "has NaN")
     bad |= {k: "rejected" for k, row in enumerate(rows) if row + 1 in settings.rejected}
-    notes = [note for note in recording.notes if "sample rate" not in note] + [NO_RATE] * (recording.sample_rate is None)
+    notes = [note for note in recording.notes if "sample rate" not in note] + [NO_RATE] * (
+        recording.sample_rate is None
+    )
     signals = _filtered(recording, rows, settings.baseline, settings.mains)
     made = Measured(signals, rate, tuple(row + 1 for row in rows), dict(sorted(bad.items())), None, tuple(notes))
     if len(made.good) < 3:
-        raise InputError(f"Only {len(made.good)} leads are usable; the rest are flat, rejected or hold NaN. Check the channel list.")
+        raise InputError(
+            f"Only {len(made.good)} leads are usable; the rest are flat, rejected or hold NaN. Check the channel list."
+        )
     if settings.average:
         beat = beats.average_beats(signals, sample_rate=rate, beats=settings.beats, good=made.good)
         made = replace(made, signals=beat.signals, beat=replace(beat, fiducials=settings.fiducials or beat.fiducials))
@@ -73,7 +77,11 @@ def _measured(recording: Recording, electrodes: Electrodes, settings: Processing
 
 def measured(contents: Contents) -> Measured:
     if contents.recording is None or contents.electrodes is None:
-        missing = "recording. Open or record one in the Signals or Devices step" if contents.recording is None else "electrode. Place or import them in the Electrodes step"
+        missing = (
+            "recording. Open or record one in the Signals or Devices step"
+            if contents.recording is None
+            else "electrode. Place or import them in the Electrodes step"
+        )
         raise InputError(f"There is no {missing}.")
     return _measured(contents.recording, contents.electrodes, contents.processing)
 
@@ -82,7 +90,9 @@ def torso_result(contents: Contents, torso: Surface, signals: Array, good: Array
     """Return signals, with bad leads interpolated and the reference subtracted, and their map on the torso."""
     electrodes = contents.electrodes
     assert electrodes is not None
-    filled = quality.interpolate_leads(signals, np.setdiff1d(np.arange(len(signals)), good), electrodes=electrodes, torso=torso)
+    filled = quality.interpolate_leads(
+        signals, np.setdiff1d(np.arange(len(signals)), good), electrodes=electrodes, torso=torso
+    )
     filled -= reference_signal(electrodes, filled, reference_of(contents, electrodes))
     values = spreading(torso, electrodes.positions[good]).astype(np.float32) @ filled[good].astype(np.float32)
     return filled, Map(torso, values, "mV", signed=True, on_torso=True)
@@ -106,10 +116,19 @@ def recording_result(contents: Contents) -> Result:
             maps[f"{interval.upper()} integral"] = replace(skin, values=values, unit="mV·ms")
         figures |= {
             "Beats averaged": f"{len(found.beat.used)}, with {len(found.beat.left_out)} left out",
-            "QRS": f"{marks.qrs_end - marks.qrs_onset:.0f} ms", "QT": f"{marks.t_end - marks.qrs_onset:.0f} ms",
+            "QRS": f"{marks.qrs_end - marks.qrs_onset:.0f} ms",
+            "QT": f"{marks.t_end - marks.qrs_onset:.0f} ms",
         }
     notes = found.notes + dropped_note(contents.electrodes, found)
-    return Result(title="Recording", sample_rate=found.sample_rate, maps=maps, electrodes=contents.electrodes, signals=signals, figures=figures, notes=notes)
+    return Result(
+        title="Recording",
+        sample_rate=found.sample_rate,
+        maps=maps,
+        electrodes=contents.electrodes,
+        signals=signals,
+        figures=figures,
+        notes=notes,
+    )
 
 
 def with_truth(contents: Contents, known: Recording | tuple[int, ...]) -> Change:

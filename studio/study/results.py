@@ -30,7 +30,9 @@ class Map:
 
     def __post_init__(self) -> None:
         if len(self.values) != len(self.surface.vertices):
-            raise InputError(f"There are {len(self.values)} values for {len(self.surface.vertices)} vertices. Give one for each.")
+            raise InputError(
+                f"There are {len(self.values)} values for {len(self.surface.vertices)} vertices. Give one for each."
+            )
 
     def at(self, sample: int) -> Array:
         """Return the values at a sample."""
@@ -75,13 +77,19 @@ class Result:
     @property
     def times(self) -> Array:
         """Each sample's time in ms."""
-        series = [m.values for m in self.maps.values() if m.values.ndim == 2] + ([] if self.signals is None else [self.signals])
+        series = [m.values for m in self.maps.values() if m.values.ndim == 2] + (
+            [] if self.signals is None else [self.signals]
+        )
         return self.start + np.arange(max((values.shape[1] for values in series), default=1)) * 1000 / self.sample_rate
 
     @property
     def peak(self) -> int:
         """The sample at which the signals are largest."""
-        series = self.signals if self.signals is not None else next((m.values for m in self.maps.values() if m.values.ndim == 2), None)
+        series = (
+            self.signals
+            if self.signals is not None
+            else next((m.values for m in self.maps.values() if m.values.ndim == 2), None)
+        )
         return 0 if series is None else int(np.argmax(np.var(np.nan_to_num(series), axis=0)))
 
     def sample_at(self, time: float) -> int:
@@ -99,7 +107,11 @@ class Result:
 
 def compare(first: Result, second: Result, name: str) -> tuple[Map, Map, dict[str, str]]:
     """Return the second result's map on the first's surface and times, their difference, and the metrics."""
-    if name not in first.maps or name not in second.maps or first.maps[name].values.ndim != second.maps[name].values.ndim:
+    if (
+        name not in first.maps
+        or name not in second.maps
+        or first.maps[name].values.ndim != second.maps[name].values.ndim
+    ):
         shared = ", ".join(key for key in first.maps if key in second.maps) or "none"
         raise InputError(f"The two results do not both have a map of {name}. The maps that they share: {shared}.")
     own = first.maps[name]

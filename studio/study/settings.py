@@ -11,8 +11,14 @@ from solvers.inverse import activation, potentials, rules, timing
 INVERSE_METHODS = (*potentials.METHODS, "activation", "on-off", "dipole", "gabor-nelson", "multipole")
 # From where each view looks, in LPS.
 VIEWS: dict[str, Point] = {
-    "anterior": (0, -1, 0), "posterior": (0, 1, 0), "left": (1, 0, 0), "right": (-1, 0, 0),
-    "LAO": (0.71, -0.71, 0), "RAO": (-0.5, -0.87, 0), "apex": (0.66, -0.56, -0.5), "base": (-0.66, 0.56, 0.5),
+    "anterior": (0, -1, 0),
+    "posterior": (0, 1, 0),
+    "left": (1, 0, 0),
+    "right": (-1, 0, 0),
+    "LAO": (0.71, -0.71, 0),
+    "RAO": (-0.5, -0.87, 0),
+    "apex": (0.66, -0.56, -0.5),
+    "base": (-0.66, 0.56, 0.5),
 }
 
 
@@ -51,8 +57,12 @@ class InverseSettings:
 
     def __post_init__(self) -> None:
         for name, choices in (
-            ("method", INVERSE_METHODS), ("order", (0, 1, 2)), ("rule", rules.RULES), ("timing", timing.METHODS),
-            ("start", activation.STARTS), ("data", ("auto", "recording", "simulation")),
+            ("method", INVERSE_METHODS),
+            ("order", (0, 1, 2)),
+            ("rule", rules.RULES),
+            ("timing", timing.METHODS),
+            ("start", activation.STARTS),
+            ("data", ("auto", "recording", "simulation")),
         ):
             require_choice(name, getattr(self, name), choices)
         if self.window is not None and not self.window[0] < self.window[1]:

@@ -48,9 +48,15 @@ def named(contents: Contents, name: str, position: Point | None = None, moment: 
         source = generator(contents, name, position)
         return {"sources": (replace(source, moment=moment) if moment and isinstance(source, Dipole) else source,)}
     if moment or (position and name not in ("paced", "ectopic")):
-        raise InputError(f"A {name} beat takes no {'moment' if moment else 'position'}. Choose a dipole, or a paced beat.")
+        raise InputError(
+            f"A {name} beat takes no {'moment' if moment else 'position'}. Choose a dipole, or a paced beat."
+        )
     change = with_ventricles(contents)
-    return change | {"sources": (paced_beat(position) if position else preset_beat(name, contents.changed(change).surface("ventricles")),)}
+    return change | {
+        "sources": (
+            paced_beat(position) if position else preset_beat(name, contents.changed(change).surface("ventricles")),
+        )
+    }
 
 
 def from_activation(contents: Contents, times: Array) -> Change:
@@ -63,7 +69,9 @@ def from_vcg(contents: Contents, vcg: Recording) -> Change:
     """Set the dipole at the heart's centre whose Frank leads on this torso are the recording's first 2 s."""
     names = [name.lower().removeprefix("v") for name in vcg.names]
     if not set("xyz") <= set(names) and len(names) != 3:
-        raise InputError("The recording has no Frank leads. Give one with channels vx, vy and vz, or with three channels.")
+        raise InputError(
+            "The recording has no Frank leads. Give one with channels vx, vy and vz, or with three channels."
+        )
     rows = [names.index(axis) for axis in "xyz"] if set("xyz") <= set(names) else [0, 1, 2]
     frank = frank_layout(contents.surface("torso"), heart=_centre(contents))
     leads = frank_leads(frank, transfers.dipole_lead_field(conductor_of(contents), _centre(contents), frank)[:, 0])

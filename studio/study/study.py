@@ -106,9 +106,16 @@ class Study:
         """Fit generic ventricles inside the heart's outline."""
         self._apply("Estimate ventricles", anatomy.with_estimated_ventricles(self._contents))
 
-    def place_electrodes(self, layouts: Iterable[str] = anatomy.USUAL_LAYOUTS, *, rows: int = 8, columns: int = 16) -> None:
+    def place_electrodes(
+        self, layouts: Iterable[str] = anatomy.USUAL_LAYOUTS, *, rows: int = 8, columns: int = 16
+    ) -> None:
         """Place any of "12-lead", "frank", "vest" (of rows × columns), "jacket" and "octahedral"."""
-        self._apply("Place electrodes", anatomy.placed(self._contents, [layouts] if isinstance(layouts, str) else layouts, rows=rows, columns=columns))
+        self._apply(
+            "Place electrodes",
+            anatomy.placed(
+                self._contents, [layouts] if isinstance(layouts, str) else layouts, rows=rows, columns=columns
+            ),
+        )
 
     def simulate(self) -> Result:
         """Solve the forward problem for the study's sources."""
@@ -150,7 +157,11 @@ class Study:
             label, old = self._past[-_STEPS_WITH_RESULTS - 1]
             self._past[-_STEPS_WITH_RESULTS - 1] = (label, replace(old, simulation=None, reconstruction=None))
         del self._past[:-_MOST_STEPS]
-        while len(self._past) > 1 and sum({id(c.labels): c.labels.values.nbytes for _, c in self._past if c.labels}.values()) > _MOST_LABEL_BYTES:
+        while (
+            len(self._past) > 1
+            and sum({id(c.labels): c.labels.values.nbytes for _, c in self._past if c.labels}.values())
+            > _MOST_LABEL_BYTES
+        ):
             del self._past[0]
 
     def _notify(self) -> None:

@@ -31,7 +31,9 @@ def actor_of(mesh: Any, colour: str, opacity: float = 1.0) -> Any:
 
 def mesh_of(surface: Surface, faces: Array | None = None) -> Any:
     outward = oriented(surface)
-    mesh = pyvista.PolyData.from_regular_faces(np.array(surface.vertices), np.array(outward.faces if faces is None else outward.faces[faces]), deep=True)
+    mesh = pyvista.PolyData.from_regular_faces(
+        np.array(surface.vertices), np.array(outward.faces if faces is None else outward.faces[faces]), deep=True
+    )
     mesh.point_data.active_normals = np.array(outward.vertex_normals)
     return mesh
 
@@ -60,12 +62,21 @@ def balls(points: Array, colour: str, radius: float) -> Any:
     ball = pyvista.Icosphere(radius, nsub=1)
     centres = np.reshape(points, (-1, 1, 3))
     faces = ball.regular_faces + ball.n_points * np.arange(len(centres))[:, None, None]
-    return actor_of(pyvista.PolyData.from_regular_faces((centres + ball.points).reshape(-1, 3), faces.reshape(-1, 3), deep=True), colour)
+    return actor_of(
+        pyvista.PolyData.from_regular_faces((centres + ball.points).reshape(-1, 3), faces.reshape(-1, 3), deep=True),
+        colour,
+    )
 
 
 def arrow_mesh(start: Array, vector: Array) -> Any:
     length = float(np.linalg.norm(vector))
-    return pyvista.Arrow(start, vector, scale=length, shaft_radius=0.035, tip_radius=0.1, tip_resolution=12, shaft_resolution=12) if length > 0.5 else pyvista.PolyData()
+    return (
+        pyvista.Arrow(
+            start, vector, scale=length, shaft_radius=0.035, tip_radius=0.1, tip_resolution=12, shaft_resolution=12
+        )
+        if length > 0.5
+        else pyvista.PolyData()
+    )
 
 
 def style(look: Any, colour: str, size: int, bold: bool = False) -> None:

@@ -41,8 +41,19 @@ def variables_of(result: Result, first_vertex: int = 0) -> dict[str, Any]:
     found: dict[str, Any] = {"time_ms": result.times, "sample_rate": result.sample_rate}
     for name, shown in result.maps.items():
         key = "potentials" if name == HEART else _slug(name)
-        found |= {key: shown.values, f"{key}_vertices": shown.surface.vertices, f"{key}_faces": shown.surface.faces + first_vertex}
-    named = {"signals": result.signals, "refitted": result.refitted, "earliest_site": result.site, "dipole": result.vector, "dipole_position": result.path, "regularisation": result.regularisation}
+        found |= {
+            key: shown.values,
+            f"{key}_vertices": shown.surface.vertices,
+            f"{key}_faces": shown.surface.faces + first_vertex,
+        }
+    named = {
+        "signals": result.signals,
+        "refitted": result.refitted,
+        "earliest_site": result.site,
+        "dipole": result.vector,
+        "dipole_position": result.path,
+        "regularisation": result.regularisation,
+    }
     if result.electrodes is not None:
         named |= {"electrodes": result.electrodes.positions, "names": np.array(result.electrodes.names)}
     return found | {name: value for name, value in named.items() if value is not None}
@@ -77,9 +88,21 @@ def _table(path: Path, contents: Contents) -> None:
         formats.write_recording(path, Recording(result.signals, result.sample_rate, result.electrodes.names))
     for name, shown in result.maps.items():
         if shown.values.ndim == 1 or result.signals is None:
-            columns = [f"{name} ({shown.unit})"] if shown.values.ndim == 1 else [f"{name} at {time:g} ms ({shown.unit})" for time in result.times]
-            target = path if result.signals is None and len(result.maps) == 1 else path.with_stem(f"{path.stem}-{_slug(name)}")
-            write_table(target, ["x (mm)", "y (mm)", "z (mm)", *columns], np.column_stack([shown.surface.vertices, shown.values]).tolist())
+            columns = (
+                [f"{name} ({shown.unit})"]
+                if shown.values.ndim == 1
+                else [f"{name} at {time:g} ms ({shown.unit})" for time in result.times]
+            )
+            target = (
+                path
+                if result.signals is None and len(result.maps) == 1
+                else path.with_stem(f"{path.stem}-{_slug(name)}")
+            )
+            write_table(
+                target,
+                ["x (mm)", "y (mm)", "z (mm)", *columns],
+                np.column_stack([shown.surface.vertices, shown.values]).tolist(),
+            )
 
 
 def _blocks(contents: Contents, sample: int) -> dict[str, Any]:
@@ -108,14 +131,22 @@ def _series(path: Path, contents: Contents) -> None:
         for sample, time in enumerate(times):
             report("Writing the time series", sample / len(times))
             for part, mesh in enumerate(blocks.values()):
-                moving = [(key, m) for name, m in maps.items() if m.values.ndim == 2 and (key := f"{name} ({m.unit})") in mesh.point_data]
+                moving = [
+                    (key, m)
+                    for name, m in maps.items()
+                    if m.values.ndim == 2 and (key := f"{name} ({m.unit})") in mesh.point_data
+                ]
                 for key, shown in moving:
                     mesh.point_data[key] = np.array(shown.at(sample))
                 file = f"{part}-{sample if moving else 0:05}.vtp"
                 if moving or not sample:
                     mesh.save(folder / file)
-                entries.append(f'<DataSet timestep="{time:g}" part="{part}" file={quoteattr(f"{folder.name}/{file}")}/>')
-        partial.write_text('<VTKFile type="Collection"><Collection>\n' + "\n".join(entries) + "\n</Collection></VTKFile>\n", "utf-8")
+                entries.append(
+                    f'<DataSet timestep="{time:g}" part="{part}" file={quoteattr(f"{folder.name}/{file}")}/>'
+                )
+        partial.write_text(
+            '<VTKFile type="Collection"><Collection>\n' + "\n".join(entries) + "\n</Collection></VTKFile>\n", "utf-8"
+        )
 
 
 def _meshes(path: Path, contents: Contents) -> None:

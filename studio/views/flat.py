@@ -29,11 +29,15 @@ class _Sheet:
     def __init__(self, contents: Contents, on_torso: bool) -> None:
         result, self.name, view = shown_result(contents), shown_map(contents, on_torso), contents.view
         if result is None or not self.name:
-            raise InputError(f"There is no map on the {'torso' if on_torso else 'heart'} yet. Simulate or reconstruct first.")
+            raise InputError(
+                f"There is no map on the {'torso' if on_torso else 'heart'} yet. Simulate or reconstruct first."
+            )
         self.result: Result = result
         self.map: Map = result.maps[self.name]
         self.sample = shown_sample(contents)
-        self.limits = Pane("", on_torso, {self.name: self.map}).limits(self.name, self.sample if view.scale == "frame" else None)
+        self.limits = Pane("", on_torso, {self.name: self.map}).limits(
+            self.name, self.sample if view.scale == "frame" else None
+        )
         if view.scale == "fixed" and self.map.signed and self.map.values.ndim == 2:
             self.limits = (-view.limit, view.limit)
         self.scale = ScalarMappable(Normalize(*self.limits), colours.colormap(self.map, view.colour_blind))
@@ -57,9 +61,15 @@ def _angles(points: Array, centre: Array) -> Array:
 def _unrolled(torso: Surface) -> tuple[Array, Array, Any]:
     low, high = torso.vertices[:, 2].min(), torso.vertices[:, 2].max()
     angles, heights = np.meshgrid(np.linspace(-90, 270, 61), low + (high - low) * np.linspace(0.04, 0.9, 30))
-    rays = np.column_stack([np.sin(np.radians(angles.ravel())), -np.cos(np.radians(angles.ravel())), 0 * angles.ravel()])
+    rays = np.column_stack(
+        [np.sin(np.radians(angles.ravel())), -np.cos(np.radians(angles.ravel())), 0 * angles.ravel()]
+    )
     origins = np.column_stack([np.tile(torso.centre[:2], (angles.size, 1)), heights.ravel()])
-    return angles, heights, project(torso, origins + rays * np.nan_to_num(ray_distances(torso, origins, rays)[0])[:, None]).weights
+    return (
+        angles,
+        heights,
+        project(torso, origins + rays * np.nan_to_num(ray_distances(torso, origins, rays)[0])[:, None]).weights,
+    )
 
 
 def _landmarks(axes: Any) -> None:
@@ -75,7 +85,15 @@ def unrolled_torso(figure: Figure, contents: Contents) -> None:
         x, y = _angles(electrodes.positions, sheet.map.surface.centre), electrodes.positions[:, 2]
         axes.plot(x, y, ".", color="#303030", ms=3)
         for k in (k for k, name in enumerate(electrodes.names) if name in ("RA", "LA", "LL", "V1", "V2", "V4", "V6")):
-            axes.annotate(electrodes.names[k], (x[k], y[k]), (0, 3), textcoords="offset points", fontsize=8, ha="center", color="k")
+            axes.annotate(
+                electrodes.names[k],
+                (x[k], y[k]),
+                (0, 3),
+                textcoords="offset points",
+                fontsize=8,
+                ha="center",
+                color="k",
+            )
     axes.set(xlim=(-90, 270), ylim=(heights.min(), heights.max()))
     _landmarks(axes)
     sheet.finish(figure)
@@ -87,7 +105,9 @@ def strip(figure: Figure, contents: Contents) -> None:
         raise InputError("A strip needs a map that changes in time. Show the torso potential.")
     angles, heights, weights = _unrolled(sheet.map.surface)
     first, stop = qrs_window(sheet.map.values[::5].astype(float), sheet.result.sample_rate)
-    for axes, sample in zip(figure.subplots(2, 4).flat, np.linspace(first, stop - 1, 10)[1:-1].astype(int), strict=True):
+    for axes, sample in zip(
+        figure.subplots(2, 4).flat, np.linspace(first, stop - 1, 10)[1:-1].astype(int), strict=True
+    ):
         sheet.paint(axes, angles, heights, (weights @ sheet.map.at(sample)).reshape(angles.shape))
         axes.set_xticks([0, 180], ["front", "back"], fontsize=8)
         axes.set(yticks=[], title=f"{sheet.result.times[sample]:.0f} ms")
@@ -100,15 +120,35 @@ def bullseye(figure: Figure, contents: Contents) -> None:
     turn, radius = np.meshgrid(np.linspace(0, 2 * np.pi, 73), np.linspace(0.01, 1, 25))
     x, y = radius * np.cos(turn), radius * np.sin(turn)
     # Seen from the apex: the septum to the left, the front wall on top.
-    own = (1 - wall.height)[:, None] ** 0.7 * np.column_stack([-np.cos(np.radians(wall.angle)), np.sin(np.radians(wall.angle))])
-    layers = {name: wall.layer == code for name, code in (("Epicardium", EPICARDIUM), ("LV endocardium", LEFT)) if code in wall.layer}
+    own = (1 - wall.height)[:, None] ** 0.7 * np.column_stack(
+        [-np.cos(np.radians(wall.angle)), np.sin(np.radians(wall.angle))]
+    )
+    layers = {
+        name: wall.layer == code
+        for name, code in (("Epicardium", EPICARDIUM), ("LV endocardium", LEFT))
+        if code in wall.layer
+    }
     for axes, (name, chosen) in zip(figure.subplots(1, len(layers), squeeze=False)[0], layers.items(), strict=True):
         chosen = chosen & (wall.normals @ wall.frame[2] > -0.75) if name == "Epicardium" else chosen
         gaps, nearest = KDTree(own[chosen]).query(np.column_stack([x.ravel(), y.ravel()]), 6)
         weights = 1 / (gaps + 0.03) ** 2
-        sheet.paint(axes, x, y, (np.sum(weights * sheet.values[chosen][nearest], axis=1) / weights.sum(axis=1)).reshape(x.shape))
-        for words, at, angle in (("anterior", (0, 1.1), 0), ("inferior", (0, -1.12), 0), ("septal", (-1.1, 0), 90), ("lateral", (1.1, 0), -90)):
-            axes.text(*at, "RV" if (words, name) == ("septal", "Epicardium") else words, rotation=angle, ha="center", va="center", fontsize=9)
+        sheet.paint(
+            axes, x, y, (np.sum(weights * sheet.values[chosen][nearest], axis=1) / weights.sum(axis=1)).reshape(x.shape)
+        )
+        for words, at, angle in (
+            ("anterior", (0, 1.1), 0),
+            ("inferior", (0, -1.12), 0),
+            ("septal", (-1.1, 0), 90),
+            ("lateral", (1.1, 0), -90),
+        ):
+            axes.text(
+                *at,
+                "RV" if (words, name) == ("septal", "Epicardium") else words,
+                rotation=angle,
+                ha="center",
+                va="center",
+                fontsize=9,
+            )
         axes.set(aspect=1, title=name, xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
         axes.set_axis_off()
     sheet.finish(figure)
@@ -119,10 +159,21 @@ def five_by_five(figure: Figure, contents: Contents) -> None:
     surface = sheet.map.surface
     areas = surface.vertex_areas * (wall_of(surface).layer == EPICARDIUM) * np.isfinite(sheet.values)
     totals, regions = np.bincount(walker_regions(surface), areas, 25), walker_regions(surface)
-    means = (np.bincount(regions, areas * np.nan_to_num(sheet.values), 25) / np.where(totals > 0, totals, np.nan)).reshape(5, 5)
+    means = (
+        np.bincount(regions, areas * np.nan_to_num(sheet.values), 25) / np.where(totals > 0, totals, np.nan)
+    ).reshape(5, 5)
     axes.imshow(means, cmap=sheet.scale.cmap, norm=sheet.scale.norm)
     for (row, column), mean in np.ndenumerate(means):
-        axes.text(column, row, f"{mean:.3g}", ha="center", va="center", fontsize=9, color="k", bbox={"fc": "w", "alpha": 0.7, "lw": 0, "pad": 1})
+        axes.text(
+            column,
+            row,
+            f"{mean:.3g}",
+            ha="center",
+            va="center",
+            fontsize=9,
+            color="k",
+            bbox={"fc": "w", "alpha": 0.7, "lw": 0, "pad": 1},
+        )
     axes.set_xticks([-0.5, 0.75, 2, 3.25], ["right", "front", "left", "back"])
     axes.set_yticks([0, 4], ["top", "bottom"])
     sheet.finish(figure)
@@ -155,7 +206,10 @@ def traces_in_place(figure: Figure, contents: Contents) -> None:
         if signals is not None:
             axes.plot(x.T, (points[:, 2:] + signals * 1.5 * height / peak).T, color=colour, lw=0.7)
     _landmarks(axes)
-    axes.set_title(f"Largest deflection {peak:.2f} mV" + ("; refitted in orange" if result.refitted is not None else ""), fontsize=10)
+    axes.set_title(
+        f"Largest deflection {peak:.2f} mV" + ("; refitted in orange" if result.refitted is not None else ""),
+        fontsize=10,
+    )
 
 
 FLAT_MAPS: dict[str, Callable[[Figure, Contents], None]] = {

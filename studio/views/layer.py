@@ -20,8 +20,10 @@ _NONE = np.empty((0, 2, 3))
 class MapLayer:
     """Built once for a surface; after that, `draw` changes only values and lines."""
 
-    def __init__(self, renderer: Any, name: str, shown: Map, view: ViewSettings, opacity: float, row: int, ink: str, size: int) -> None:
-        self.name, self._view = name, view
+    def __init__(
+        self, renderer: Any, name: str, shown: Map, view: ViewSettings, opacity: float, row: int, ink: str, size: int
+    ) -> None:
+        self.name, self.map, self._view = name, shown, view
         surface, kept = shown.surface, None
         if view.opened and not shown.on_torso and surface.closed and wall_of(surface).layer.any():
             kept = (wall_of(surface).layer[surface.faces] != EPICARDIUM).all(axis=1)
@@ -37,7 +39,9 @@ class MapLayer:
         body.GetMapper().UseLookupTableScalarRangeOn()
         body.GetMapper().InterpolateScalarsBeforeMappingOn()
         self._lines, self._front = actors.lines(_NONE, "#202020", 1.0), actors.lines(_NONE, "white", 4.0)
-        self._signs = [actors.sign(words, "#101010", size + 6) for words in ("−", "+")] if view.extremes and shown.signed else []
+        self._signs = (
+            [actors.sign(words, "#101010", size + 6) for words in ("−", "+")] if view.extremes and shown.signed else []
+        )
         self.clipped = [body, self._lines, self._front]
         caption = actors.text(f"{name} ({shown.unit})", (0.5, 0.11 + 0.13 * row), ink, size)
         for actor in (*self.clipped, *self._signs, self._bar, caption):
@@ -55,7 +59,9 @@ class MapLayer:
         self._bar.GetLookupTable().SetRange(*limits)
 
     def _contours(self, values: Array, at: Any) -> Any:
-        return actors.line_mesh(contour_segments(self._lifted, self.surface.faces, values, at, dash_negative=self.map.signed))
+        return actors.line_mesh(
+            contour_segments(self._lifted, self.surface.faces, values, at, dash_negative=self.map.signed)
+        )
 
     def draw(self, sample: int, time: float) -> None:
         if self.map.values.ndim == 2 or not self._drawn:
@@ -67,7 +73,9 @@ class MapLayer:
             if self._view.contours:
                 self._lines.GetMapper().SetInputData(self._contours(values, self._levels if active else []))
             for mark, vertex in zip(self._signs, (known.argmin(), known.argmax()), strict=False):
-                mark.SetPosition(self.surface.vertices[vertex] + 10 * (self._lifted[vertex] - self.surface.vertices[vertex]))
+                mark.SetPosition(
+                    self.surface.vertices[vertex] + 10 * (self._lifted[vertex] - self.surface.vertices[vertex])
+                )
                 mark.SetVisibility(bool(active))
         if self._activation is not None and self._view.wavefront:
             self._front.GetMapper().SetInputData(self._contours(self._activation.values, time))

@@ -51,11 +51,15 @@ def current_lines(contents: Contents, time: float) -> Array:
     """Return segments that follow the current through the body at a time, from points around the heart."""
     torso, centre = contents.surface("torso"), anatomy.heart_centre(contents)
     low = torso.vertices.min(axis=0)
-    grid = pyvista.ImageData(dimensions=(np.ptp(torso.vertices, axis=0) // _GRID + 2).astype(int), spacing=(_GRID,) * 3, origin=low)
+    grid = pyvista.ImageData(
+        dimensions=(np.ptp(torso.vertices, axis=0) // _GRID + 2).astype(int), spacing=(_GRID,) * 3, origin=low
+    )
     inside, potentials = contains(torso, grid.points), np.full(grid.n_points, np.nan)
     potentials[inside] = forward.interior(contents, grid.points[inside], time)
     slopes = np.gradient(potentials.reshape(grid.dimensions, order="F"))
     grid["current"] = -np.nan_to_num(np.column_stack([slope.ravel(order="F") for slope in slopes]))
     seeds = sphere(70, subdivisions=1, centre=torso.centre if centre is None else centre).vertices
-    traced = grid.streamlines_from_source(pyvista.PolyData(np.array(seeds)), "current", max_length=600, initial_step_length=0.3)
+    traced = grid.streamlines_from_source(
+        pyvista.PolyData(np.array(seeds)), "current", max_length=600, initial_step_length=0.3
+    )
     return np.vstack([np.empty((0, 2, 3)), *(actors.polyline(np.array(cell.points)) for cell in traced.cell)])

@@ -45,7 +45,14 @@ def drawn(draw: Callable[..., None], *arguments: Any, height: float = 4.0) -> by
 
 
 def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    page = template.render(title=title, sections=sections, version=version("ecgi-studio"), encoded=lambda data: base64.b64encode(data).decode())
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
+        Path(__file__).with_name("page.html").read_text("utf-8")
+    )
+    page = template.render(
+        title=title,
+        sections=sections,
+        version=version("ecgi-studio"),
+        encoded=lambda data: base64.b64encode(data).decode(),
+    )
     with replacing(path) as partial:
         partial.write_text(page, "utf-8", "replace")

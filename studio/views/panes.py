@@ -23,7 +23,9 @@ class Pane:
 
     def limits(self, name: str, sample: int | None) -> tuple[float, float]:
         """Return a map's range at a sample, or over the beat."""
-        ends = [limits(m.values if sample is None else m.at(sample), m.signed) for m in self.shared or (self.maps[name],)]
+        ends = [
+            limits(m.values if sample is None else m.at(sample), m.signed) for m in self.shared or (self.maps[name],)
+        ]
         return min(low for low, _ in ends), max(high for _, high in ends)
 
 
@@ -43,7 +45,10 @@ def map_names(result: Result | None, on_torso: bool) -> list[str]:
 
 def shown_map(contents: Contents, on_torso: bool) -> str:
     """Return the name of the map on the torso or on the heart; empty if there is none."""
-    names, chosen = map_names(shown_result(contents), on_torso), contents.view.torso_map if on_torso else contents.view.heart_map
+    names, chosen = (
+        map_names(shown_result(contents), on_torso),
+        contents.view.torso_map if on_torso else contents.view.heart_map,
+    )
     return chosen if chosen in names else next(iter(names), "")
 
 
@@ -86,19 +91,26 @@ def panes_of(contents: Contents) -> list[Pane]:
             Pane(shown_name(contents), own.on_torso, {name: own}, shared=(own, other)),
             Pane("Difference", own.on_torso, {"Difference": difference}),
         ]
-    skin, inner = ({name: result.maps[name]} if result and (name := shown_map(contents, side)) else {} for side in (True, False))
+    skin, inner = (
+        {name: result.maps[name]} if result and (name := shown_map(contents, side)) else {} for side in (True, False)
+    )
     core = [name for name in ("ventricles", "heart") if name in surfaces][:1]
     heart = {} if inner else {name: surfaces[name] for name in core}
     through = view.layout == "together" or view.skin_opacity < 1 or not skin
     organs = {
-        name: surface for name, surface in surfaces.items()
-        if (name == "torso" and not skin) or (through and name not in ("torso", "heart", "ventricles") and (view.lungs or not skin))
+        name: surface
+        for name, surface in surfaces.items()
+        if (name == "torso" and not skin)
+        or (through and name not in ("torso", "heart", "ventricles") and (view.lungs or not skin))
     }
     if result is None:
         return [Pane(ANATOMY if surfaces else "", True, plain=surfaces)]
     if view.layout == "together" or not (inner or heart) or not (skin or "torso" in surfaces):
         return [Pane(shown_name(contents), bool(skin) or "torso" in surfaces, skin | inner, organs | heart)]
-    return [Pane("Torso", True, skin, organs | ({name: surfaces[name] for name in core} if through else {})), Pane("Heart", False, inner, heart)]
+    return [
+        Pane("Torso", True, skin, organs | ({name: surfaces[name] for name in core} if through else {})),
+        Pane("Heart", False, inner, heart),
+    ]
 
 
 def front_of(result: Result | None, shown: Map) -> Map | None:

@@ -20,16 +20,30 @@ def new_figure(width: float = 9.0, height: float = 4.0) -> Figure:
 
 def ecg_of(result: Result | None) -> dict[str, Array]:
     """Return the 12 leads; none if the result lacks their electrodes."""
-    if result is None or result.electrodes is None or result.signals is None or not result.electrodes.has(TWELVE_ELECTRODES):
+    if (
+        result is None
+        or result.electrodes is None
+        or result.signals is None
+        or not result.electrodes.has(TWELVE_ELECTRODES)
+    ):
         return {}
     return twelve_leads(result.electrodes, result.signals)
 
 
 def vcg_of(result: Result | None) -> tuple[Array, str] | None:
     """Return X (left), Y (feet) and Z (back) with their unit: Frank's leads, else the heart's own dipole."""
-    if result is not None and result.electrodes is not None and result.signals is not None and result.electrodes.has(FRANK_ELECTRODES):
+    if (
+        result is not None
+        and result.electrodes is not None
+        and result.signals is not None
+        and result.electrodes.has(FRANK_ELECTRODES)
+    ):
         return frank_leads(result.electrodes, result.signals), "mV"
-    return None if result is None or result.vector is None else (result.vector[[0, 2, 1]] * [[1], [-1], [1]] / 1000, "mA·mm")
+    return (
+        None
+        if result is None or result.vector is None
+        else (result.vector[[0, 2, 1]] * [[1], [-1], [1]] / 1000, "mA·mm")
+    )
 
 
 def draw_ecg(figure: Figure, leads: dict[str, Array], times: Array, previous: dict[str, Array] | None = None) -> None:
@@ -57,7 +71,13 @@ def draw_butterfly(figure: Figure, result: Result, sample: int) -> None:
     axes.plot(result.times, result.signals.T, color="#4a6fa5", lw=0.4, alpha=0.6)
     axes.plot(result.times, np.sqrt(np.mean(result.signals**2, axis=0)), "k", lw=2, label="RMS of the signals")
     if result.refitted is not None:
-        axes.plot(result.times, np.sqrt(np.mean((result.refitted - result.signals) ** 2, axis=0)), "#d55e00", lw=2, label="RMS of refitted less measured")
+        axes.plot(
+            result.times,
+            np.sqrt(np.mean((result.refitted - result.signals) ** 2, axis=0)),
+            "#d55e00",
+            lw=2,
+            label="RMS of refitted less measured",
+        )
     axes.axvline(result.times[sample], color="#e0a000")
     axes.set(xlabel="Time (ms)", ylabel="Potential (mV)")
     axes.legend(frameon=False)
@@ -68,6 +88,12 @@ def draw_lcurve(figure: Figure, result: Result) -> None:
     assert curve is not None and result.regularisation is not None
     chosen = np.abs(curve.regularisation - result.regularisation).argmin()
     axes.plot(np.log10(curve.residual), np.log10(curve.size))
-    axes.plot(np.log10(curve.residual[chosen]), np.log10(curve.size[chosen]), "o", color="#d55e00", label=f"λ = {result.regularisation:.3g}")
+    axes.plot(
+        np.log10(curve.residual[chosen]),
+        np.log10(curve.size[chosen]),
+        "o",
+        color="#d55e00",
+        label=f"λ = {result.regularisation:.3g}",
+    )
     axes.set(xlabel="log₁₀ of the residual ‖Ax − b‖", ylabel="log₁₀ of the size ‖Rx‖")
     axes.legend(frameon=False)

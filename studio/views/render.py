@@ -71,9 +71,19 @@ def write_movie(path: Path, contents: Contents) -> None:
             raise InputError("Nothing on show changes in time, so there is no movie. Simulate or reconstruct first.")
         clock = actors.text("", (0.12, 0.965), "#202020", 18)
         scene.plotter.renderers[0].AddViewProp(clock)
-        gif = {"codec": "gif", "pix_fmt_out": "pal8", "output_params": ["-vf", "split[a][b];[a]palettegen[p];[b][p]paletteuse"]}
+        gif = {
+            "codec": "gif",
+            "pix_fmt_out": "pal8",
+            "output_params": ["-vf", "split[a][b];[a]palettegen[p];[b][p]paletteuse"],
+        }
         partial.touch()
-        writer = imageio_ffmpeg.write_frames(partial, (960, 544), fps=_FRAME_RATE, quality=None if path.suffix.lower() == ".gif" else 8, **(gif if path.suffix.lower() == ".gif" else {}))
+        writer = imageio_ffmpeg.write_frames(
+            partial,
+            (960, 544),
+            fps=_FRAME_RATE,
+            quality=None if path.suffix.lower() == ".gif" else 8,
+            **(gif if path.suffix.lower() == ".gif" else {}),
+        )
         writer.send(None)
         try:
             for sample in range(0, len(times), -(-len(times) // _FRAMES)):

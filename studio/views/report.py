@@ -39,13 +39,20 @@ def _model(contents: Contents, scene: Scene | None) -> Section:
     figures, pictures = {}, {}
     for name, surface in contents.surfaces.items():
         kind = "the source surface" if name == "ventricles" else f"{contents.conductivity(name):g} S/m"
-        figures[name] = f"{len(surface.vertices)} vertices, {abs(surface.volume) / 1000:.0f} ml, {kind}" + ", an estimate" * (name in contents.estimated)
+        figures[name] = (
+            f"{len(surface.vertices)} vertices, {abs(surface.volume) / 1000:.0f} ml, {kind}"
+            + ", an estimate" * (name in contents.estimated)
+        )
     if contents.electrodes is not None:
         figures["electrodes"] = str(len(contents.electrodes))
     if contents.scan is not None:
-        pictures["Slices: labels and surfaces in the three planes through the heart"] = drawn(draw_planes, contents, height=3.4)
+        pictures["Slices: labels and surfaces in the three planes through the heart"] = drawn(
+            draw_planes, contents, height=3.4
+        )
     if scene is not None and contents.surfaces:
-        pictures["Surfaces: with the electrodes, from the front"] = png(render.snapshot(scene, _viewed(contents, result=ANATOMY)))
+        pictures["Surfaces: with the electrodes, from the front"] = png(
+            render.snapshot(scene, _viewed(contents, result=ANATOMY))
+        )
     notes = [note for volume in (contents.scan, contents.labels) if volume is not None for note in volume.notes]
     return Section("Model", notes=notes + [render.NO_OPENGL] * (scene is None), figures=figures, pictures=pictures)
 
@@ -57,11 +64,17 @@ def _result(contents: Contents, name: str, scene: Scene | None) -> Section:
     if scene is not None:
         pictures[f"Maps: from the front, at {result.times[sample]:.0f} ms"] = png(render.snapshot(scene, shown))
         if HEART in result.maps:
-            pictures["Potentials: from behind"] = png(render.snapshot(scene, _viewed(contents, result=name, heart_map=HEART, direction=(0, 1, 0))))
+            pictures["Potentials: from behind"] = png(
+                render.snapshot(scene, _viewed(contents, result=name, heart_map=HEART, direction=(0, 1, 0)))
+            )
         for compared in (key for key in (ACTIVATION, HEART) if key in result.truths):
-            pictures[f"{compared}: beside the truth"] = png(render.snapshot(scene, _viewed(contents, result=name, versus="truth", compared=compared)))
+            pictures[f"{compared}: beside the truth"] = png(
+                render.snapshot(scene, _viewed(contents, result=name, versus="truth", compared=compared))
+            )
     if leads := plots.ecg_of(result):
-        pictures["ECG: the 12 leads"] = drawn(plots.draw_ecg, {k: v[:2500] for k, v in leads.items()}, result.times[:2500], height=5.4)
+        pictures["ECG: the 12 leads"] = drawn(
+            plots.draw_ecg, {k: v[:2500] for k, v in leads.items()}, result.times[:2500], height=5.4
+        )
     if result.signals is not None:
         pictures["Signals: all leads"] = drawn(plots.draw_butterfly, result, sample, height=3)
     if shown_map(shown, True):

@@ -58,7 +58,12 @@ class Scene:
         self.panes, self.result = panes_of(contents), shown_result(contents)
         electrodes = contents.electrodes if contents.view.electrodes else None
         shapes = [(p.title, [(n, m.surface, m.unit) for n, m in p.maps.items()], dict(p.plain)) for p in self.panes]
-        still = replace(contents.view, time=None, up=(0, 0, 1), direction=contents.view.direction if contents.view.cut else (0, 0, 0))
+        still = replace(
+            contents.view,
+            time=None,
+            up=(0, 0, 1),
+            direction=contents.view.direction if contents.view.cut else (0, 0, 0),
+        )
         structure = (shapes, still, electrodes, self.theme, self.text_size, self._shows_vector and self.result)
         if structure != self._structure:
             self._structure = structure
@@ -66,7 +71,10 @@ class Scene:
         for pane, layers in zip(self.panes, self.layers, strict=True):
             for layer in layers:
                 layer.load(pane, front_of(self.result, pane.maps[layer.name]))
-        framed = [np.round(self._points(pane).mean(axis=0) / 15).tolist() + [round(np.ptp(self._points(pane)) / 15)] for pane in self.panes]
+        framed = [
+            np.round(self._points(pane).mean(axis=0) / 15).tolist() + [round(np.ptp(self._points(pane)) / 15)]
+            for pane in self.panes
+        ]
         if framed != self._framed:
             self._framed = framed
             self.frame()
@@ -101,7 +109,12 @@ class Scene:
             camera.SetParallelProjection(True)
             camera.SetFocalPoint(points.min(axis=0) + size / 2)
             across = size[:2].max() if pane.torso else 1.05 * size.max()
-            camera.SetParallelScale(max(0.7 * (size[2] if pane.torso else size.max()), 0.56 * across * max(height, 1) * len(self.panes) / max(width, 1)))
+            camera.SetParallelScale(
+                max(
+                    0.7 * (size[2] if pane.torso else size.max()),
+                    0.56 * across * max(height, 1) * len(self.panes) / max(width, 1),
+                )
+            )
             camera.SetWindowCenter(0, -0.05)
         self.look(self._view.direction, self._view.up)
 
@@ -142,8 +155,14 @@ class Scene:
         if not self.panes:
             return None
         number, (origin, direction) = self._pane_at(x), self.ray(x, y)
-        targets: list[tuple[Surface, bool, MapLayer | None]] = [(layer.surface, layer.map.on_torso, layer) for layer in self.layers[number]]
-        targets += [(s, name == "torso", None) for name, s in self.panes[number].plain.items() if name in ("torso", "heart", "ventricles")]
+        targets: list[tuple[Surface, bool, MapLayer | None]] = [
+            (layer.surface, layer.map.on_torso, layer) for layer in self.layers[number]
+        ]
+        targets += [
+            (s, name == "torso", None)
+            for name, s in self.panes[number].plain.items()
+            if name in ("torso", "heart", "ventricles")
+        ]
         hits = []
         for surface, skin, layer in targets:
             start = origin
@@ -160,7 +179,11 @@ class Scene:
         return result is not None and result.vector is not None and (self._view.vector or result.path is not None)
 
     def _pane_at(self, x: float) -> int:
-        return int(np.clip(x * len(self.panes) // max(self.plotter.render_window.GetSize()[0], 1), 0, max(len(self.panes) - 1, 0)))
+        return int(
+            np.clip(
+                x * len(self.panes) // max(self.plotter.render_window.GetSize()[0], 1), 0, max(len(self.panes) - 1, 0)
+            )
+        )
 
     @staticmethod
     def _points(pane: Pane) -> Array:
@@ -185,11 +208,20 @@ class Scene:
             alone = len(pane.maps) + len(pane.plain) == 1
             skin = 1.0 if alone else view.skin_opacity if view.skin_opacity < 1 else 0.3
             inner = 0.45 if self._shows_vector else 1.0
-            layers = [MapLayer(renderer, name, shown, view, skin if shown.on_torso else inner, row, ink, self.text_size) for row, (name, shown) in enumerate(pane.maps.items())]
+            layers = [
+                MapLayer(renderer, name, shown, view, skin if shown.on_torso else inner, row, ink, self.text_size)
+                for row, (name, shown) in enumerate(pane.maps.items())
+            ]
             clipped = [actor for layer in layers if not layer.map.on_torso for actor in layer.clipped]
             for name, surface in pane.plain.items():
                 solid = name == "ventricles" or (name == "heart" and "ventricles" not in pane.plain)
-                opacity = skin if name == "torso" else 0.3 if not solid or (self.result is not None and not pane.torso) else 1.0
+                opacity = (
+                    skin
+                    if name == "torso"
+                    else 0.3
+                    if not solid or (self.result is not None and not pane.torso)
+                    else 1.0
+                )
                 renderer.AddViewProp(actor := actors.actor_of(actors.mesh_of(surface), organ_colour(name), opacity))
                 clipped += [actor] * solid
             if view.cut and clipped:

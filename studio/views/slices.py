@@ -41,12 +41,30 @@ def draw_planes(figure: Figure, contents: Contents) -> None:
     for axes, (name, (across, right, up, letters)) in zip(figure.subplots(1, 3), PLANES.items(), strict=True):
         x, y = scan.axes[right], scan.axes[up]
         plane = (*[slice(None)] * across, index[across])
-        axes.imshow(scan.values[plane].T, cmap="gray", vmin=low, vmax=high, origin="lower", extent=(x[0], x[-1], y[0], y[-1]))
+        axes.imshow(
+            scan.values[plane].T, cmap="gray", vmin=low, vmax=high, origin="lower", extent=(x[0], x[-1], y[0], y[-1])
+        )
         for structure in labels.structures if labels is not None else ():
-            if labels is not None and structure.name != "torso" and (mask := labels.values[plane].T == structure.value).any():
+            if (
+                labels is not None
+                and structure.name != "torso"
+                and (mask := structure.value == labels.values[plane].T).any()
+            ):
                 axes.contourf(x, y, mask, [0.5, 1.5], colors=[structure.colour], alpha=0.3)
         for organ, surface in contents.surfaces.items():
-            axes.add_collection(LineCollection(section(surface, across, scan.axes[across][index[across]])[:, :, [right, up]], colors=organ_colour(organ), lw=1))
-        axes.set(title=name.capitalize(), xticks=[], yticks=[], xlim=(x[0], x[-1]), ylim=(y[-1], y[0]) if name == "axial" else (y[0], y[-1]))
+            axes.add_collection(
+                LineCollection(
+                    section(surface, across, scan.axes[across][index[across]])[:, :, [right, up]],
+                    colors=organ_colour(organ),
+                    lw=1,
+                )
+            )
+        axes.set(
+            title=name.capitalize(),
+            xticks=[],
+            yticks=[],
+            xlim=(x[0], x[-1]),
+            ylim=(y[-1], y[0]) if name == "axial" else (y[0], y[-1]),
+        )
         for letter, at in zip(letters, ((0.03, 0.5), (0.97, 0.5), (0.5, 0.95), (0.5, 0.04)), strict=True):
             axes.text(*at, letter, color="#ffd24d", transform=axes.transAxes, ha="center", va="center")

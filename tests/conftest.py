@@ -1,0 +1,44 @@
+"""Fixtures that all tests share."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Tests never touch the user's own cache, settings or recordings.
+os.environ["ECGI_STUDIO_HOME"] = tempfile.mkdtemp(prefix="ecgi-studio-tests-")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of reference data."""
+    folder = Path(os.environ.get("ECGI_STUDIO_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not (folder / "utah-sock").is_dir():
+        pytest.skip("There is no reference data. Set ECGI_STUDIO_DATA to its folder.")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def demo():
+    """The contents of the demo study: the phantom's CT, labels, surfaces, electrodes and sinus beat."""
+    from studio import Study
+
+    return Study.demo().contents
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command, and return its exit code, output and errors."""
+    from studio.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
