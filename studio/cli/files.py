@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from studio.cli.terminal import Axes, LengthUnit, SampleRate, SignalUnit, Spacing, progress
+from studio.cli.terminal import Axes, LengthUnit, SampleRate, SignalUnit, Spacing, concerning, progress
 
 
 def _facts(kind: str, value: Any) -> dict[str, Any]:
@@ -56,6 +56,14 @@ def _facts(kind: str, value: Any) -> dict[str, Any]:
     return {"shape": value.shape}
 
 
+def _printed(fact: object) -> str:
+    if isinstance(fact, dict):
+        fact = [f"{name} {value}" for name, value in fact.items()]
+    if isinstance(fact, list | tuple):
+        return ("; " if any("," in str(part) for part in fact) else ", ").join(map(str, fact)) or "none"
+    return "unknown" if fact is None or fact == "" else str(fact)
+
+
 def info(
     file: Annotated[str, Argument(help="Any file, or a scan's folder. FILE#NAME picks one of several things in it.")],
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
@@ -68,17 +76,19 @@ def info(
     from studio.formats import table
     from studio.formats.items import Options
 
-    (path, item), kind = table.split_item(file), table.kind_of(file)
+    path, item = table.split_item(file)
+    every = table.contents(path)
+    kind = table.main_kind(path, every)
     options = Options(length_unit=length_unit, sample_rate=sample_rate, signal_unit=signal_unit, spacing=spacing)
-    found = table.candidates(path, kind)
+    found = table.candidates(path, kind, every)
     names = [candidate.name for candidate in found if candidate.spare == found[0].spare]
-    value = table.read(path, kind, item or 1, options)
+    value = table.load(path, found, item or 1, options)
     facts = {"kind": kind, **_facts(kind, value)}
     if len(names) > 1:
         facts |= {"item": item or names[0], "items": names}
     if getattr(value, "notes", ()):
         facts["notes"] = value.notes
-    lines = (f"{name}: {fact}" for name, fact in facts.items() if name not in ("names", "positions"))
+    lines = (f"{name}: {_printed(fact)}" for name, fact in facts.items() if name not in ("names", "positions"))
     print(json.dumps(facts) if as_json else "\n".join(lines))
 
 
@@ -89,22 +99,26 @@ def check(
     axes: Axes = None,
 ) -> None:
     """Name each defect of some meshes, with its place. Exit 1 if there is one."""
+    from segmentation.core.errors import InputError
     from segmentation.geometry.checks import check_surfaces
     from segmentation.meshing import repair as repairs
     from studio import formats
     from studio.formats import table
+    from studio.formats.items import Options
 
-    surfaces = {}
+    surfaces, options = {}, Options(length_unit=length_unit, axes=axes)
     for mesh in meshes:
         path, item = table.split_item(mesh)
-        items = [item] if item else range(1, len(table.candidates(path, "surface")) + 1)
+        found = table.candidates(path, "surface")
+        items: list[str | int] = [item] if item else list(range(1, len(found) + 1))
         for one in items:
             name = Path(path).stem + (f"-{one}" if item or len(items) > 1 else "")
-            surfaces[f"{name}-{len(surfaces) + 1}" if name in surfaces else name] = formats.read_surface(
-                path, item=one, length_unit=length_unit, axes=axes
-            )
+            name = f"{name}-{len(surfaces) + 1}" if name in surfaces else name
+            if repair is not None and (repair / f"{name}.ply").resolve() == Path(path).resolve():
+                raise InputError(f"{path}: Its repaired copy would replace it. Give --repair another folder.")
+            surfaces[name] = table.load(path, found, one, options)
     if repair is not None:
-        with progress():
+        with progress(), concerning(*meshes):
             surfaces = repairs.repair(surfaces)
         for name, surface in surfaces.items():
             formats.write_surface(repair / f"{name}.ply", surface)

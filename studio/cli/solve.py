@@ -57,19 +57,21 @@ def segment(
     from dataclasses import replace
 
     import segmentation
+    from segmentation.core.errors import require_positive
     from studio import formats
+    from studio.study import anatomy
     from studio.study.contents import Contents
     from studio.views.report import write_report
 
-    with progress(), concerning(scan):
+    require_positive("--edge", edge)
+    with progress():
         volume = formats.read_scan(scan, spacing=spacing)
-        found = (
-            segmentation.segment(volume)
-            if labels is None
-            else formats.read_labels(labels).resampled(volume.affine, volume.shape)
-        )
+        given = None if labels is None else formats.read_labels(labels)
+        with concerning(scan, *filter(None, [labels])):
+            found = segmentation.segment(volume) if given is None else anatomy.labels_on(volume, given)
         formats.write_volume(out / "labels.nii.gz", found)
-        surfaces = segmentation.surfaces_from_labels(found, edge=edge)
+        with concerning(labels or scan):
+            surfaces = segmentation.surfaces_from_labels(found, edge=edge)
         for name, surface in surfaces.items():
             formats.write_surface(out / f"{Path(name).name}.ply", surface)
         shown = Contents(title=Path(scan).name, scan=volume.aligned(), labels=found.aligned())
@@ -84,7 +86,8 @@ def simulate(
     source: Annotated[
         str | None,
         Option(
-            help="sinus (the default, or a study's own sources), lbbb, rbbb, paced, ectopic, ischaemia, infarct or dipole."
+            help="sinus (the default, or a study's own sources), lbbb, rbbb, paced, ectopic, ischaemia, infarct "
+            "or dipole."
         ),
     ] = None,
     position: Annotated[Triple | None, Option(help="Where to pace, or to put the dipole, in mm.")] = None,
@@ -157,7 +160,8 @@ def inverse(
     method: Annotated[
         str,
         Option(
-            help="tikhonov, tsvd, greensite, greensite-tsvd, mfs, tv, activation, on-off, dipole, gabor-nelson or multipole."
+            help="tikhonov, tsvd, greensite, greensite-tsvd, mfs, tv, activation, on-off, dipole, gabor-nelson or "
+            "multipole."
         ),
     ] = "tikhonov",
     order: Annotated[int, Option(help="What is kept small: 0 the potential, 1 its gradient, 2 its Laplacian.")] = 1,

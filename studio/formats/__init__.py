@@ -13,11 +13,11 @@ from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
 from devices.trackers.sweep import Sweep
 from segmentation.core.arrays import Array
-from segmentation.core.errors import require_choice
+from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan
-from studio.formats import arrays, meshes, numpy_files, points, table, tables
+from studio.formats import arrays, numpy_files, table, tables
 from studio.formats.items import FilePath, Options, SeveralItems, replacing
 from studio.formats.table import kind_of, split_item
 
@@ -80,7 +80,7 @@ def read_recording(
     signal_unit: str | None = None,
     leads: int | None = None,
 ) -> Recording:
-    """Return signals in mV. `signal_unit` is "mV", "uV" or "V". Given the number of `leads`, a transposed matrix is turned."""
+    """Return signals in mV. `signal_unit` is "mV", "uV" or "V". A number of `leads` turns a transposed matrix."""
     return _read(path, "recording", item, sample_rate=sample_rate, signal_unit=signal_unit, leads=leads)
 
 
@@ -97,14 +97,15 @@ def read_sweep(path: FilePath) -> Sweep:
 def _suffix(path: FilePath, what: str, choices: tuple[str, ...]) -> str:
     name = Path(path).name.lower()
     suffix = next((choice for choice in choices if name.endswith(choice)), Path(name).suffix)
-    require_choice(f"extension for {what} in {path}:", suffix, choices)
+    if suffix not in choices:
+        raise InputError(f"{path}: That extension is not one for {what}. Choose one of: {', '.join(choices)}.")
     return suffix
 
 
 def write_surface(path: FilePath, surface: Surface) -> None:
     """Write .ply, .stl, .obj, .vtk, .vtp, or .pts with its .fac."""
-    suffix = _suffix(path, "a surface", (".ply", ".stl", ".obj", ".vtk", ".vtp", ".pts"))
-    (points if suffix == ".pts" else meshes).write(path, surface)
+    modules = {".ply": "ply", ".stl": "stl", ".obj": "obj", ".vtk": "vtk_files", ".vtp": "vtk_files", ".pts": "points"}
+    table.module(modules[_suffix(path, "a surface", tuple(modules))]).write(path, surface)
 
 
 def write_electrodes(path: FilePath, electrodes: Electrodes) -> None:

@@ -38,13 +38,14 @@ def recording_of(
         hint = "uV" if peak > 150 else "V" if peak < 0.02 else None
         if hint:
             notes.append(
-                f"The file gives no unit. Read as mV, the signals reach {peak:.3g}; if they are in {hint}, pass --signal-unit {hint}."
+                f"The file gives no unit. Read as mV, the signals reach {peak:.3g}; "
+                f"if they are in {hint}, pass --signal-unit {hint}."
             )
     if rate is None:
         notes.append("The file gives no sample rate. Pass --sample-rate.")
-    return Recording(
-        signals.astype(float) * SIGNAL_UNITS[unit or "mV"], rate, names, bad_channels=bad, notes=tuple(notes)
-    )
+    scaled = signals.astype(float) * SIGNAL_UNITS[unit or "mV"]
+    scaled[np.isinf(scaled)] = np.nan
+    return Recording(scaled, rate, names, bad_channels=bad, notes=tuple(notes))
 
 
 def rows_of_three(values: Array, what: str) -> Array:
@@ -117,6 +118,7 @@ def _recording(signals: Array, group: dict[str, Any], options: Options) -> Recor
         if isinstance(flags, np.ndarray) and _numeric(flags)
         else ()
     )
+    names = [names] if isinstance(names, str) else names
     labels = tuple(names) if isinstance(names, list) and len(names) == len(signals) else ()
     return recording_of(
         signals, options, rate or None, unit_named(unit, SIGNAL_UNITS) if isinstance(unit, str) else None, labels, bad

@@ -1,5 +1,7 @@
 """DICOM series, multi-frame images, echo cines and waveforms. No patient's name, ID or birth date is read."""
 
+import re
+import statistics
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass
@@ -10,10 +12,11 @@ from typing import Any
 import numpy as np
 import pydicom
 from pydicom.errors import InvalidDicomError
+from pydicom.pixels import apply_color_lut
 
 from devices.signals.recording import Recording
 from segmentation.core.arrays import Array
-from segmentation.core.errors import InputError
+from segmentation.core.errors import InputError, place
 from segmentation.core.progress import report
 from segmentation.images.scan import Scan, grid_affine, require_voxels
 from studio.formats.items import SIGNAL_UNITS, Item, Options, unit_named
@@ -51,6 +54,23 @@ class _Slice:
 
 
 def _header(path: Path) -> Any:
+    """Return a file's tags, or None if it is not DICOM. A damaged slice is never passed over."""
+    try:
+        header = _tags(path)
+        if header is None:
+            return None
+        kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
+        whole = "Rows" in header or not (kind and "Image Storage" in kind.name)
+    except PermissionError:
+        raise
+    except Exception:
+        whole = False
+    if not whole:
+        raise InputError(f"{path.name} is cut short or damaged. Copy that file again, or remove it.")
+    return header
+
+
+def _tags(path: Path) -> Any:
     try:
         return pydicom.dcmread(path, stop_before_pixels=True)
     except InvalidDicomError:
@@ -120,7 +140,9 @@ def _phases(slices: list[_Slice]) -> list[list[_Slice]]:
     ):
         places[round(float(piece.position @ normal), 2)].append(piece)
     ordered = [places[height] for height in sorted(places)]
-    return [[place[k] for place in ordered] for k in range(min(map(len, ordered)))]
+    count = max(statistics.multimode(map(len, ordered)))
+    # Where a place lacks a phase, nothing says which, so it counts as a missing slice in all of them.
+    return [[pile[k] for pile in ordered if len(pile) >= count] for k in range(count)]
 
 
 def _pixels(path: Path, header: Any) -> Array:
@@ -134,7 +156,9 @@ def _pixels(path: Path, header: Any) -> Array:
         values = (rescaled - float(header.get("RescaleIntercept") or 0)) / float(header.get("RescaleSlope") or 1)
     except (ValueError, AttributeError, EOFError):
         raise InputError(f"The picture in {path.name} is cut short or damaged. Copy that file again.") from None
-    values = values.mean(axis=-1, dtype=np.float32) if header.get("SamplesPerPixel", 1) > 1 else values
+    palette = header.get("PhotometricInterpretation") == "PALETTE COLOR"
+    if palette or header.get("SamplesPerPixel", 1) > 1:
+        values = (apply_color_lut(values, header) if palette else values).mean(axis=-1, dtype=np.float32)
     return values.reshape(-1, header.Rows, header.Columns)
 
 
@@ -166,8 +190,9 @@ def _volume(slices: list[_Slice], options: Options) -> Scan:
         if np.ptp(gaps) > 0.05 * np.median(gaps):
             worst = int(np.abs(gaps - np.median(gaps)).argmax())
             notes.append(
-                f"A slice is missing, or the spacing is uneven: {slices[worst].path.name} and {slices[worst + 1].path.name} are "
-                f"{gaps[worst]:.1f} mm apart, and most {np.median(gaps):.1f} mm. The scan was interpolated to an even spacing."
+                f"A slice is missing, or the spacing is uneven: slices {worst + 1} and {worst + 2}, "
+                f"near {place(slices[worst].position)}, are {gaps[worst]:.1f} mm apart, "
+                f"and most {np.median(gaps):.1f} mm. The scan was interpolated to an even spacing."
             )
             values = _evened(values, heights, float(np.median(gaps)))
         step = (slices[-1].position - first.position) / (len(values) - 1)
@@ -200,7 +225,8 @@ def _cine(path: Path, header: Any, options: Options) -> Scan:
             spacing = (10 * abs(region.PhysicalDeltaX), 10 * abs(region.PhysicalDeltaY), 1.0)
             if region.RegionLocationMaxX1 > header.Columns or region.RegionLocationMaxY1 > header.Rows:
                 notes.append(
-                    "Its calibrated region is larger than the picture, which was probably shrunk. Check the scale, and give --spacing."
+                    "Its calibrated region is larger than the picture, which was probably shrunk. "
+                    "Check the scale, and give --spacing."
                 )
     if spacing is None and not header.get("PixelSpacing"):
         raise InputError("It does not say how large a pixel is. Give --spacing X Y Z, in mm.")
@@ -221,4 +247,7 @@ def _waveform(header: Any, number: int, options: Options) -> Recording:
         header.waveform_array(number).T * scales[:, None],
         options.sample_rate or float(group.SamplingFrequency),
         tuple(names),
+        bad_channels=tuple(
+            k for k, c in enumerate(channels, 1) if re.search("DISCONNECTED|INVALID", str(c.get("ChannelStatus")))
+        ),
     )

@@ -20,6 +20,8 @@ from studio.study.settings import Fiducials
 
 VERSION = 1
 _FORMAT = "ecgi-studio"
+# This layout checksums its groups and attributes. Texts have a fixed length, because the others are kept unchecked.
+_HDF5 = ("v108", "v108")
 
 # The only classes that a file can name. Their names and their fields' names are the format.
 _CLASSES = {
@@ -52,7 +54,7 @@ _CLASSES = {
 
 def write(path: FilePath, contents: c.Contents) -> None:
     # Through a Python file, a full disk is an OSError; HDF5's own driver can fail on closing.
-    with replacing(path) as partial, partial.open("w+b") as stream, h5py.File(stream, "w") as file:
+    with replacing(path) as partial, partial.open("w+b") as stream, h5py.File(stream, "w", libver=_HDF5) as file:
         file.attrs["format"], file.attrs["version"] = np.bytes_(_FORMAT), VERSION
         _write(file, "study", contents, {})
 
@@ -67,7 +69,7 @@ def _plain(value: Any) -> bool:
 
 def _write(parent: Any, name: str, value: Any, written: dict[int, Any]) -> None:
     if _plain(value):
-        parent.attrs[name] = json.dumps(value, default=lambda number: number.item())
+        parent.attrs[name] = np.bytes_(json.dumps(value, default=lambda number: number.item()))
     elif id(value) in written:
         parent[name] = written[id(value)]
     elif isinstance(value, np.ndarray):
@@ -78,24 +80,23 @@ def _write(parent: Any, name: str, value: Any, written: dict[int, Any]) -> None:
             else {}
         )
         # Stored with the first index running fastest, as MATLAB has it.
-        parent.create_dataset(name, data=value.T, fletcher32=value.size > 1000, **packing)
+        parent.create_dataset(name, data=value.T, fletcher32=bool(value.size and value.ndim), **packing)
     else:
         group = parent.create_group(name)
         if is_dataclass(value) and _CLASSES.get(type(value).__name__) is type(value):
             written[id(value)] = group
-            group.attrs["_type"], members = (
-                type(value).__name__,
-                {f.name: getattr(value, f.name) for f in fields(value)},
-            )
+            kind, members = type(value).__name__, {f.name: getattr(value, f.name) for f in fields(value)}
         elif isinstance(value, Mapping):
-            group.attrs["_type"], group.attrs["_keys"] = "mapping", json.dumps(list(value))
-            members = {str(k): item for k, item in enumerate(value.values())}
+            group.attrs["_keys"] = np.bytes_(json.dumps(list(value)))
+            kind, members = "mapping", {str(k): item for k, item in enumerate(value.values())}
         elif isinstance(value, tuple | list):
-            group.attrs["_type"], members = "tuple", {str(k): item for k, item in enumerate(value)}
+            kind, members = "tuple", {str(k): item for k, item in enumerate(value)}
         else:
             raise InputError(
-                f"The study's {name} is a {type(value).__name__}, which a study file cannot hold. Set it to the documented type."
+                f"The study's {name} is a {type(value).__name__}, which a study file cannot hold. "
+                "Set it to the documented type."
             )
+        group.attrs["_type"] = np.bytes_(kind)
         for key, member in members.items():
             _write(group, key, member, written)
 
@@ -110,7 +111,8 @@ def _load(path: Path) -> c.Contents:
             raise InputError("It is HDF5, but not a study. Check that it is the right file.")
         if file.attrs["version"] > VERSION:
             raise InputError(
-                f"It is a study of format version {file.attrs['version']}, and this program reads up to version {VERSION}. Update ECGI Studio."
+                f"It is a study of format version {file.attrs['version']}, and this program reads up to version "
+                f"{VERSION}. Update ECGI Studio."
             )
         contents = _read(file["study"], {}, 0)
     if not isinstance(contents, c.Contents):
@@ -131,7 +133,7 @@ def _read(node: Any, made: dict[Any, Any], depth: int) -> Any:
             raise InputError("It keeps data in other files, which a study never does. Open an earlier copy.")
         return node[()].T
     if node.id not in made:
-        kind = node.attrs["_type"]
+        kind = np.bytes_(node.attrs["_type"]).decode()
         members = {key: _tuples(json.loads(text)) for key, text in node.attrs.items() if key[0] != "_"}
         members |= {
             key: _read(node[key], made, depth + 1)

@@ -1,6 +1,7 @@
 """EDF and BDF."""
 
 import math
+import re
 import warnings
 from pathlib import Path
 
@@ -27,6 +28,8 @@ def _read(path: Path, options: Options) -> Recording:
     edf = edfio.read_bdf(path) if head[0] == 0xFF else edfio.read_edf(path)
     status = next((signal.digital for signal in edf.signals if signal.label == "Status"), None)
     leads = [signal for signal in edf.signals if signal.label != "Status"]
+    if not leads or not edf.num_data_records:
+        raise InputError("It holds no samples. Check that it is the right file, and whole.")
     rates = [signal.sampling_frequency for signal in leads]
     rate, notes = max(rates, key=lambda value: (rates.count(value), value)), []
     if others := [signal.label for signal in leads if signal.sampling_frequency != rate]:
@@ -34,29 +37,36 @@ def _read(path: Path, options: Options) -> Recording:
     leads = [signal for signal in leads if signal.sampling_frequency == rate]
     if int(head[236:244]) > edf.num_data_records:
         notes.append(f"The file is cut short: it holds {edf.num_data_records} of its {int(head[236:244])} records.")
-    if head[192:197] in (b"EDF+D", b"BDF+D"):
+    if head[192:197] in (b"EDF+D", b"BDF+D") and not edf.is_continuous:
         notes.append("The recording is interrupted in places, and its pieces were joined end to end.")
     events = [(1000 * event.onset, event.text) for event in edf.annotations]
     count = next((round(time * rate / 1000) for time, text in events if text == _END), None)
+    odd = [signal.label for signal in leads if unit_named(signal.physical_dimension, SIGNAL_UNITS) is None]
+    if odd and options.signal_unit is None:
+        notes.append(
+            f"These channels give no unit of voltage, and were read as mV: {', '.join(odd)}. See --signal-unit."
+        )
     units = [options.signal_unit or unit_named(signal.physical_dimension, SIGNAL_UNITS) or "mV" for signal in leads]
     signals = np.array([signal.data[:count] * SIGNAL_UNITS[unit] for signal, unit in zip(leads, units, strict=True)])
     if status is not None and head[0] == 0xFF and len(status):
         if (status & CMS_IN_RANGE == 0).any():
             notes.append(
-                f"CMS was out of range for {np.mean(status & CMS_IN_RANGE == 0):.0%} of the recording. Those samples are not valid."
+                f"CMS was out of range for {np.mean(status & CMS_IN_RANGE == 0):.0%} of the recording. "
+                "Those samples are not valid."
             )
         if (status & BATTERY_LOW).any():
             notes.append("The amplifier's battery was low.")
     if b"simulated" in head[88:168].lower():
         notes.append("These signals are simulated.")
-    subject = head[8:88].decode("latin-1").split()
+    # Only EDF+ begins the patient's field with a code. Elsewhere it is free text, and may be a name.
+    subject = re.match(r"(\S+) [MFX] (X|[0-9]{2}-[A-Z]{3}-[0-9]{4}) ", head[8:88].decode("latin-1"))
     return Recording(
         signals,
         options.sample_rate or rate,
         tuple(signal.label for signal in leads),
         events=tuple(event for event in events if event[1] != _END),
         status=None if status is None else np.array(status[:count]) & 0xFFFFFF,
-        subject=subject[0].replace("_", " ") if subject and subject[0] != "X" else "",
+        subject=subject[1].replace("_", " ") if subject and subject[1] != "X" else "",
         notes=tuple(notes),
     )
 
@@ -73,7 +83,7 @@ def write(path: FilePath, recording: Recording) -> None:
     wide = Path(path).suffix.lower() == ".bdf"
     seconds = next((k for k in range(1, 101) if math.isclose(k * recording.rate, round(k * recording.rate))), None)
     if seconds is None:
-        raise InputError(f"{path}: a rate of {recording.rate} Hz fits no EDF record. Write .mat or .npz.")
+        raise InputError(f"{path}: A rate of {recording.rate} Hz fits no EDF record. Write .mat or .npz.")
     count = recording.signals.shape[1]
     padded = np.pad(recording.signals, ((0, 0), (0, -count % round(seconds * recording.rate))), "edge")
     signal, container = (edfio.BdfSignal, edfio.Bdf) if wide else (edfio.EdfSignal, edfio.Edf)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import secrets
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from segmentation.core.arrays import Array
-from segmentation.core.errors import InputError, require_choice
+from segmentation.core.errors import InputError, require_choice, require_positive
 
 MOST_BYTES = 4_000_000_000
 MOST_VERTICES = 20_000_000
@@ -44,6 +45,10 @@ class Options:
         ):
             if value is not None:
                 require_choice(what, value, choices)
+        for size in self.spacing or ():
+            require_positive("The voxel's size", size)
+        if self.sample_rate is not None:
+            require_positive("The sample rate", self.sample_rate)
 
     def placed(self, points: Array, unit: str = "mm", axes: str = "lps") -> Array:
         """Return points in LPS mm, from a file with its own unit and axes."""
@@ -70,7 +75,7 @@ class SeveralItems(InputError):
 
 def unit_named(text: str, units: dict[str, float]) -> str | None:
     """Return the unit that a text names, however it is spelt."""
-    word = re.sub(r"[µμ]|micro", "u", text.strip().lower()).replace("milli", "m").replace("centi", "c")
+    word = re.sub(r"[µμ]|micro", "u", "".join(text.lower().split())).replace("milli", "m").replace("centi", "c")
     word = re.sub(r"met(er|re)s?$", "m", re.sub(r"volts?$", "v", word))
     return {unit.lower(): unit for unit in units}.get(word)
 
@@ -96,7 +101,8 @@ def inflated(data: bytes, most: int = MOST_BYTES) -> bytes:
 def replacing(path: FilePath) -> Iterator[Path]:
     """Give a path beside a file's, and rename it into place once it is whole and on the disk."""
     target = Path(path)
-    partial = target.with_name(f".part{os.getpid()}-{target.name}")
+    # It keeps the name's end, by which some writers choose their format.
+    partial = target.parent / f".part{secrets.token_hex(4)}-{target.name[-40:]}"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield partial
@@ -106,8 +112,9 @@ def replacing(path: FilePath) -> Iterator[Path]:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else "the write failed"
         raise InputError(
-            f"{target}: it could not be written ({cause}). Any earlier file is whole. Free some space, or choose another folder."
+            f"{target}: It could not be written ({cause}). Any earlier file is whole. "
+            "Free some space, or choose another folder."
         ) from None
     finally:
-        if partial.is_file():
+        if os.path.isfile(partial):
             partial.unlink()

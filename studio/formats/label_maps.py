@@ -8,20 +8,20 @@ import numpy as np
 
 from segmentation.core.errors import InputError
 from segmentation.images.labels import STRUCTURES, Labels
-from segmentation.images.scan import Scan
+from segmentation.images.scan import Scan, Volume
 from studio.formats import volumes
 from studio.formats.items import Options
-from studio.formats.table import read, reading
+from studio.formats.table import candidates, load, reading
 
 # TotalSegmentator's names, and Slicer's. Later ones are painted over earlier ones.
 _OURS = {
     "torso": r"torso|body(_trunc)?|skin",
-    "lung_left": r"lung_(\w+_lobe_)?left|left_lung",
-    "lung_right": r"lung_(\w+_lobe_)?right|right_lung",
-    "bone": r"bone|sternum|sacrum|(vertebrae|rib|scapula|clavicula|humerus)_\w+",
-    "heart": r"heart|(heart_)?(myocardium|atrium_(left|right))|atrial_appendage_left",
-    "blood_left": r"blood_left|(heart_)?ventricle_left",
-    "blood_right": r"blood_right|(heart_)?ventricle_right",
+    "lung_left": r"lung_(\w+_lobe_)?left|(\w+_lobe_of_)?left_lung",
+    "lung_right": r"lung_(\w+_lobe_)?right|(\w+_lobe_of_)?right_lung",
+    "bone": r"bone|sternum|sacrum|(vertebrae|rib|scapula|clavicula|humerus)_\w+|\w+_vertebra|(left|right)_rib_\w+",
+    "heart": r"heart|(heart_)?(myocardium|atrium_(left|right))|atrial_appendage_left|(left|right)_atrium",
+    "blood_left": r"blood_left|(heart_)?ventricle_left|left_ventricle(_of_heart)?",
+    "blood_right": r"blood_right|(heart_)?ventricle_right|right_ventricle(_of_heart)?",
 }
 
 
@@ -45,8 +45,8 @@ def read_labels(path: Path) -> Labels:
     if not files:
         raise InputError(f"{path}: It holds no masks with known names, such as heart.nii.gz. Choose a label map.")
     masks: list[tuple[str, Scan, float]] = []
-    for file in files:
-        volume = read(file, "scan", None, Options())
+    for file, layer, item in ((f, k, item) for f in files for k, item in enumerate(candidates(f, "scan"))):
+        volume = load(file, [item], None, Options())
         with reading(file):
             values = np.unique(volume.values)
             if len(values) > 256 or values[0] < 0 or (values != np.round(values)).any():
@@ -54,7 +54,9 @@ def read_labels(path: Path) -> Labels:
             stem = file.name.split(".")[0]
             plain = {s.value: s.name for s in STRUCTURES} if values[-1] <= len(STRUCTURES) else {}
             names = (
-                {int(values[-1]): stem} if len(values) == 2 and _ours(stem) else volumes.segment_names(file) or plain
+                {int(values[-1]): stem}
+                if len(values) == 2 and _ours(stem)
+                else volumes.segment_names(file, layer) or plain
             )
         masks += [(names.get(int(value), f"label {value:g}"), volume, value) for value in values if value]
     labels = Labels(np.zeros(volume.shape, np.uint8), volume.affine)
@@ -65,5 +67,7 @@ def read_labels(path: Path) -> Labels:
         name = _ours(name) or ("torso" if foreign else name)
         if name not in [structure.name for structure in labels.structures]:
             labels = labels.with_structure(name)
-        painted[source.resampled(labels.affine, labels.shape).values == value] = labels.structure(name).value
+        painted[Volume(source.values, source.affine).resampled(labels.affine, labels.shape).values == value] = (
+            labels.structure(name).value
+        )
     return replace(labels, values=painted)

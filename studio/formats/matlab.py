@@ -42,7 +42,7 @@ Variables = Iterator[tuple[str, Any]]
 def items(path: Path) -> list[Item]:
     if h5py.is_hdf5(path):
         with h5py.File(path, "r") as file:
-            return items_of({k: v for name in file if name[0] != "#" for k, v in _node(file[name], name, 0, set())})
+            return items_of(dict(_node(file, "", 0, set())))
     require_bytes(path.stat().st_size)
     data = path.read_bytes()
     if data[126:128] not in (b"IM", b"MI"):
@@ -113,8 +113,8 @@ def _node(node: Any, name: str, depth: int, seen: set[Any]) -> Variables:
     seen.add(node.id)
     if isinstance(node, h5py.Group):
         for key in node:
-            if isinstance(node.get(key, getlink=True), h5py.HardLink):
-                yield from _node(node[key], f"{name}.{key}", depth + 1, seen)
+            if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
+                yield from _node(node[key], f"{name}.{key}" if name else key, depth + 1, seen)
     elif "MATLAB_empty" not in node.attrs:
         require_bytes(node.nbytes)
         values = np.asarray(node[()]).T
@@ -123,11 +123,11 @@ def _node(node: Any, name: str, depth: int, seen: set[Any]) -> Variables:
             for k, reference in enumerate(values.ravel(order="F"), 1):
                 inner = f"{name}{{{k}}}" if "MATLAB_class" in node.attrs else f"{stem}({k}).{field}"
                 yield from _node(node.file[reference], inner if values.size > 1 else name, depth + 1, seen)
+        elif node.attrs.get("MATLAB_class") in (b"char", "char"):
+            rows = ["".join(map(chr, row)).rstrip(" \0") for row in np.atleast_2d(values)]
+            yield name, rows[0] if len(rows) == 1 else rows
         else:
-            yield (
-                name,
-                "".join(map(chr, values.ravel())) if node.attrs.get("MATLAB_class") in (b"char", "char") else values,
-            )
+            yield name, values
 
 
 def write(path: FilePath, variables: Mapping[str, Any]) -> None:

@@ -3,6 +3,8 @@
 import math
 import re
 import zlib
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,6 +14,7 @@ from devices.trackers.sweep import Sweep
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.formats.items import FilePath, Item, Options, inflated, replacing, require_bytes
+from studio.formats.text import decoded, read_text
 
 _PIXELS = {
     "MET_UCHAR": "u1",
@@ -28,24 +31,27 @@ _PIXELS = {
 
 
 def items(path: Path) -> list[Item]:
-    if path.read_bytes()[:200].lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<"):
+    with path.open("rb") as file:
+        start = decoded(file.read(200))
+    if start.lstrip().startswith("<"):
         return [
-            Item("matrix", name, lambda _, matrix=matrix: matrix, name != "ImageToProbe")
-            for name, matrix in _transforms(path).items()
-        ]  # type: ignore[misc]
-    return [Item("sweep", "sequence", lambda options: _read(path, options))]
+            Item("matrix", name, partial(_calibration, text), name != "ImageToProbe")
+            for name, text in _transforms(path).items()
+        ]
+    return [Item("sweep", "sequence", partial(_read, path))]
+
+
+def _calibration(text: str, _: Options) -> Array:
+    return _matrix(text)
 
 
 def _matrix(text: str) -> Array:
     return np.array(text.split(), float).reshape(4, 4)
 
 
-def _transforms(path: Path) -> dict[str, Array]:
-    found = {}
-    for element in ElementTree.parse(path).iter("Transform"):
-        if "Matrix" in element.attrib:
-            found[f"{element.get('From')}To{element.get('To')}"] = _matrix(element.attrib["Matrix"])
-    return found
+def _transforms(path: Path) -> dict[str, str]:
+    elements = ElementTree.fromstring(read_text(path).lstrip()).iter("Transform")
+    return {f"{e.get('From')}To{e.get('To')}": e.attrib["Matrix"] for e in elements if "Matrix" in e.attrib}
 
 
 def _read(path: Path, _: Options) -> Sweep:
@@ -68,9 +74,15 @@ def _read(path: Path, _: Options) -> Sweep:
                     poses[match[2]] = np.full((count, 4, 4), np.nan)
                 if fields.get(key + "Status", "OK") == "OK" and np.linalg.det(matrix := _matrix(value)):
                     poses[match[2]][int(match[1])] = matrix
+    if np.isnan(times).any():
+        raise InputError(f"Frame {np.isnan(times).argmax()} has no time in its header. Copy the file again.")
+    if math.prod(picture[2:]) > 1:
+        raise InputError("Its frames are 3D. Record a sweep of 2D pictures.")
     frames = None
     if math.prod(picture):
         pixel = np.dtype(_PIXELS[fields.get("ElementType") or fields["type"]])
+        if fields.get("BinaryDataByteOrderMSB") == "True" or fields.get("endian") == "big":
+            pixel = pixel.newbyteorder(">")
         size = math.prod(picture) * count * pixel.itemsize * int(fields.get("ElementNumberOfChannels", 1))
         require_bytes(size)
         source = fields.get("ElementDataFile", "LOCAL")
@@ -79,13 +91,20 @@ def _read(path: Path, _: Options) -> Sweep:
             body = inflated(body, size)
         if len(body) < size:
             raise InputError("Its pictures are cut short. Copy the file again.")
-        frames = np.frombuffer(body[:size], pixel).reshape(count, picture[-1], picture[-2], -1)
+        frames = np.frombuffer(body[:size], pixel).reshape(count, picture[1], picture[0], -1)
         frames = frames[..., 0] if frames.shape[3] == 1 else frames.mean(axis=3).astype(pixel)
         # Calibrations are for PLUS's own orientation: marked side to the right, far side down.
         side, depth = fields.get("UltrasoundImageOrientation", fields.get("ultrasound image orientation", "MF"))[:2]
+        if side in "FN":
+            frames, side, depth = frames.transpose(0, 2, 1), depth, side
         frames = frames[:, :: -1 if depth == "N" else 1, :: -1 if side == "U" else 1]
-    calibration = poses.pop("ImageToProbe")[0] if "ImageToProbe" in poses else None
-    return Sweep(times, poses, frames, image_to_probe=calibration)
+    calibration = next((matrix for matrix in poses.pop("ImageToProbe", ()) if np.isfinite(matrix).all()), None)
+    sweep = Sweep(times, poses, frames, image_to_probe=calibration)
+    valid = [k for k in range(count) if fields.get(f"Seq_Frame{k:04}_ImageStatus", "OK") == "OK"]
+    if frames is None or len(valid) in (0, count):
+        return sweep
+    note = f"{count - len(valid)} of its {count} frames are marked as having no picture, and were left out."
+    return replace(sweep.only(np.array(valid)), notes=(note,))
 
 
 def write(path: FilePath, sweep: Sweep) -> None:
@@ -116,8 +135,8 @@ def write(path: FilePath, sweep: Sweep) -> None:
             )
             fields[f"Seq_Frame{k:04}_{name}TransformStatus"] = "OK" if valid else "INVALID"
         fields[f"Seq_Frame{k:04}_Timestamp"], fields[f"Seq_Frame{k:04}_ImageStatus"] = time / 1000, "OK"
-    with replacing(path) as partial:
-        partial.write_bytes(
+    with replacing(path) as partial_file:
+        partial_file.write_bytes(
             "".join(f"{key} = {value}\n" for key, value in {**fields, "ElementDataFile": "LOCAL"}.items()).encode()
             + body
         )

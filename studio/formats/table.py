@@ -5,59 +5,62 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from segmentation.core.errors import InputError
 from segmentation.core.progress import Cancelled
-from studio.formats import ecgsim, meshes, points
+from studio.formats import ecgsim, points, stl
 from studio.formats.items import FilePath, Item, Options, SeveralItems
 from studio.formats.text import decoded
 
 _MOST_FILES = 100_000
 _PICTURE = rb"\x89PNG|II[*+]\0|MM\0[*+]|\xff\xd8\xff"
+_VOLUME = rb"NRRD|ObjectType|NDims|\x1f\x8b|\x5c\x01\x00\x00|\x00\x00\x01\x5c|\x1c\x02\x00\x00n\+2"
 
-# The first match wins. Each test takes the path, its first bytes and its size.
-FORMATS: tuple[tuple[str, Callable[[Path, bytes, int], object]], ...] = (
-    (
-        "dicom",
-        lambda path, head, size: head[128:132] == b"DICM" or (head[:2] == b"\x08\0" and b"1.2.840.10008" in head),
-    ),
-    (
-        "ecgi",
-        lambda path, head, size: (
-            head.startswith(b"\x89HDF") and (b"ecgi-studio" in head or path.suffix.lower() == ".ecgi")
-        ),
-    ),
-    (
-        "matlab",
-        lambda path, head, size: head.startswith((b"MATLAB", b"\x89HDF")) or head[124:128] in (b"\0\1IM", b"\1\0MI"),
-    ),
-    ("numpy_files", lambda path, head, size: head.startswith((b"\x93NUMPY", b"PK\3\4"))),
-    (
-        "edf",
-        lambda path, head, size: (
-            head.startswith((b"\xffBIOSEMI", b"0       ")) and re.match(rb"\d\d.\d\d.", head[168:176])
-        ),
-    ),
-    ("plus", lambda path, head, size: b"Seq_Frame" in head or re.match(rb"\W*<[?A-Za-z]", head)),
-    (
-        "volumes",
-        lambda path, head, size: re.match(
-            rb"NRRD|ObjectType|NDims|\x1f\x8b|\x5c\x01\x00\x00|\x00\x00\x01\x5c|\x1c\x02\x00\x00n\+2", head
-        ),
-    ),
-    ("pictures", lambda path, head, size: re.match(_PICTURE, head)),
-    ("meshes", lambda path, head, size: meshes.extension_of(head, size)),
-    ("slicer", lambda path, head, size: decoded(head).lstrip().startswith("{")),
-    ("points", lambda path, head, size: path.suffix.lower() in points.SUFFIXES),
-    (
-        "physionet",
-        lambda path, head, size: path.suffix in (".hea", ".dat", ".xyz") and path.with_suffix(".hea").is_file(),
-    ),
-    ("ecgsim", lambda path, head, size: ecgsim.is_binary(head, size) or ecgsim.is_text(path, head)),
-    ("matlab", lambda path, head, size: path.suffix.lower() == ".mat" and 0 in head[:4]),
-    ("tables", lambda path, head, size: True),
+
+@dataclass(frozen=True)
+class Start:
+    """What a format is told by: a file's first bytes, the same as text, its size and its extension."""
+
+    path: Path
+    head: bytes
+    size: int
+
+    @cached_property
+    def text(self) -> str:
+        return decoded(self.head).lstrip()
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower()
+
+
+# The first match wins. Only formats with no mark of their own are told by their extension.
+FORMATS: tuple[tuple[str, Callable[[Start], object]], ...] = (
+    ("dicom", lambda f: f.head[128:132] == b"DICM" or (f.head[:2] == b"\x08\0" and b"1.2.840.10008" in f.head)),
+    ("ecgi", lambda f: f.head.startswith(b"\x89HDF") and (b"ecgi-studio" in f.head or f.suffix == ".ecgi")),
+    ("stl", lambda f: stl.is_binary(f.head, f.size) or re.match(r"solid.*\n\s*facet", f.text, re.IGNORECASE)),
+    ("matlab", lambda f: f.head.startswith((b"MATLAB", b"\x89HDF")) or f.head[124:128] in (b"\0\1IM", b"\1\0MI")),
+    ("numpy_files", lambda f: f.head.startswith((b"\x93NUMPY", b"PK\3\4"))),
+    ("edf", lambda f: f.head.startswith((b"\xffBIOSEMI", b"0       ")) and re.match(rb"\d\d.\d\d.", f.head[168:176])),
+    ("ply", lambda f: re.match(rb"ply\s", f.head) or re.match(r"ply\s", f.text)),
+    ("vtk_files", lambda f: f.head.startswith(b"# vtk") or b"<VTKFile" in f.head),
+    ("plus", lambda f: b"Seq_Frame" in f.head or re.match(r"<[?!A-Za-z]", f.text)),
+    ("volumes", lambda f: re.match(_VOLUME, f.head)),
+    ("pictures", lambda f: re.match(_PICTURE, f.head)),
+    ("obj", lambda f: "\0" not in f.text and re.search(r"^[ \t]*v[ \t]+[-+.0-9]", f.text, re.MULTILINE)),
+    ("slicer", lambda f: re.match(r'\{\s*"', f.text) or f.suffix == ".json"),
+    ("points", lambda f: f.suffix in points.SUFFIXES),
+    ("physionet", lambda f: f.suffix in (".hea", ".dat", ".xyz") and f.path.with_suffix(".hea").is_file()),
+    ("ecgsim", lambda f: ecgsim.is_binary(f.head, f.size) or ecgsim.is_text(f.path, f.head)),
+    ("matlab", lambda f: f.suffix == ".mat" and 0 in f.head[:4]),
+    ("stl", lambda f: f.suffix == ".stl"),
+    ("tables", lambda f: True),
 )
 
 
@@ -65,7 +68,8 @@ FORMATS: tuple[tuple[str, Callable[[Path, bytes, int], object]], ...] = (
 def reading(path: FilePath) -> Iterator[None]:
     """Make whatever goes wrong with a file one message that names it."""
     try:
-        yield
+        with np.errstate(all="ignore"):
+            yield
     except (SeveralItems, Cancelled):
         raise
     except InputError as error:
@@ -79,6 +83,7 @@ def reading(path: FilePath) -> Iterator[None]:
     except Exception as error:
         # Other people's parsers fail on damaged files in every possible way.
         cause = (str(error).strip().splitlines() or [type(error).__name__])[-1][:120]
+        cause = f"it lacks {cause}" if isinstance(error, KeyError) else cause
         raise InputError(
             f"{path}: It is damaged, or not what it seems to be ({cause}). Copy or export it again."
         ) from error
@@ -94,11 +99,14 @@ def contents(path: FilePath) -> list[Item]:
     with reading(path):
         if target.is_dir():
             return _folder(target)
+        if target.exists() and not target.is_file():
+            raise InputError("It is a pipe or a device. Save its data to a file first.")
         with target.open("rb") as file:
             head = file.read(8192)
         if not head:
             raise InputError("It is empty. Copy or export it again.")
-        name = next(name for name, matches in FORMATS if matches(target, head, target.stat().st_size))
+        start = Start(target, head, target.stat().st_size)
+        name = next(name for name, matches in FORMATS if matches(start))
         return module("volumes").stack_items([target]) if name == "pictures" else module(name).items(target)
 
 
@@ -118,7 +126,10 @@ def _folder(folder: Path) -> list[Item]:
 
 def kind_of(path: FilePath) -> str:
     """Return what a file mainly holds: scan, surface, electrodes, recording, sweep, study or matrix."""
-    found = contents(split_item(path)[0])
+    return main_kind(path, contents(split_item(path)[0]))
+
+
+def main_kind(path: FilePath, found: list[Item]) -> str:
     if not found:
         raise InputError(
             f"{path}: It holds no scan, mesh, electrodes, signals or matrix. Check that it is the right file."
@@ -127,19 +138,26 @@ def kind_of(path: FilePath) -> str:
     return min(found, key=lambda item: (item.spare, order.index(item.kind))).kind
 
 
-def candidates(path: FilePath, kind: str) -> list[Item]:
-    """Return the items of a kind, the spare ones last."""
-    found = sorted((item for item in contents(path) if item.kind == kind), key=lambda item: item.spare)
+def candidates(path: FilePath, kind: str, every: list[Item] | None = None) -> list[Item]:
+    """Return the items of a kind, the spare ones last. `every` is the file's contents, if they are known."""
+    every = contents(path) if every is None else every
+    found = sorted((item for item in every if item.kind == kind), key=lambda item: item.spare)
     if not found:
         raise InputError(
-            f"{path}: It holds no {kind}; what it holds is of the kind {kind_of(path)!r}. Check that it is the right file."
+            f"{path}: It holds no {kind}; what it holds is of the kind {main_kind(path, every)!r}. "
+            "Check that it is the right file."
         )
     return found
 
 
 def read(path: FilePath, kind: str, item: str | int | None, options: Options) -> Any:
     """Return a file's one item of a kind, or the one with a name or a number from 1."""
-    found = candidates(path, kind)
+    return load(path, candidates(path, kind), item, options)
+
+
+def load(path: FilePath, found: list[Item], item: str | int | None, options: Options) -> Any:
+    """Return the chosen one of a file's candidates."""
+    kind = found[0].kind
     if item is None:
         chosen = [candidate for candidate in found if candidate.spare == found[0].spare]
     else:

@@ -1,6 +1,7 @@
 """Electrodes, signals and matrices in text tables."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,13 @@ from studio.formats.arrays import recording_of
 from studio.formats.items import LENGTH_UNITS, SIGNAL_UNITS, FilePath, Item, Options, unit_named
 from studio.formats.text import Table, as_text, read_table, write_table
 
+_BRACKETS = str.maketrans("（）［］", "()[]")
 _TIME_UNITS = {"s": 1000.0, "sec": 1000.0, "seconds": 1000.0, "ms": 1.0, "msec": 1.0, "us": 0.001, "µs": 0.001}
 
 
 def _named(cell: str) -> tuple[str, str]:
     """Split "x (mm)", "V1 [µV]", "time_s" or "z/cm" into a name and a unit."""
+    cell = cell.translate(_BRACKETS)
     match = re.fullmatch(r"(.*?)\s*(?:[(\[](.*)[)\]]|(?:[_/ ]|\sin\s)([mµμunc]?[mvs]|sec))", cell, re.IGNORECASE)
     return (match[1], match[2] or match[3] or "") if match else (cell, "")
 
@@ -81,18 +84,25 @@ def _recording(table: Table, keys: list[str], numeric: list[int], options: Optio
         )
     if not table.header:
         values = table.numbers(numeric, gaps=True)
-        return recording_of(values if values.shape[0] <= values.shape[1] else values.T, options, rate, unit)
-    clock = next((k for k in numeric if keys[k] in ("t", "time", "times", "timestamp", "ms")), None)
+        by_columns = values.shape[0] > values.shape[1] and options.leads not in values.shape
+        return recording_of(values.T if by_columns else values, options, rate, unit)
+    clock = next((k for k, key in enumerate(keys) if key in ("t", "time", "times", "timestamp", "ms")), None)
     leads = [k for k in numeric if k != clock and keys[k] not in ("", "sample", "index")]
     if clock is not None and options.sample_rate is None and len(table.rows) > 1:
         rate = _rate(table, clock, "ms" if keys[clock] == "ms" else _named(table.header[clock])[1].lower())
+    if not leads:
+        raise InputError("It has no column of signals. Check that it is the right file.")
     names, words = zip(*(_named(table.header[k]) for k in leads), strict=True)
     units = [unit_named(word, SIGNAL_UNITS) for word in words]
     names = tuple(as_text(name if own else table.header[k]) for name, own, k in zip(names, units, leads, strict=True))
     values = table.numbers(leads, gaps=True).T
     if any(units) and options.signal_unit is None:
         values, unit = values * np.array([SIGNAL_UNITS[own or unit or "mV"] for own in units])[:, None], "mV"
-    return recording_of(values, options, rate, unit, names)
+    recording = recording_of(values, options, rate, unit, names)
+    if texts := [cell for k, cell in enumerate(table.header) if k not in numeric and k != clock]:
+        note = f"These columns do not hold numbers, and were left out: {', '.join(texts)}."
+        return replace(recording, notes=(*recording.notes, note))
+    return recording
 
 
 def _rate(table: Table, column: int, unit: str) -> float:
@@ -101,7 +111,8 @@ def _rate(table: Table, column: int, unit: str) -> float:
     uneven = np.abs(np.diff(times) - step)
     if not (step > 0 and uneven.max() < 0.75 * step):
         raise InputError(
-            f"Its times jump at line {table.lines[uneven.argmax() + 1]}. Give evenly spaced samples, or pass --sample-rate."
+            f"Its times jump at line {table.lines[uneven.argmax() + 1]}. "
+            "Give evenly spaced samples, or pass --sample-rate."
         )
     # No ECG is sampled above 50 kHz or below 50 Hz, so a bare time column tells its own unit.
     return float(f"{1000 / (step * _TIME_UNITS.get(unit, 1000.0 if step < 0.02 else 1.0)):.9g}")

@@ -16,7 +16,10 @@ from studio.formats.items import FilePath, replacing, require_bytes
 
 _NUMBER = re.compile(r"[-+]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][-+]?[0-9]+)?|nan|inf)", re.IGNORECASE)
 _MISSING = ("", "na", "n/a", "#n/a")
-_FORMULA = tuple("=+-@\t\r")
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+_COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")
+_UNIT = re.compile(r"[(\[]?(-|[mµμunc]?[mvs]|sec)?[)\]]?", re.IGNORECASE)
+_SUMMARY = re.compile(r"(total|sum|mean|average):?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,23 @@ class Table:
         """Return some columns as numbers. With `gaps`, an empty cell is NaN."""
         chosen = list(columns)
         values = np.empty((len(self.rows), len(chosen)))
+        self._require_one_decimal_mark(chosen)
         for k, row in enumerate(self.rows):
             try:
                 values[k] = [float(row[column].replace(",", ".")) for column in chosen]
             except ValueError:
                 values[k] = [self._number(row[column], k, column, gaps) for column in chosen]
         return values
+
+    def _require_one_decimal_mark(self, columns: list[int]) -> None:
+        """Beside decimal points, 1,250 may be a thousand times more than it would be read as."""
+        texts = [" ".join([row[column] for column in columns]) for row in self.rows]
+        points, commas = ([k for k, text in enumerate(texts) if mark in text] for mark in ".,")
+        if points and commas:
+            raise InputError(
+                f"Line {self.lines[min(points, commas, key=len)[0]]} mixes points and commas with the other numbers. "
+                "Use one decimal mark, and no thousands separator."
+            )
 
     def _number(self, cell: str, row: int, column: int, gaps: bool) -> float:
         if gaps and cell.lower() in _MISSING:
@@ -66,10 +80,9 @@ def decoded(data: bytes) -> str:
             "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be", errors="replace"
         )
     else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
+        # Whatever is not UTF-8 is taken for Windows' western code page.
+        text = data.decode("utf-8-sig", errors="surrogateescape")
+        text = text if text.isascii() else text.translate(_WESTERN)
     return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").replace("−", "-").rstrip("\x1a")
 
 
@@ -102,7 +115,9 @@ def read_table(path: Path) -> Table:
     if "\0" in text:
         raise InputError("It is not in a format that is known. The manual lists them under Formats.")
     every = _split(text, _delimiter(text))
-    rows = [(line, row) for line, row in every if not row[0].startswith(("#", "%"))]
+    rows = [(line, row) for line, row in every if not _COMMENT.match(row[0])]
+    if rows and _SUMMARY.match(rows[-1][1][0]):
+        del rows[-1]
 
     def count(row: list[str]) -> int:
         return sum(map(is_number, row))
@@ -127,9 +142,7 @@ def read_table(path: Path) -> Table:
             or 2 * len(row) <= width
             or (len(row) < width and len(body[0]) >= width and is_number(body[0][width - 1]))
         ):
-            raise InputError(
-                f"Line {line} has {count(row)} numbers, and the other rows {most}. Complete or remove that line."
-            )
+            raise InputError(f"Line {line} is not a row of the table, as the others are. Complete or remove that line.")
     above = [[row[0].lstrip("#% "), *row[1:]] for line, row in every if line < lines[0]]
     above = [row[1:] if len(row) > width and not row[0] else row for row in above]
     header = _header([row for row in above if 2 * sum(map(bool, row)) > width and len(row) >= width - 1])
@@ -142,22 +155,28 @@ def read_table(path: Path) -> Table:
 
 def _header(rows: list[list[str]]) -> list[str]:
     """Return the last row, or the last two joined if the last holds only units."""
-    if len(rows) > 1 and all(re.fullmatch(r"[(\[]?([mµμunc]?[mvs])?[)\]]?", cell, re.IGNORECASE) for cell in rows[-1]):
-        units = rows[-1] + [""] * len(rows[-2])
-        return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(rows[-2], units, strict=False)]
+    if len(rows) > 1 and all(map(_UNIT.fullmatch, rows[-1])):
+        units = [cell.strip("()[]-") for cell in rows[-1]] + [""] * len(rows[-2])
+        pairs = zip(rows[-2], units, strict=False)
+        return [f"{name} ({unit})" if unit and not name.endswith((")", "]")) else name for name, unit in pairs]
     return rows[-1] if rows else []
+
+
+def _needs_guard(cell: str) -> bool:
+    """Return whether a name would be taken for a formula, a comment or a total."""
+    return bool(re.match(r"'*[-=+@\t\r#%]", cell) or _SUMMARY.match(cell.lstrip("'")))
 
 
 def as_text(cell: str) -> str:
     """Return a name as it was before `write_table` guarded it."""
-    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA) else cell
+    return cell[1:] if cell.startswith("'") and _needs_guard(cell) else cell
 
 
 def write_table(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a CSV file in which no text is a formula to a spreadsheet."""
 
     def guarded(row: Sequence[object]) -> list[object]:
-        return [f"'{cell}" if isinstance(cell, str) and cell.lstrip("'").startswith(_FORMULA) else cell for cell in row]
+        return [f"'{cell}" if isinstance(cell, str) and _needs_guard(cell) else cell for cell in row]
 
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)

@@ -3,6 +3,10 @@
 import gzip
 import math
 import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -27,7 +31,7 @@ def _reader(path: Path) -> sitk.ImageFileReader:
     if start == b"NRRD" or start in (b"Obje", b"NDim"):
         reader.SetImageIO("NrrdImageIO" if start == b"NRRD" else "MetaImageIO")
     reader.ReadImageInformation()
-    require_voxels(reader.GetSize())
+    require_voxels((*reader.GetSize(), reader.GetNumberOfComponents()))
     if reader.HasMetaDataKey("vox_offset") and path.suffix.lower() in (".nii", ".gz"):
         # ITK fills a cut NIfTI file with zeros, and says nothing.
         needed = (
@@ -36,7 +40,8 @@ def _reader(path: Path) -> sitk.ImageFileReader:
         )
         with gzip.open(path) if start[:2] == b"\x1f\x8b" else path.open("rb") as stream:
             stream.seek(int(needed) - 1)
-            if not stream.read(1):
+            # Reading past the end makes gzip test its checksum.
+            if not stream.read(2):
                 raise InputError("It is cut short. Copy the file again.")
     return reader
 
@@ -46,22 +51,41 @@ def _values(image: sitk.Image) -> Array:
     return (values[..., :3].mean(axis=-1, dtype=np.float32) if image.GetNumberOfComponentsPerPixel() > 1 else values).T
 
 
+@contextmanager
+def _named_for_itk(path: Path) -> Iterator[Path]:
+    """Give a NIfTI file under the extension that ITK insists on."""
+    with path.open("rb") as file:
+        start = file.read(4)
+    suffix = ".nii.gz" if start[:2] == b"\x1f\x8b" else ".nii"
+    if start in (b"NRRD", b"Obje", b"NDim") or path.name.endswith((suffix, ".hdr")):
+        yield path
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            yield Path(shutil.copyfile(path, Path(folder, f"volume{suffix}")))
+
+
 def items(path: Path) -> list[Item]:
-    reader = _reader(path)
+    with _named_for_itk(path) as file:
+        reader = _reader(file)
     size = reader.GetSize()
     if len(size) < 3:
         raise InputError("It is a single picture. Open the folder that holds the whole stack.")
 
     def load(phase: int, options: Options) -> Scan:
-        image = reader.Execute()
+        with _named_for_itk(path) as file:
+            reader.SetFileName(str(file))
+            image = reader.Execute()
         count = image.GetDimension()
         affine = grid_affine(image.GetOrigin()[:3], 1)
         affine[:3, :3] = np.reshape(image.GetDirection(), (count, count))[:3, :3] * (
             options.spacing or image.GetSpacing()[:3]
         )
-        return Scan(_values(image).reshape(*size[:3], -1)[..., phase], affine)
+        # The values in a voxel are the phases of a Slicer sequence, or the layers of its segmentation.
+        values = sitk.GetArrayViewFromImage(image).reshape(-1, *size[2::-1], layers)
+        return Scan(values[phase // layers, ..., phase % layers].T, affine)
 
-    phases = math.prod(size[3:])
+    layers = reader.GetNumberOfComponents()
+    phases = math.prod(size[3:]) * layers
     return [Item("scan", f"phase {k + 1}" if phases > 1 else "volume", partial(load, k)) for k in range(phases)]
 
 
@@ -82,18 +106,22 @@ def stack_items(files: list[Path]) -> list[Item]:
     return [Item("scan", "pictures", load)]
 
 
-def segment_names(path: Path) -> dict[int, str]:
+def segment_names(path: Path, layer: int = 0) -> dict[int, str]:
     """Return the names that Slicer or TotalSegmentator wrote into a label map's header."""
-    reader = _reader(path)
-    keys = [key for key in reader.GetMetaDataKeys() if key.endswith("_LabelValue")]
-    names = {int(reader.GetMetaData(key)): reader.GetMetaData(key.replace("LabelValue", "Name")) for key in keys}
-    if reader.HasMetaDataKey("vox_offset"):
-        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-            extension = file.read(int(float(reader.GetMetaData("vox_offset")))).decode("latin-1")
-        names |= {
-            int(key): name
-            for key, name in re.findall(r'<Label Key="([0-9]+)"[^>]*>(?:<!\[CDATA\[)?([^\]<]+)', extension)
+    with _named_for_itk(path) as named:
+        reader = _reader(named)
+        tags = {key: reader.GetMetaData(key) for key in reader.GetMetaDataKeys() if key.startswith("Segment")}
+        segments = [key.removesuffix("LabelValue") for key in tags if key.endswith("_LabelValue")]
+        names = {
+            int(tags[f"{segment}LabelValue"]): tags[f"{segment}Name"]
+            for segment in segments
+            if int(tags.get(f"{segment}Layer", 0)) == layer
         }
+        if reader.HasMetaDataKey("vox_offset"):
+            with gzip.open(named) if named.suffix == ".gz" else named.open("rb") as file:
+                extension = file.read(int(float(reader.GetMetaData("vox_offset")))).decode("latin-1")
+            found = re.findall(r'<Label Key="([0-9]+)"[^>]*>(?:<!\[CDATA\[)?([^\]<]+)', extension)
+            names |= {int(key): name for key, name in found}
     return names
 
 

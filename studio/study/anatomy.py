@@ -1,6 +1,7 @@
 """Commands from a scan to surfaces and electrodes. Each takes the contents, and returns a change."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,18 @@ def with_scan(scan: Scan, title: str) -> Change:
 
 def segmented(contents: Contents) -> Change:
     return {"labels": segment(scan_of(contents), heart_edge=contents.heart_edge)}
+
+
+def labels_on(scan: Scan, labels: Labels) -> Labels:
+    """Return labels made elsewhere on a scan's grid. If they hold organs alone, the body is found in the scan."""
+    labels = labels.resampled(scan.affine, scan.shape)
+    if not labels.values.any():
+        raise InputError("No label lies inside the scan. Check that the labels were made from this scan.")
+    torso = labels.structure("torso").value
+    if (labels.values == torso).any():
+        return labels
+    body = segment(scan).mask("torso")
+    return replace(labels, values=np.where(body & (labels.values == 0), torso, labels.values))
 
 
 def with_surfaces(contents: Contents, surfaces: Mapping[str, Surface], estimated: Iterable[str] = ()) -> Change:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import zlib
 from importlib.metadata import version
 from pathlib import Path
 
@@ -34,13 +35,23 @@ def phantom_contents(phantom: Phantom, *, scan: bool = True) -> Contents:
     return contents.changed(forward.simulated(contents))
 
 
+def _edition() -> str:
+    """Return a mark of the version and of the code that shapes the phantom, which a checkout changes in place."""
+    root = Path(__file__).parents[2]
+    folders = ("segmentation/phantom", "solvers/sources", "devices/electrodes")
+    code = b"".join(file.read_bytes() for folder in folders for file in sorted((root / folder).glob("*.py")))
+    return f"{version('ecgi-studio')}-{zlib.crc32(code):08x}"
+
+
 def demo_contents() -> Contents:
     """Return the standard phantom's study, which is made once and then kept in the cache."""
-    path = own_folder() / f"phantom-{version('ecgi-studio')}.ecgi"
+    path = own_folder() / f"phantom-{_edition()}.ecgi"
     with contextlib.suppress(InputError):
         return table.read(path, "study", None, Options())
     contents = phantom_contents(Phantom())
-    with contextlib.suppress(InputError):
+    with contextlib.suppress(InputError, OSError):
+        for earlier in path.parent.glob("phantom-*.ecgi"):
+            earlier.unlink()
         ecgi.write(path, contents)
     return contents
 

@@ -66,7 +66,10 @@ class Study:
         """Set fields of the contents, as one step that can be undone."""
         for name in values:
             require_choice("field", name, vars(self._contents))
-        self._apply("Edit", values)
+        # Copies keep the history safe from what the caller does to a list or a dict later.
+        copies: Change = {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
+        copies |= {name: dict(value) for name, value in values.items() if isinstance(value, dict)}
+        self._apply("Edit", values | copies)
 
     def undo(self) -> None:
         """Go back one step, if there is one."""
@@ -92,7 +95,7 @@ class Study:
 
     def open_scan(self, path: FilePath, **options: Any) -> None:
         """Start from a scan; the options are those of `studio.formats.read_scan`."""
-        self._apply("Open scan", anatomy.with_scan(formats.read_scan(path, **options), Path(path).name))
+        self._apply("Open scan", anatomy.with_scan(formats.read_scan(path, **options), Path(path).absolute().name))
 
     def segment(self) -> None:
         """Label body, lungs, heart and bone."""

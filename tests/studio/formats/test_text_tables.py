@@ -1,0 +1,109 @@
+import csv
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from devices import Electrodes, Recording
+from segmentation import InputError
+from studio import formats
+
+PLAIN = "name,x,y,z\nV1,-20.5,10,30\nRéf,15,2.5,-40\n"
+SPELLINGS = {
+    "byte-order mark": PLAIN.encode("utf-8-sig"),
+    "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
+    "utf-16 with no mark": PLAIN.encode("utf-16-le"),
+    "code page": PLAIN.replace("\n", "\r\n").encode("cp1252"),
+    "decimal commas": PLAIN.replace(",", ";").replace(".", ",").encode(),
+    "spaces": PLAIN.replace(",", "   ").encode(),
+    "title and empty rows": ("Vest 2, digitised\n\n" + PLAIN.replace("\n", "\n,,,\n")).encode(),
+    "order and case": "Z,Label,X,Y\n30,V1,-20.5,10\n-40,Réf,15,2.5\n".encode(),
+    "units in the header": "name,x (cm),y [mm],z_m\nV1,-2.05,10,0.03\nRéf,1.5,2.5,-0.04\n".encode(),
+    "wide brackets": PLAIN.replace("x,y,z", "x（mm）,y（mm）,z（mm）").encode(),
+    "row of units": "name,x,y,z\n-,cm,cm,cm\nV1,-2.05,1,3\nRéf,1.5,0.25,-4\n".encode(),
+    "total row": (PLAIN + "Total,-5.5,12.5,-10\n").encode(),
+    "no header": PLAIN.partition("\n")[2].encode(),
+}
+NUMBERS = st.floats(-1e4, 1e4)
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_electrodes_are_the_same_however_the_table_was_saved(tmp_path, spelling):
+    (tmp_path / "a.csv").write_bytes(SPELLINGS[spelling])
+    electrodes = formats.read_electrodes(tmp_path / "a.csv")
+    assert electrodes.names == ("V1", "Réf")
+    assert np.allclose(electrodes.positions, [[-20.5, 10, 30], [15, 2.5, -40]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time (ms),I (mV),II (µV)\n0,0.5,-250\n2,1,500\n4,0,0\n",
+        "Exported 3 May\n\nI;Time;II\nmV;s;uV\n0,5;0;-250\n1;0,002;500\n0;0,004;0\n",
+        "# 500 Hz, in uV\nI\tII\n500\t-250\n1000\t500\n0\t0\n",
+        "# 0.5 kHz\nI,0.5,1,0\nII,-0.25,0.5,0\n",
+    ],
+)
+def test_signals_are_the_same_however_the_table_was_laid_out(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text, "utf-8")
+    recording = formats.read_recording(tmp_path / "a.txt")
+    assert (recording.names, recording.sample_rate) == (("I", "II"), 500)
+    assert np.allclose(recording.signals, [[0.5, 1, 0], [-0.25, 0.5, 0]])
+
+
+@pytest.mark.parametrize("shape", [(5, 9), (9, 5)])
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_transposed_matrix_is_recognised_by_its_lead_count(tmp_path, shape, turned):
+    signals = np.random.default_rng(0).normal(size=shape)
+    np.savetxt(tmp_path / "a.txt", signals.T if turned else signals)
+    recording = formats.read_recording(tmp_path / "a.txt", leads=len(signals))
+    assert np.array_equal(recording.signals, signals)
+    assert ("transposed" in str(recording.notes)) == turned
+
+
+def test_a_missing_unit_and_rate_are_noted_with_their_options(tmp_path):
+    np.savetxt(tmp_path / "a.txt", np.full((2, 6), 900))
+    notes = str(formats.read_recording(tmp_path / "a.txt").notes)
+    assert "--signal-unit uV" in notes and "--sample-rate" in notes
+    told = formats.read_recording(tmp_path / "a.txt", signal_unit="uV", sample_rate=250)
+    assert (told.signals.max(), told.sample_rate, told.notes) == (0.9, 250, ())
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (formats.read_electrodes, PLAIN + "V3,1,two,3\n", "Line 4, column 3"),
+        (formats.read_electrodes, PLAIN + "V3,1\n", "Line 4"),
+        (formats.read_electrodes, PLAIN + 'V3,"1,250",2,3\n', "Line 4 mixes points and commas"),
+        (formats.read_electrodes, PLAIN.replace("x,", "x (in),"), "--length-unit"),
+        (formats.read_recording, "time,I\n0,1\n1,2\n2,3\n9,4\n10,5\n", "times jump at line 5"),
+        (formats.read_recording, "time,I\n0 ms,1.5\n1 ms,2.5\n", "Line 2, column 1"),
+        (formats.read_matrix, "#DIV/0!,2,3,4\n5,6,7,8\n1,2,3,4\n", "Line 1, column 1"),
+    ],
+)
+def test_a_doubtful_table_is_refused_with_its_place(tmp_path, read, text, message):
+    (tmp_path / "a.csv").write_text(text, "utf-8")
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a.csv")
+
+
+@given(
+    names=st.lists(st.text("aZé心1 ,;\"'=+-@#%", min_size=1).filter(lambda s: s == s.strip()), min_size=1, max_size=4),
+    positions=arrays(float, (4, 3), elements=NUMBERS),
+    wired=st.booleans(),
+)
+def test_any_electrodes_come_back_exactly_and_no_name_is_a_formula(tmp_path_factory, names, positions, wired):
+    path, channels = tmp_path_factory.getbasetemp() / "leads.csv", (7, 1, 3, 2)[: len(names)] if wired else None
+    formats.write_electrodes(path, Electrodes(positions[: len(names)], tuple(names), channels=channels))
+    back = formats.read_electrodes(path)
+    assert (back.names, back.channels) == (tuple(names), channels)
+    assert np.array_equal(back.positions, positions[: len(names)])
+    assert not [row for row in csv.reader(path.read_text("utf-8").splitlines()) if row[0][0] in "=+-@"]
+
+
+def test_leads_named_by_numbers_are_not_taken_for_a_sample(tmp_path):
+    formats.write_recording(tmp_path / "a.csv", Recording(np.ones((5, 3)), 2048))
+    back = formats.read_recording(tmp_path / "a.csv")
+    assert (back.names, back.signals.shape, back.sample_rate) == (("1", "2", "3", "4", "5"), (5, 3), 2048)
