@@ -1,0 +1,251 @@
+"""Opening, saving, recovering and exporting."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import psutil
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
+
+from segmentation.core.errors import InputError
+from segmentation.core.progress import report
+from segmentation.geometry.checks import check_surfaces
+from segmentation.meshing.repair import repair
+from studio import formats
+from studio.formats import ecgi
+from studio.gui import dialogs
+from studio.gui.session import Session
+from studio.study import opening
+from studio.study.contents import Change, Contents
+from studio.study.demo import own_folder
+from studio.study.script import script_of
+from studio.study.study import Study
+from studio.views.export import EXPORTS, export
+
+_AUTOSAVE_MS, _RECENT = 45_000, 8
+_DRAWN_IN_3D = (".png", ".mp4", ".gif", ".html")
+
+
+class Document:
+    def __init__(self, session: Session, parent: Any, go: Callable[[str], object]) -> None:
+        self.session, self._parent, self._go = session, parent, go
+        self._recovery = own_folder("data") / "recovery" / f"{os.getpid()}.ecgi"
+        self._autosaved: object = None
+        self._sample: object = None
+        self._timer = QTimer(session, interval=_AUTOSAVE_MS)
+        self._timer.timeout.connect(self.autosave)
+        self._timer.start()
+
+    def may_leave(self) -> bool:
+        """Ask about unsaved changes, and return whether the study may be put away."""
+        study = self.session.study
+        answer = dialogs.ask_to_save(self._parent, study.contents.title) if study.modified else "discard"
+        if answer == "save" and (path := study.path or self._ask_path()):
+            self.session.guarded(study.save)(path)
+        return answer == "discard" or not study.modified
+
+    def start(
+        self, label: str, make: Callable[[], Contents], step: str = "Sources", then: Callable[[], object] | None = None
+    ) -> None:
+        """Replace the study with one that a function makes."""
+
+        def done(contents: Contents) -> None:
+            self.session.adopt(Study(contents))
+            self._sample = contents.surfaces
+            self._go(step)
+            if then is not None:
+                then()
+
+        if self.may_leave():
+            self.session.work(label, make, done)
+
+    def open(self, paths: Sequence[str]) -> None:
+        """Open a study, or add files to this one."""
+        if not paths:
+            return
+        basis = self.session.contents
+        fresh = basis.surfaces is self._sample and not self.session.study.modified
+
+        def read() -> Study | tuple[Change, str]:
+            if len(paths) == 1 and formats.kind_of(paths[0]) == "study":
+                return Study.open(paths[0])
+            change = opening.opened(basis, paths, fresh=fresh)
+            return change, self.defect_of(change)
+
+        def done(found: Study | tuple[Change, str]) -> None:
+            if not isinstance(found, Study):
+                self.offer(*found, paths)
+            elif self.may_leave():
+                self.session.adopt(found)
+                self._note_recent(paths[0])
+
+        def failed(error: Exception) -> None:
+            several = next((path for path in paths if str(error).startswith(f"{path}:")), None)
+            if not isinstance(error, formats.SeveralItems) or several is None:
+                self.session.fail(error)
+            elif number := dialogs.ask_item(self._parent, Path(several).name, error.names):
+                self.open([f"{path}#{number}" if path == several else path for path in paths])
+
+        self.session.work("Opening", read, done, failed)
+
+    @staticmethod
+    def defect_of(change: Change) -> str:
+        """Return the first defect that would rule out a solve on a change's surfaces."""
+        surfaces = {name: surface for name, surface in change.get("surfaces", {}).items() if name != "ventricles"}
+        return (
+            next(
+                (
+                    d.message
+                    for d in check_surfaces(surfaces, nested="torso" in surfaces)
+                    if d.fatal or d.kind == "units"
+                ),
+                "",
+            )
+            if surfaces
+            else ""
+        )
+
+    def offer(self, change: Change, defect: str, paths: Sequence[str]) -> None:
+        """Make a change read from files. If its meshes have a defect, say so and leave the choice to the user."""
+
+        def mended(_: Contents) -> Change:
+            wall = {name: surface for name, surface in change["surfaces"].items() if name == "ventricles"}
+            return change | {
+                "surfaces": repair({name: s for name, s in change["surfaces"].items() if name not in wall}) | wall
+            }
+
+        def accept() -> None:
+            self.session.edit("Open", change)
+            self._arrived(change)
+
+        if defect:
+            choices = {
+                "Repair and open": lambda: self.session.run("Repair", mended, then=lambda: self._arrived(change)),
+                "Open as it is": accept,
+            }
+            self.session.notice(
+                f"{', '.join(Path(path).name for path in paths)}: {defect} Nothing was opened.",
+                error=True,
+                actions=choices,
+            )
+        elif change.get("scan") is None or self.may_leave():
+            accept()
+
+    def _arrived(self, change: Change) -> None:
+        if "title" in change:
+            self.session.study.path = None
+        steps = {
+            "recording": "Inverse",
+            "sweep": "Tracker",
+            "kept": "Compare",
+            "scan": "Trace",
+            "electrodes": "Electrodes",
+            "surfaces": "Surfaces",
+        }
+        made = [name for name in steps if change.get(name)]
+        self._go(steps[made[0]])
+        self.session.notice(" ".join(note for name in made for note in getattr(change[name], "notes", ())))
+
+    def save(self, ask: bool = False, then: Callable[[], object] | None = None) -> None:
+        study, contents = self.session.study, self.session.contents
+        path = self._ask_path() if ask or study.path is None else study.path
+
+        def done(_: None) -> None:
+            study.path, study._saved = Path(path), contents
+            self._note_recent(str(path))
+            self.session.notice(f"Saved {path}.")
+            self.session.changed.emit()
+            if then is not None:
+                then()
+
+        if path:
+            self.session.work("Saving", lambda: ecgi.write(path, contents), done)
+
+    def autosave(self) -> None:
+        contents = self.session.contents
+        if not self.session.study.modified:
+            self._recovery.unlink(missing_ok=True)
+        elif contents is not self._autosaved:
+            self._autosaved = contents
+            self.session.work("Autosave", lambda: ecgi.write(self._recovery, contents), lambda _: None)
+
+    def offer_recovery(self) -> None:
+        """Offer the autosave of a run that did not end well."""
+        left = [
+            path
+            for path in self._recovery.parent.glob("*.ecgi")
+            if path.stem.isdigit() and not psutil.pid_exists(int(path.stem))
+        ]
+        if left:
+            newest = max(left, key=lambda path: path.stat().st_mtime)
+
+            def recovered() -> None:
+                self.session.study._saved = Contents()
+                newest.replace(self._recovery)
+
+            choices = {
+                "Recover": lambda: self.start("Recovering", lambda: Study.open(newest).contents, then=recovered),
+                "Discard": newest.unlink,
+            }
+            self.session.notice("ECGI Studio did not close properly, and kept your unsaved work.", actions=choices)
+
+    def close(self) -> None:
+        self._timer.stop()
+        self._recovery.unlink(missing_ok=True)
+
+    def export(self) -> None:
+        contents = self.session.contents
+        if path := dialogs.ask_target(self._parent, "Export", {suffix: name for suffix, (name, _) in EXPORTS.items()}):
+            write = _export_apart if Path(path).suffix.lower() in _DRAWN_IN_3D else export
+            self.session.work(
+                "Exporting", lambda: write(contents, Path(path)), lambda _: self.session.notice(f"Wrote {path}.")
+            )
+
+    def copy_script(self) -> None:
+        def copy() -> None:
+            QApplication.clipboard().setText(script_of(self.session.contents, self.session.study.path or Path()))
+            self.session.notice("The clipboard holds a script that remakes this result from the saved study.")
+
+        self.save(then=copy)
+
+    @staticmethod
+    def recent() -> list[str]:
+        return [path for path in dialogs.settings().value("recent", "").split("\n") if path and Path(path).exists()]
+
+    def _note_recent(self, path: str) -> None:
+        dialogs.settings().setValue(
+            "recent", "\n".join(list(dict.fromkeys([str(Path(path).resolve()), *self.recent()]))[:_RECENT])
+        )
+
+    def _ask_path(self) -> str:
+        return dialogs.ask_target(self._parent, "Save the study", {".ecgi": "ECGI Studio study"})
+
+
+def _export_apart(contents: Contents, path: Path) -> None:
+    """Export in another process: OpenGL cannot be used off the GUI thread of this one."""
+    with tempfile.TemporaryDirectory() as folder, Path(folder, "errors").open("w+", errors="replace") as errors:
+        ecgi.write(study := Path(folder, "study.ecgi"), contents)
+        child = subprocess.Popen(
+            [sys.executable, "-m", "studio.cli", "export", study, "--out", path],
+            stdout=subprocess.DEVNULL,
+            stderr=errors,
+        )
+        try:
+            while child.poll() is None:
+                report(f"Drawing {path.name}")
+                time.sleep(0.1)
+        finally:
+            child.kill()
+            child.wait()
+            path.with_name(f".part{child.pid}-{path.name}").unlink(missing_ok=True)
+        errors.seek(0)
+        if child.returncode:
+            raise InputError(
+                errors.read().strip().rpartition("\n")[2].removeprefix("Error: ") or f"{path.name} could not be drawn."
+            )

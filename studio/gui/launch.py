@@ -1,0 +1,66 @@
+"""Start the window."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import napari
+from qtpy.QtWidgets import QApplication
+
+from segmentation.core.errors import InputError
+from studio.formats.items import replacing
+from studio.gui import dialogs
+from studio.gui.workbench import Workbench
+from studio.study.demo import demo_contents
+
+
+def new_workbench(size: tuple[int, int] | None = None) -> Workbench:
+    """Return an empty workbench in a window of its own: at a size, or as it was last left."""
+    bench = Workbench(napari.Viewer(title="ECGI Studio", show=False))
+    room, geometry = bench.window.screen().availableGeometry(), dialogs.settings().value("geometry")
+    if size is not None or geometry is None or not bench.window.restoreGeometry(geometry):
+        bench.window.setGeometry(room.x(), room.y(), *(size or (min(room.width(), 1600), min(room.height(), 950))))
+    QApplication.setQuitOnLastWindowClosed(True)
+    bench.window.setVisible(True)
+    bench.arrange()
+    return bench
+
+
+def settle(bench: Workbench, timeout: float = 600.0) -> None:
+    """Run the window until it has nothing left to do."""
+    quiet, end = 0, time.monotonic() + timeout
+    while quiet < 8:
+        if time.monotonic() > end:
+            raise TimeoutError(f"The window is still busy with {', '.join(bench.session.jobs.running)}.")
+        QApplication.processEvents()
+        quiet = 0 if bench.session.busy else quiet + 1
+        time.sleep(0.02)
+
+
+def picture_of(bench: Workbench) -> Any:
+    """Return the window as the screen shows it."""
+    grabbed = bench.window.screen().grabWindow(bench.window.winId())
+    return bench.window.grab() if grabbed.isNull() else grabbed
+
+
+def launch(files: Sequence[str], screenshot: Path | None) -> None:
+    bench = new_workbench(None if screenshot is None else (1366, 768))
+    if files:
+        bench.document.open(files)
+    else:
+        bench.document.start("Making the phantom", demo_contents)
+    if screenshot is None:
+        bench.document.offer_recovery()
+        napari.run()
+        return
+    try:
+        settle(bench)
+        with replacing(screenshot) as partial:
+            if not picture_of(bench).save(str(partial), "PNG"):
+                raise OSError
+        if bench.notices.error:
+            raise InputError(bench.notices.text.text())
+    finally:
+        bench.close()
+        bench.viewer.close()

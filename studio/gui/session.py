@@ -1,0 +1,203 @@
+"""What all panels and views share: the study, the jobs, the time cursor, the crosshair and the tool in hand."""
+
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError
+from studio.gui.jobs import Job, Jobs
+from studio.study import forward
+from studio.study.contents import Change, Contents
+from studio.study.results import Map, Result
+from studio.study.study import Study
+from studio.views.panes import shown_name, shown_result, shown_sample
+
+Command = Callable[[Contents], Change]
+
+
+class Tool:
+    """What the left button does in the 3D view (pixels) or on the slice (patient mm) while a tool is in hand."""
+
+    on_slices = False
+
+    def press(self, at: Any) -> bool:
+        """Return whether the press is the tool's; if not, it turns or pans the view."""
+        return False
+
+    def move(self, at: Any) -> None:
+        """The pointer moved with the button down."""
+
+    def release(self, at: Any) -> None:
+        """The button came up."""
+
+    def hover(self, at: Any) -> None:
+        """The pointer moved over the slice with no button down."""
+
+    def put_down(self) -> None:
+        """Another tool, or none, was chosen."""
+
+
+class Session(QObject):
+    changed = Signal()
+    time_changed = Signal(int)
+    crosshair_moved = Signal()
+    tool_changed = Signal()
+    picks_changed = Signal()
+    noticed = Signal(str, bool, object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.study, self.jobs = Study(), Jobs()
+        self.crosshair: Array = np.zeros(3)
+        self.tool: Tool | None = None
+        self.picks: list[tuple[bool, Array]] = []
+        """The points whose traces are drawn, each with whether it is on the torso."""
+        self.following = True
+        self.previous: Result | None = None
+        """The simulation before the present edit, which the ECG shows behind the new one."""
+        self._tried = ""
+        self._redraw = QTimer(self, singleShot=True, interval=0)
+        self._redraw.timeout.connect(self._announce)
+        self.study._listeners.append(self._redraw.start)
+
+    @property
+    def contents(self) -> Contents:
+        return self.study.contents
+
+    @property
+    def result(self) -> Result | None:
+        return shown_result(self.contents)
+
+    @property
+    def sample(self) -> int:
+        return shown_sample(self.contents)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.jobs.running) or self._redraw.isActive()
+
+    def notice(
+        self, text: str, *, error: bool = False, actions: Mapping[str, Callable[[], object]] | None = None
+    ) -> None:
+        """Tell the user something, with buttons for what can be done about it."""
+        self.noticed.emit(text, error, actions or {})
+
+    def fail(self, error: Exception) -> None:
+        if not isinstance(error, InputError):
+            traceback.print_exception(error)
+        fault = f"An internal fault stopped this ({type(error).__name__}: {error}). The study is unchanged."
+        self.notice(str(error) if isinstance(error, InputError) else fault, error=True)
+
+    def guarded(self, action: Callable[..., object]) -> Callable[..., None]:
+        """Return an action whose failure becomes a notice."""
+
+        def call(*arguments: Any) -> None:
+            try:
+                action(*arguments)
+            except Exception as error:
+                self.fail(error)
+
+        return call
+
+    def edit(self, label: str, change: Change, *, merge: bool = False, basis: Contents | None = None) -> None:
+        """Change the study at once. With `merge`, the change joins the last undo step."""
+        if not merge:
+            self.previous = self.contents.simulation
+        self.study._apply(label, change, merge=merge, basis=basis)
+
+    def work(
+        self,
+        label: str,
+        work: Callable[[], Any],
+        done: Callable[[Any], None],
+        failed: Callable[[Exception], None] | None = None,
+    ) -> None:
+        """Do something off the GUI thread, and hand its value to `done` on it."""
+        self.jobs.start(Job(label, work, done, failed or self.fail))
+
+    def run(
+        self, label: str, command: Command, *, merge: bool = False, then: Callable[[], object] | None = None
+    ) -> None:
+        """Run a command off the GUI thread. If its inputs change meanwhile, its result arrives marked stale."""
+        basis = self.contents
+
+        def done(change: Change) -> None:
+            overtaken = [
+                name
+                for name in change
+                if name not in ("simulation", "reconstruction", "view", "stamps")
+                and getattr(self.contents, name) is not getattr(basis, name)
+            ]
+            if overtaken:
+                raise InputError(
+                    f"{label} was dropped, because you changed the {overtaken[0]} meanwhile. Run it again."
+                )
+            self.edit(label, change, merge=merge, basis=basis)
+            if then is not None:
+                then()
+
+        self.work(label, lambda: command(basis), done)
+
+    def adopt(self, study: Study) -> None:
+        """Put another study in the window."""
+        self.jobs.cancel()
+        self.previous, self.picks = None, []
+        self.study._reset(study)
+
+    def show(self, **settings: Any) -> None:
+        """Change what the views show. That is no edit, and is not undone."""
+        self.study._apply("", {"view": replace(self.contents.view, **settings)}, merge=True)
+
+    def remember(self, **settings: Any) -> None:
+        """Note view settings that the views have already taken."""
+        self.study._contents = replace(self.contents, view=replace(self.contents.view, **settings))
+
+    def set_time(self, time: float) -> None:
+        self.remember(time=float(time))
+        self.time_changed.emit(self.sample)
+
+    def set_crosshair(self, point: Array) -> None:
+        self.crosshair = np.array(point, dtype=float)
+        self.crosshair_moved.emit()
+
+    def take(self, tool: Tool | None) -> None:
+        old, self.tool = self.tool, tool
+        if old is not None and old is not tool:
+            old.put_down()
+        self.tool_changed.emit()
+
+    def add_maps(self, label: str, make: Callable[[Contents, Result], Mapping[str, Map]]) -> None:
+        """Compute more maps for the result on show, and show them."""
+        contents, result, name = self.contents, self.result, shown_name(self.contents)
+        if result is None:
+            raise InputError("There is no result yet. Simulate or reconstruct first.")
+
+        def done(maps: Mapping[str, Map]) -> None:
+            now = self.contents
+            if now.results.get(name) is result:
+                fuller = replace(result, maps={**result.maps, **maps})
+                change = {"kept": {**now.kept, name: fuller}} if name in now.kept else {name.lower(): fuller}
+                self.study._apply("", {**change, "stamps": now.stamps}, merge=True)
+                self.show(
+                    versus="", **{"torso_map" if made.on_torso else "heart_map": key for key, made in maps.items()}
+                )
+
+        self.work(label, lambda: make(contents, result), done)
+
+    def _announce(self) -> None:
+        self.changed.emit()
+        contents = self.contents
+        quick = contents.solver.method in ("bem", "analytic") and self.following
+        behind = contents.simulation is None or contents.outdated("simulation")
+        if not behind:
+            self._tried = ""
+        elif (
+            quick and contents.sources and "torso" in contents.surfaces and self._tried != contents.stamp("simulation")
+        ):
+            self._tried = contents.stamp("simulation")
+            self.run("Simulating", forward.simulated, merge=True)

@@ -1,0 +1,240 @@
+"""Puts the steps, the views and the menus into a napari viewer."""
+
+import importlib
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtWidgets import (
+    QDockWidget,
+    QHBoxLayout,
+    QListWidget,
+    QScrollArea,
+    QStackedWidget,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from studio.gui import dialogs, menus
+from studio.gui.document import Document
+from studio.gui.figures import FlatMaps
+from studio.gui.notices import NoticeBar
+from studio.gui.panels import STEPS
+from studio.gui.planes import Planes
+from studio.gui.session import Session
+from studio.gui.slices import Slices
+from studio.gui.traces import Traces
+from studio.gui.view3d import View3D
+
+_MARKS = {"done": "✓", "stale": "⟳", "missing": "○", "": "·"}
+_MEANINGS = {"done": "Done", "stale": "Stale: what it was made from has changed", "missing": "Not done yet", "": ""}
+_STYLE = """
+QWidget {{ font-size: {size}pt; }}
+#heading {{ font-weight: bold; padding-top: 6px; }}
+#hint {{ color: #d9a441; }}
+QPushButton#main {{ background: #2f6fb3; color: white; font-weight: bold; }}
+QPushButton:checked {{ background: #c77d0a; color: white; }}
+#steps::item {{ padding: 6px 2px; }}
+QListWidget::item:selected {{ background: #2f6fb3; color: white; }}
+"""
+
+
+class Workbench(QObject):
+    """The whole application, in a viewer of its own (`standalone`) or in the user's napari."""
+
+    def __init__(self, viewer: Any, *, standalone: bool = True) -> None:
+        super().__init__()
+        self.viewer, self.window, self._standalone = viewer, viewer.window._qt_window, standalone
+        self.session = session = Session()
+        self.document = Document(session, self.window, self.go)
+        self.slices = Slices(session, viewer)
+        self.view3d, self.flat, self.planes, self.traces, self.notices = (
+            View3D(session),
+            FlatMaps(session),
+            Planes(self.slices),
+            Traces(session),
+            NoticeBar(session),
+        )
+        self.views, self.panels, self.step, self.presenting, self._closed = (
+            QTabWidget(),
+            dict[str, Any](),
+            "",
+            False,
+            False,
+        )
+        self._views, self._dragged = dict[str, Any](), False
+        for name, view in (("3D", self.view3d), ("Flat maps", self.flat), ("Other planes", self.planes)):
+            self.show_view(name, view)
+        self.steps, self._pages, self.sidebar = QListWidget(objectName="steps"), QStackedWidget(), QWidget()
+        self.steps.addItems(list(STEPS))
+        self.steps.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        row = QHBoxLayout(self.sidebar)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.setSpacing(0)
+        row.addWidget(self.steps)
+        row.addWidget(self._pages, 1)
+        foot = QWidget()
+        column = QVBoxLayout(foot)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addWidget(self.traces, 1)
+        column.addWidget(self.notices)
+        if standalone:
+            for dock in self.window.findChildren(QDockWidget):
+                dock.hide()
+            self.window.statusBar().hide()
+        placed = {"Views": (self.views, "right"), "Traces": (foot, "bottom")} | (
+            {"Steps": (self.sidebar, "left")} if standalone else {}
+        )
+        self.docks = {name: self._dock(name, *where) for name, where in placed.items()}
+        self.window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+        self.window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.BottomDockWidgetArea)
+        self.actions = menus.build(self, standalone)
+        self.steps.currentRowChanged.connect(lambda row: self._enter(list(STEPS)[row]))
+        session.changed.connect(self._refresh)
+        for watched in (self.window, viewer.window._qt_viewer) if standalone else (self.window,):
+            watched.setAcceptDrops(True)
+            watched.installEventFilter(self)
+        self.restyle(dialogs.settings().value("theme", "dark") if standalone else viewer.theme)
+        self.go("Scan")
+
+    def go(self, step: str) -> Any:
+        """Show a step, and return its panel."""
+        self.steps.setCurrentRow(list(STEPS).index(step))
+        return self.panels[step]
+
+    def show_view(self, name: str, view: Any = None) -> None:
+        """Bring a tab of the views to the front, after adding it if it is new."""
+        if name not in self._views:
+            self._views[name] = view
+            self.views.addTab(view, name)
+        self.views.setCurrentWidget(self._views[name])
+
+    def restyle(self, theme: str | None = None) -> None:
+        """Apply a theme, or the present one, at the size for the desk or for presenting."""
+        self.viewer.theme = theme = theme or self.viewer.theme
+        size, scene = 14 if self.presenting else 9, self.view3d.scene
+        for widget in (self.sidebar, self.views, self.traces, self.notices.text):
+            widget.setStyleSheet(_STYLE.format(size=size))
+        self.steps.setFixedWidth(round(11.6 * size))
+        self.sidebar.setMinimumWidth(42 * size)
+        scene.theme, scene.text_size = "light" if theme == "light" else "dark", size + 3 + 3 * self.presenting
+        if self._standalone:
+            dialogs.settings().setValue("theme", theme)
+        self.session.changed.emit()
+
+    def arrange(self) -> None:
+        """Give the room to the views that the step uses, at the sizes last used for it."""
+        panel, scan = self.panels[self.step], self.session.contents.scan
+        slices = panel.slices == 1 or (panel.slices > 0 and scan is not None)
+        self.traces.setVisible(panel.traces)
+        self.docks["Traces"].setMaximumHeight(16_777_215 if panel.traces else 4 * self.notices.fontMetrics().height())
+        if self._standalone:
+            self.window.centralWidget().setVisible(slices)
+            width, side = self.window.width(), self.sidebar.minimumWidth()
+            usual = (1 - 0.68 * panel.slices if slices else 1, 0.33)
+            across, down = map(float, dialogs.settings().value(f"layout/{self.step}-{slices}", usual))
+            self.window.resizeDocks(
+                [self.docks["Steps"], self.docks["Views"]],
+                [side, round(across * (width - side))],
+                Qt.Orientation.Horizontal,
+            )
+            self.window.resizeDocks(
+                [self.docks["Traces"]],
+                [round(down * self.window.height()) if panel.traces else 30],
+                Qt.Orientation.Vertical,
+            )
+            self.slices.fit()
+
+    def close(self) -> None:
+        """End every thread, and let go of OpenGL."""
+        if not self._closed:
+            self._closed = True
+            self._note_layout()
+            if self._standalone:
+                dialogs.settings().setValue("geometry", self.window.saveGeometry())
+            self.traces.play.setChecked(False)
+            for panel in self.panels.values():
+                panel.shut()
+            self.session.jobs.close()
+            self.session.blockSignals(True)
+            self.document.close()
+            self.view3d.canvas.close()
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        kind = event.type()
+        if kind == QEvent.Type.Close and watched is self.window:
+            if event.spontaneous() and not self._closed:
+                # napari would ask its own question; a second close, which is not spontaneous, passes it.
+                event.ignore()
+                self.quit()
+                return True
+            self.close()
+        elif kind == QEvent.Type.MouseButtonRelease and watched is self.window:
+            # Only the dividers between docks pass clicks to the window itself.
+            self._dragged = True
+        elif kind in (QEvent.Type.DragEnter, QEvent.Type.Drop) and self._standalone and event.mimeData().hasUrls():
+            event.acceptProposedAction()
+            if kind == QEvent.Type.Drop:
+                self.document.open([url.toLocalFile() for url in event.mimeData().urls()])
+            return True
+        return False
+
+    def quit(self) -> None:
+        if self.document.may_leave():
+            QTimer.singleShot(0, self.window.close)
+
+    def _dock(self, name: str, widget: Any, area: str) -> Any:
+        dock = QDockWidget(name, self.window, objectName=f"ECGI {name}")
+        dock.setWidget(widget)
+        dock.setTitleBarWidget(QWidget())
+        self.window.addDockWidget(getattr(Qt.DockWidgetArea, f"{area.capitalize()}DockWidgetArea"), dock)
+        return dock
+
+    def _note_layout(self) -> None:
+        if self.step and self._standalone and self.window.isVisible() and self._dragged:
+            room = max(self.window.width() - self.sidebar.minimumWidth(), 1)
+            shares = (self.docks["Views"].width() / room, self.docks["Traces"].height() / self.window.height())
+            dialogs.settings().setValue(f"layout/{self.step}-{self.window.centralWidget().isVisible()}", list(shares))
+
+    def _enter(self, step: str) -> None:
+        self._note_layout()
+        self.session.take(None)
+        if step not in self.panels:
+            module, name = STEPS[step][0].split(".")
+            panel = self.panels[step] = getattr(importlib.import_module(f"studio.gui.panels.{module}"), name)(self)
+            page = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+            page.setWidget(panel)
+            self._pages.addWidget(page)
+        if self.step:
+            self.panels[self.step].leave()
+        self.step, panel, self._dragged = step, self.panels[step], False
+        self._pages.setCurrentIndex(list(self.panels).index(step))
+        self.show_view(panel.view)
+        self.session.guarded(panel.enter)()
+        self.arrange()
+        self._refresh()
+
+    def _refresh(self) -> None:
+        contents, study = self.session.contents, self.session.study
+        for row, (name, (_, stage)) in enumerate(STEPS.items()):
+            status = contents.status(stage) if stage else ""
+            self.steps.item(row).setText(f"{_MARKS[status]} {name}")
+            self.steps.item(row).setToolTip(_MEANINGS[status])
+        for name, steps in (("Undo", study._past), ("Redo", study._future)):
+            self.actions[name].setEnabled(bool(steps))
+            self.actions[name].setText(f"{name} {steps[-1][0].lower()}".replace("&", "&&") if steps else name)
+        if self._standalone:
+            self.window.setWindowTitle(
+                f"{study.path.name if study.path else contents.title}{' •' * study.modified} - ECGI Studio"
+            )
+        if self.step:
+            panel = self.panels[self.step]
+            panel["Hint"] = panel.hint(contents)
+            self.session.guarded(panel.refresh)(contents)
+            if (
+                self._standalone
+                and panel.slices not in (0, 1)
+                and self.window.centralWidget().isHidden() != (contents.scan is None)
+            ):
+                self.arrange()

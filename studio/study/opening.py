@@ -1,0 +1,111 @@
+"""Bring any files into a study, each by what it holds."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError
+from segmentation.geometry.surface import Surface
+from studio import formats
+from studio.formats import table
+from studio.study import anatomy
+from studio.study.contents import Change, Contents
+from studio.study.results import ACTIVATION, HEART, TORSO, Map, Result
+from studio.study.settings import Processing
+
+_ORDER = ("scan", "surface", "electrodes", "recording", "sweep", "matrix")
+_NAMES = {
+    "torso": "torso|tank|thorax|body|skin",
+    "lung_left": "lung.?l(eft)?$|^l(eft)?.?lung",
+    "lung_right": "lung.?r(ight)?$|^r(ight)?.?lung",
+    "lungs": "lung",
+    "blood_left": "blood.?left|lcav",
+    "blood_right": "blood.?right|rcav",
+    "ventricles": "ventric",
+    "heart": "heart|sock|cage|epi|peri",
+}
+
+
+def surface_name(path: str, surface: Surface, taken: Sequence[str]) -> str:
+    """Return what a mesh is, by its file's name; failing that, the first torso or heart by its size."""
+    stem = Path(table.split_item(path)[0]).stem
+    named = [name for name, pattern in _NAMES.items() if re.search(pattern, stem.lower())]
+    by_size = "torso" if np.ptp(surface.vertices, axis=0).max() > 220 else "heart"
+    if len(named) == 1 or (named and named[0].startswith("lung")):
+        return named[0]
+    return by_size if by_size not in taken else stem
+
+
+def with_values(contents: Contents, title: str, values: Array, sample_rate: float = 1000.0) -> Change:
+    """Keep another program's values as a result, on the surface that has as many vertices."""
+    table_ = np.atleast_2d(values)
+    for name, surface in contents.surfaces.items():
+        if len(surface.vertices) in table_.shape:
+            rows, skin = table_ if len(table_) == len(surface.vertices) else table_.T, name == "torso"
+            if rows.shape[1] > 1 or np.nanmin(rows) < 0:
+                maps = {
+                    TORSO if skin else HEART: Map(surface, rows if rows.shape[1] > 1 else rows[:, 0], "mV", True, skin)
+                }
+            else:
+                maps = {ACTIVATION: Map(surface, rows[:, 0], "ms", on_torso=skin)}
+            note = (
+                f"The file does not say what its values are. They are shown as {next(iter(maps)).lower()}, on {name}."
+            )
+            result = Result(title=title, sample_rate=sample_rate, maps=maps, notes=(note,))
+            return {"kept": {**contents.kept, title: result}, "view": replace(contents.view, result=title, versus="")}
+    counts = ", ".join(f"{name} has {len(surface.vertices)}" for name, surface in contents.surfaces.items())
+    raise InputError(
+        f"Its values have shape {values.shape}, which fits no surface's vertices ({counts or 'there is none'}). Open their mesh first."
+    )
+
+
+def with_recording(contents: Contents, path: str, **options: object) -> Change:
+    recording = formats.read_recording(
+        path, leads=None if contents.electrodes is None else len(contents.electrodes), **options
+    )  # type: ignore[arg-type]
+    return {
+        "recording": recording,
+        "processing": Processing(),
+        "truth": None,
+        "inverse": replace(contents.inverse, data="auto", window=None),
+    }
+
+
+def _one(contents: Contents, path: str, kind: str) -> Change:
+    name = Path(path).name
+    if kind == "scan":
+        return anatomy.with_scan(formats.read_scan(path), name)
+    if kind == "surface":
+        surface = formats.read_surface(path)
+        return anatomy.with_surface(contents, surface_name(path, surface, list(contents.surfaces)), surface)
+    if kind == "electrodes":
+        return {"electrodes": formats.read_electrodes(path), "reference": "auto"}
+    if kind == "sweep":
+        return {"sweep": formats.read_sweep(path)}
+    if kind == "matrix":
+        values = formats.read_matrix(path)
+        if contents.electrodes is None or len(contents.electrodes) not in values.shape or min(values.shape) < 2:
+            with table.reading(path):
+                return with_values(contents, name, values)
+    return with_recording(contents, path)
+
+
+def opened(contents: Contents, paths: Sequence[str], *, fresh: bool) -> Change:
+    """Return the change that some files make. With `fresh`, anatomy among them starts an empty study."""
+    kinds = {path: formats.kind_of(path) for path in paths}
+    if "study" in kinds.values():
+        raise InputError("A study holds everything itself. Open it alone, and add the other files afterwards.")
+    change: Change = {}
+    if fresh and "surface" in kinds.values():
+        change = {
+            key: value
+            for key, value in vars(Contents(title=Path(paths[0]).resolve().parent.name)).items()
+            if key != "stamps"
+        }
+    for path in sorted(paths, key=lambda path: _ORDER.index(kinds[path])):
+        change |= _one(contents.changed(change), path, kinds[path])
+    return change
