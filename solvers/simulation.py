@@ -12,10 +12,10 @@ from segmentation.geometry.surface import Surface
 from solvers import transfers
 from solvers.analytic.matching import closed_form
 from solvers.bem.epicardial import exterior
-from solvers.bem.system import interior_potentials
+from solvers.bem.system import interior_potentials, skin_and_region_potentials, skin_potentials
 from solvers.conductor import Conductor, kept, on_skin
 from solvers.grid.transfers import Spacing
-from solvers.primaries import DoubleLayer, Primary, mixed
+from solvers.primaries import DoubleLayer, Primary
 from solvers.sources.beat import Beat
 from solvers.sources.generators import Cap, Dipole, DrivenDipole, Multipole, Patch, StringModel
 
@@ -85,13 +85,13 @@ def simulate(
         if method == "analytic":
             total += closed_form(conductor, primary, skin) @ strengths
         elif method == "bem":
-            total += _bem_rows(conductor, primary, heart, inner) @ strengths.astype(np.float32)
+            total += _bem_rows(conductor, primary, heart) @ strengths.astype(np.float32)
         else:
             # A few time courses carry a whole beat, and each costs one solve.
             patterns, sizes, courses = np.linalg.svd(strengths.astype(float), full_matrices=False)
             rank = max(np.count_nonzero(sizes > 2e-4 * sizes[0]), 1)
-            few = mixed(primary, patterns[:, :rank] * sizes[:rank])
-            total += transfers.primary_transfer(conductor, few, skin, method, spacing) @ courses[:rank]
+            few = patterns[:, :rank] * sizes[:rank]
+            total += transfers.primary_transfer(conductor, primary, skin, method, spacing, weights=few) @ courses[:rank]
     torso = total[: len(skin)]
     signals = _read(conductor, electrodes, torso)
     return Simulation(
@@ -123,6 +123,7 @@ def potentials_at(
             total += exterior(conductor, str(heart)).interior(held, targets)[:, 0]
         else:
             primary, strengths, _ = _currents(conductor, part, times, ventricles, intracellular_conductivity)
+            transfers.require_inside(conductor, primary)
             total += interior_potentials(conductor, primary, strengths, targets)[:, 0]
     return total
 
@@ -153,13 +154,11 @@ def _currents(
     return layer, potentials, {"transmembrane": potentials, "activation": activation, "recovery": recovery}
 
 
-def _bem_rows(conductor: Conductor, primary: Primary, heart: str | None, inner: Array) -> Array:
+def _bem_rows(conductor: Conductor, primary: Primary, heart: str | None) -> Array:
     def rows() -> Array:
-        on_torso = transfers.primary_transfer(conductor, primary, None, "bem", 0)
-        on_heart = (
-            interior_potentials(conductor, primary, np.eye(primary.columns), inner) if len(inner) else on_torso[:0]
-        )
-        return np.vstack([on_torso, on_heart]).astype(np.float32)
+        transfers.require_inside(conductor, primary)
+        found = skin_and_region_potentials(conductor, primary, heart) if heart else skin_potentials(conductor, primary)
+        return found.astype(np.float32)
 
     return kept(conductor, ("rows", primary, heart), rows) if isinstance(primary, DoubleLayer) else rows()
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from segmentation.core.arrays import Array, as_points
 from segmentation.core.errors import InputError, require_choice, require_positive
@@ -14,7 +15,7 @@ from solvers.conductor import Conductor, boundaries, kept, locate_sources, on_sk
 from solvers.grid import transfers as grid
 from solvers.grid.network import ResistorNetwork
 from solvers.grid.transfers import Spacing
-from solvers.primaries import DipoleCloud, DoubleLayer, Primary
+from solvers.primaries import DipoleCloud, DoubleLayer, Primary, mixed
 
 METHODS = ("bem", "charge", "grid")
 SPACING = 5.0
@@ -36,7 +37,9 @@ def dipole_lead_field(
     """
     cloud = DipoleCloud.unit(as_points(positions, "dipole positions"))
     if isinstance(conductor, ResistorNetwork):
-        field = grid.potentials(conductor, cloud, conductor.contacts(electrodes, "electrode"))
+        field = grid.potentials(
+            conductor, grid.injections(conductor, cloud), conductor.contacts(electrodes, "electrode")
+        )
     else:
         field = primary_transfer(conductor, cloud, electrodes, method, spacing)
     return field.reshape(len(field), -1, 3)
@@ -124,15 +127,17 @@ def source_independent_coefficients(conductor: Conductor, electrodes: ArrayLike)
 def walker_regions(heart: Surface) -> Array:
     """Return each vertex's patch, 0 to 24, of Walker's (1985) 5×5 division of the epicardium.
 
-    Five rows of equal height run from head to foot. Each has five equal sectors, from the patient's
-    right across the front and the left to the back.
+    Five rows of equal height run from head to foot. Each has five equal sectors about the upright axis
+    through the centre of mass, from the patient's right across the front and the left to the back.
     """
     height = heart.vertices[:, 2]
     rows = np.minimum((5 * (height.max() - height) / np.ptp(height)).astype(int), 4)
-    centres = np.array(
-        [heart.vertices[rows == row].mean(axis=0) if (rows == row).any() else heart.centre for row in range(5)]
-    )
-    x, y, _ = (heart.vertices - centres[rows]).T
+    centre = heart.centre
+    if heart.closed:
+        # Each face and the centre make a cone, whose own centre is three quarters of the way out.
+        spokes = heart.face_centres - centre
+        centre = centre + 0.75 * np.average(spokes, 0, heart.face_areas * np.sum(spokes * heart.face_normals, axis=1))
+    x, y, _ = (heart.vertices - centre).T
     return 5 * rows + np.minimum((np.arctan2(-y, -x) % (2 * np.pi) * 5 / (2 * np.pi)).astype(int), 4)
 
 
@@ -169,23 +174,47 @@ def membrane(conductor: Conductor, ventricles: Surface, intracellular_conductivi
     return DoubleLayer(kept(conductor, ("checked", ventricles), checked), -intracellular_conductivity, membrane=True)
 
 
-def primary_transfer(
-    conductor: Conductor, primary: Primary, electrodes: ArrayLike | None, method: str, spacing: Spacing
-) -> Array:
-    """Return the (electrodes, columns) potentials of a primary; with no electrodes, those of the skin's vertices."""
-    require_choice("method", method, METHODS)
+def require_inside(conductor: Conductor, primary: Primary) -> None:
+    """Refuse a source outside the body or in an insulator. A membrane was checked when it was made."""
     if isinstance(primary, DipoleCloud):
         locate_sources(conductor, primary.positions, "dipole")
     elif not primary.membrane:
         locate_sources(conductor, primary.surface.vertices, "double layer")
-    if electrodes is None and method == "bem":
-        return system.skin_potentials(conductor, primary)
-    skin = on_skin(conductor, conductor.outer.surface.vertices if electrodes is None else electrodes)
+
+
+def primary_transfer(
+    conductor: Conductor,
+    primary: Primary,
+    electrodes: ArrayLike | None,
+    method: str,
+    spacing: Spacing,
+    *,
+    weights: Array | None = None,
+) -> Array:
+    """Return the (electrodes, columns) potentials of a primary; with no electrodes, those of the skin's vertices.
+
+    `weights` (columns, k) asks for k sums of the columns instead, which saves the grid its solves.
+    """
+    require_choice("method", method, METHODS)
+    require_inside(conductor, primary)
+    if method == "bem":
+        if isinstance(primary, DoubleLayer) and primary.membrane and electrodes is not None:
+            rows = kept(conductor, primary, lambda: system.skin_potentials(conductor, primary))
+        else:
+            rows = system.skin_potentials(conductor, primary)
+        rows = rows if electrodes is None else on_skin(conductor, electrodes).weights @ rows
+        return rows if weights is None else rows @ weights
+    points = on_skin(conductor, conductor.outer.surface.vertices if electrodes is None else electrodes).points
     if method == "charge":
-        return charge.potentials(conductor, primary.cloud(), skin.points)
-    if method == "grid":
-        network = grid.network_of(conductor, spacing)
-        return grid.potentials(network, primary.cloud(), network.contacts(skin.points, "electrode"))
+        if isinstance(primary, DoubleLayer):
+            rows = charge.layer_potentials(conductor, primary, points)
+            return rows if weights is None else rows @ weights
+        return charge.potentials(conductor, primary if weights is None else mixed(primary, weights), points)
+    network = grid.network_of(conductor, spacing)
     if isinstance(primary, DoubleLayer) and primary.membrane:
-        return skin.weights @ kept(conductor, primary, lambda: system.skin_potentials(conductor, primary))
-    return skin.weights @ system.skin_potentials(conductor, primary)
+        currents = grid.membrane_injections(network, conductor, primary)
+    else:
+        currents = grid.injections(network, primary.cloud())
+    if weights is not None:
+        currents = sparse.csr_array(weights.T) @ currents
+    return grid.potentials(network, currents, network.contacts(points, "electrode"))

@@ -5,6 +5,7 @@ The potential anywhere then follows from Coulomb's law.
 """
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
 
 from segmentation.core.arrays import Array
@@ -13,9 +14,9 @@ from segmentation.core.progress import report
 from segmentation.geometry.surface import Surface, joined
 from solvers.bem.integrals import double_layer, single_layer
 from solvers.bem.system import active
-from solvers.conductor import Conductor, boundaries, kept
+from solvers.conductor import Conductor, boundaries, kept, on_skin
 from solvers.memory import require_memory
-from solvers.primaries import DipoleCloud
+from solvers.primaries import DipoleCloud, DoubleLayer
 
 
 class _Charges:
@@ -54,6 +55,22 @@ def potentials(conductor: Conductor, cloud: DipoleCloud, points: Array) -> Array
     charges = lu_solve(model.factors, model.contrast[:, None] * flux, trans=1, check_finite=False)
     coulomb = single_layer(model.surface, points, columns=model.columns)
     return direct + coulomb @ (charges / model.surface.face_areas[:, None])
+
+
+def layer_potentials(conductor: Conductor, layer: DoubleLayer, points: Array) -> Array:
+    """Return the potentials of a double layer's columns, by the transposed equations.
+
+    These need the layer's potential at the centroids, which is exact however near it lies, and not its flux.
+    """
+    model = kept(conductor, "charge", lambda: _Charges(conductor))
+    field = layer.field(model.surface.face_centres)
+    # The unknown is the potential times the mean of the conductivities on the two sides.
+    on_faces = lu_solve(model.factors, field, check_finite=False)
+    # Each vertex takes the mean of its triangles, and the points are read between the vertices.
+    skin = boundaries(conductor)[0].surface
+    shares = np.repeat(skin.face_areas / 3, 3) / skin.vertex_areas[skin.faces.ravel()]
+    means = sparse.csr_array((shares, (skin.faces.ravel(), np.repeat(np.arange(len(skin.faces)), 3))))
+    return on_skin(conductor, points).weights @ means @ on_faces[: len(skin.faces)] * (2 / conductor.outer.conductivity)
 
 
 def _flux(surface: Surface, positions: Array) -> Array:

@@ -129,6 +129,21 @@ def skin_potentials(conductor: Conductor, primary: Primary) -> Array:
     return equations.skin_rows @ primary.field(equations.points)
 
 
+def skin_and_region_potentials(conductor: Conductor, primary: Primary, name: str) -> Array:
+    """Return the potentials of a primary's columns at the skin's vertices, and below them at a region's."""
+    equations, vertices = system(conductor), conductor.region(name).surface.vertices
+    solved = boundary_potentials(conductor, primary)
+    own = np.full((len(vertices), primary.columns), np.nan)
+    for number, wall in equations.walls.items():
+        if wall.region == name:
+            own[wall.vertex_numbers] = solved[equations.blocks[number]]
+    # A region with the conductivity of its surroundings has no unknowns.
+    missing = np.isnan(own[:, 0])
+    if missing.any():
+        own[missing] = interior_potentials(conductor, primary, np.eye(primary.columns), vertices[missing])
+    return np.vstack([solved[equations.skin], own])
+
+
 def interior_potentials(conductor: Conductor, primary: Primary, weights: Array, points: Array) -> Array:
     """Return the potentials at any points for weighted sums of columns; NaN where nothing conducts."""
     equations = system(conductor)

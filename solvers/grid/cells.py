@@ -1,12 +1,15 @@
-"""Cell conductivities for a network, from a label volume or from surfaces."""
+"""The conductances of a network, from a label volume or from surfaces."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_positive
+from segmentation.core.kernels import kernel
 from segmentation.core.progress import report
 from segmentation.geometry.voxels import inside_grid
 from solvers.conductor import Conductor, boundaries
@@ -36,12 +39,27 @@ def cells_of_labels(
     return [np.r_[1.5 * c[0] - c[1] / 2, (c[1:] + c[:-1]) / 2, 1.5 * c[-1] - c[-2] / 2] for c in centres], cells
 
 
-def cells_of_conductor(
+def links_of_cells(axes: Sequence[Array], cells: Array) -> Array:
+    """Return the padded conductances: each cell gives a quarter of its cross-section to four edges."""
+    sizes = np.ix_(*(np.diff(axis) for axis in axes))
+    volumes = _largest_piece(cells.any(axis=3), np.ones((3, 3, 3))) * sizes[0] * sizes[1] * sizes[2]
+    links = np.zeros((3, *(len(axis) + 2 for axis in axes)))
+    for axis in range(3):
+        quarter = cells[..., axis] * volumes / (4 * sizes[axis] ** 2)
+        for offsets in itertools.product(*((1,) if other == axis else (1, 2) for other in range(3))):
+            links[axis][tuple(slice(o, o + n) for o, n in zip(offsets, quarter.shape, strict=True))] += quarter
+    return links
+
+
+def links_of_conductor(
     conductor: Conductor, spacing: float | Sequence[float], *, hollow: str | None = None
 ) -> tuple[list[Array], Array]:
-    """Return node coordinates and conductivities by axis. A `hollow` region is filled with what surrounds it."""
+    """Return node coordinates and padded conductances. A `hollow` region is filled with what surrounds it."""
+    if np.shape(spacing) not in ((), (3,)):
+        raise InputError(f"The grid spacing is {spacing}. Give one length, or three for x, y and z.")
     steps = np.broadcast_to(np.asarray(spacing, dtype=float), 3)
-    require_positive("The grid spacing", steps.min())
+    for step in steps:
+        require_positive("The grid spacing", step)
     walls = [
         wall
         for wall in boundaries(conductor)
@@ -51,7 +69,6 @@ def cells_of_conductor(
     counts = np.ceil((high - low) / steps)
     _require_room(counts + 1)
     axes = [(a + b) / 2 + h * (np.arange(n + 1) - n / 2) for a, b, h, n in zip(low, high, steps, counts, strict=True)]
-    # Eight samples a cell: in series along each axis, in parallel across it.
     samples = [
         np.repeat(axis[:-1], 2) + np.tile((h / 4, 3 * h / 4), len(axis) - 1)
         for axis, h in zip(axes, steps, strict=True)
@@ -60,15 +77,34 @@ def cells_of_conductor(
     for wall in walls:
         report("Filling the grid")
         resistivity[inside_grid(wall.surface, samples)] = 1 / wall.inside if wall.inside else 0
-    cells = np.zeros((*counts.astype(int), 3))
+    if not resistivity.any():
+        raise InputError(f"A grid of {steps.max():g} mm misses the body. Use a finer spacing.")
+    resistivity *= _largest_piece(resistivity > 0, None)
+    return axes, _links_of_samples(resistivity, steps.prod() / steps**2)
+
+
+def _largest_piece(mask: Array, neighbours: Array | None) -> Array:
+    pieces, count = ndimage.label(mask, neighbours)
+    return mask if count == 1 else pieces == 1 + np.argmax(np.bincount(pieces.ravel())[1:])
+
+
+@kernel
+def _links_of_samples(resistivity: Array, scales: Array) -> Array:
+    """Each edge takes the eight samples around it: in series along it, in parallel across it.
+
+    Averaging whole cells first would smear a boundary over twice the width, and double the error.
+    """
+    nx, ny, nz = resistivity.shape
+    links = np.zeros((3, nx // 2 + 3, ny // 2 + 3, nz // 2 + 3))
     for axis in range(3):
-        for corner in np.ndindex(2, 2, 2):
-            if corner[axis] == 0:
-                near, far = (
-                    resistivity[tuple(slice(end if k == axis else c, None, 2) for k, c in enumerate(corner))]
-                    for end in (0, 1)
-                )
-                # An insulating sample takes its share of the volume away, and does not cut the path.
-                filled = (near > 0).astype(np.float32) + (far > 0)
-                cells[..., axis] += filled**2 / 8 / np.maximum(near + far, np.float32(1e-30))
-    return axes, cells
+        di, dj, dk = int(axis == 0), int(axis == 1), int(axis == 2)
+        for i in range(0, nx, 1 + di):
+            for j in range(0, ny, 1 + dj):
+                for k in range(0, nz, 1 + dk):
+                    near, far = resistivity[i, j, k], resistivity[i + di, j + dj, k + dk]
+                    # An insulating sample takes its share of the volume away, and does not cut the path.
+                    filled = int(near > 0) + int(far > 0)
+                    if filled:
+                        share = scales[axis] * filled**2 / (8 * (near + far))
+                        links[axis, (i + 3) // 2, (j + 3) // 2, (k + 3) // 2] += share
+    return links

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, sparse
+from scipy import sparse
 
 from segmentation.core.arrays import Array, as_points
 from segmentation.core.errors import InputError, place, require_choice
 from solvers.conductor import Conductor
 from solvers.grid import sor
-from solvers.grid.cells import cells_of_conductor, cells_of_labels
+from solvers.grid.cells import cells_of_labels, links_of_cells, links_of_conductor
 from solvers.grid.multigrid import Multigrid
 from solvers.grid.stencil import Stencil
 
@@ -39,17 +39,20 @@ class ResistorNetwork:
     """
 
     def __init__(self, axes: Sequence[ArrayLike], conductivity: ArrayLike) -> None:
-        self.axes = tuple(np.asarray(axis, dtype=float) for axis in axes)
-        self.shape = tuple(len(axis) for axis in self.axes)
+        self.axes: tuple[Array, ...] = tuple(np.asarray(axis, dtype=float) for axis in axes)
         cells = np.asarray(conductivity, dtype=float)
         if len(self.axes) != 3 or any(len(axis) < 2 or not (np.diff(axis) > 0).all() for axis in self.axes):
             raise InputError("A network needs x, y and z coordinates, each rising and at least two long.")
-        expected = tuple(count - 1 for count in self.shape)
+        expected = tuple(len(axis) - 1 for axis in self.axes)
         if cells.shape not in (expected, (*expected, 3)):
             raise InputError(f"The conductivity has shape {cells.shape}. Give one value for each of {expected} cells.")
         if not (np.isfinite(cells).all() and cells.min() >= 0 and cells.max() > 0):
             raise InputError("The cells' conductivities must be zero or more, and some above zero.")
-        self._links = _links(self.axes, cells if cells.ndim == 4 else np.broadcast_to(cells[..., None], (*expected, 3)))
+        by_axis = cells if cells.ndim == 4 else np.broadcast_to(cells[..., None], (*expected, 3))
+        self._wire(self.axes, links_of_cells(self.axes, by_axis))
+
+    def _wire(self, axes: Sequence[Array], links: Array) -> None:
+        self.axes, self.shape, self._links = tuple(axes), tuple(len(axis) for axis in axes), links
         self._floating = Stencil.of(self._links, np.zeros(self._links.shape[1:]))
         self.conducting = self._floating.diagonal[_INNER] > 0
         self._anchored: Multigrid | None = None
@@ -67,7 +70,7 @@ class ResistorNetwork:
     @classmethod
     def from_conductor(cls, conductor: Conductor, *, spacing: float | Sequence[float] = 5.0) -> "ResistorNetwork":
         """Return the network that fills a conductor's surfaces, at a spacing in mm (one, or x, y and z)."""
-        return cls(*cells_of_conductor(conductor, spacing))
+        return filled(conductor, spacing)
 
     def sampler(self, points: ArrayLike) -> sparse.csr_array:
         """Return the (points, nodes) matrix that reads potentials; its transpose injects currents.
@@ -168,6 +171,18 @@ class ResistorNetwork:
         return self._anchored
 
 
+def filled(conductor: Conductor, spacing: float | Sequence[float], *, hollow: str | None = None) -> ResistorNetwork:
+    """Return a conductor's network. A `hollow` region is filled with what surrounds it."""
+    network = ResistorNetwork.__new__(ResistorNetwork)
+    network._wire(*links_of_conductor(conductor, spacing, hollow=hollow))
+    return network
+
+
+def conductances(network: ResistorNetwork) -> Array:
+    """Return the (3, *nodes) conductances in mS from each node to the next along x, y and z."""
+    return network._links[(slice(None), *_INNER)]
+
+
 class HeldNetwork:
     """A network with some nodes held, factorised once to give electrode rows by reciprocity."""
 
@@ -180,17 +195,3 @@ class HeldNetwork:
         currents = electrode.reshape(self._network.shape)
         potentials = self._multigrid.solve(np.pad(currents, 1), tolerance)[0][_INNER]
         return (currents - self._network._outflow(potentials)[_INNER])[self._fixed]
-
-
-def _links(axes: tuple[Array, ...], cells: Array) -> Array:
-    """Return the padded conductances: each cell gives a quarter of its cross-section to four edges."""
-    pieces, count = ndimage.label(cells.any(axis=3), np.ones((3, 3, 3)))
-    body = pieces > 0 if count == 1 else pieces == 1 + np.argmax(np.bincount(pieces.ravel())[1:])
-    sizes = np.ix_(*(np.diff(axis) for axis in axes))
-    volumes = body * sizes[0] * sizes[1] * sizes[2]
-    links = np.zeros((3, *(len(axis) + 2 for axis in axes)))
-    for axis in range(3):
-        quarter = cells[..., axis] * volumes / (4 * sizes[axis] ** 2)
-        for offsets in itertools.product(*((1,) if other == axis else (1, 2) for other in range(3))):
-            links[axis][tuple(slice(o, o + n) for o, n in zip(offsets, quarter.shape, strict=True))] += quarter
-    return links

@@ -9,13 +9,12 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.core.kernels import in_threads
 from segmentation.core.progress import report
-from segmentation.geometry.queries import project
+from segmentation.geometry.queries import project, ray_distances
 from segmentation.geometry.surface import Surface
 from segmentation.geometry.voxels import inside_grid
 from solvers.conductor import Conductor, kept
-from solvers.grid.cells import cells_of_conductor
-from solvers.grid.network import HeldNetwork, ResistorNetwork
-from solvers.primaries import DipoleCloud
+from solvers.grid.network import HeldNetwork, ResistorNetwork, conductances, filled
+from solvers.primaries import DipoleCloud, DoubleLayer
 
 Spacing = float | Sequence[float]
 
@@ -25,7 +24,7 @@ _TOLERANCE = 1e-6
 def network_of(conductor: Conductor, spacing: Spacing, *, hollow: str | None = None) -> ResistorNetwork:
     """Return a conductor's network, built on first use."""
     key = ("grid", tuple(np.ravel(spacing)), hollow)
-    return kept(conductor, key, lambda: ResistorNetwork(*cells_of_conductor(conductor, spacing, hollow=hollow)))
+    return kept(conductor, key, lambda: filled(conductor, spacing, hollow=hollow))
 
 
 def injections(network: ResistorNetwork, cloud: DipoleCloud) -> sparse.csr_array:
@@ -40,17 +39,44 @@ def injections(network: ResistorNetwork, cloud: DipoleCloud) -> sparse.csr_array
     return sparse.csr_array(cloud.moments.T @ poles.multiply(1 / lengths.reshape(-1, 1)))
 
 
-def potentials(network: ResistorNetwork, cloud: DipoleCloud, readers: sparse.csr_array) -> Array:
-    """Return the (readers, columns) potentials, by reciprocity where that needs fewer solves."""
-    sources = injections(network, cloud)
-    reciprocal = readers.shape[0] < cloud.columns
+def membrane_injections(network: ResistorNetwork, conductor: Conductor, layer: DoubleLayer) -> sparse.csr_array:
+    """Return the (vertices, nodes) currents of a membrane: a battery in each resistor that leaves the ventricles.
+
+    Unlike dipoles, batteries hold where the layer lies on a step in conductivity, and a uniform layer is silent.
+    """
+    inside = inside_grid(layer.surface, network.axes)
+    if not inside.any():
+        raise InputError("No node of the grid lies inside the ventricles. Use a finer spacing.")
+    pieces, count = ndimage.label(inside)
+    tissue = conductor.conductivity_at(_positions(network, inside))
+    bulk = np.r_[np.nan, ndimage.median(tissue, pieces[inside], np.arange(1, count + 1))]
+    currents = sparse.csr_array((layer.columns, inside.size))
+    for axis, links in enumerate(conductances(network)):
+        crossing = (inside != np.roll(inside, -1, axis)) & (links > 0)
+        first = np.flatnonzero(crossing)
+        second = first + int(np.prod(network.shape[axis + 1 :]))
+        starts, along = _positions(network, crossing), np.eye(3)[axis]
+        reach = np.nan_to_num(ray_distances(layer.surface, starts, along)[0])
+        longest = np.diff(network.axes[axis]).max()
+        weights = project(layer.surface, starts + np.minimum(reach, longest)[:, None] * along).weights
+        outward = np.where(inside.flat[first], 1, -1)
+        drive = outward * layer.density * links[crossing] / bulk[pieces.flat[first] + pieces.flat[second]]
+        places = (np.tile(np.arange(len(first)), 2), np.r_[first, second])
+        currents += weights.T @ sparse.csr_array((np.r_[-drive, drive], places), (len(first), inside.size))
+    return sparse.csr_array(currents)
+
+
+def potentials(network: ResistorNetwork, sources: sparse.csr_array, readers: sparse.csr_array) -> Array:
+    """Return the (readers, sources) potentials of rows of currents, by reciprocity where that needs fewer solves."""
+    reciprocal = readers.shape[0] < sources.shape[0]
     driven, read = (readers, sources) if reciprocal else (sources, readers)
-    # Returning the current evenly is the transpose of measuring from the mean.
-    evenly = network.conducting / network.conducting.sum()
+    # As in the BEM, zero is the mean over the surface. Returning the current evenly there is the transpose of that.
+    surface = (network.conducting & ~ndimage.binary_erosion(network.conducting)).ravel()
 
     def solve(currents: Array) -> Array:
-        balanced = currents.reshape(network.shape) - currents.sum() * evenly
-        return read @ np.nan_to_num(network.solve(currents=balanced, tolerance=_TOLERANCE).potentials.ravel())
+        balanced = (currents - currents.sum() * surface / surface.sum()).reshape(network.shape)
+        solved = np.nan_to_num(network.solve(currents=balanced, tolerance=_TOLERANCE).potentials.ravel())
+        return read @ (solved - solved[surface].mean())
 
     results = _for_each_row(driven, solve)
     return results if reciprocal else results.T
@@ -61,15 +87,11 @@ def heart_nodes(network: ResistorNetwork, heart: Surface) -> tuple[Array, sparse
     inside = inside_grid(heart, network.axes)
     if not inside.any():
         raise InputError("No node of the grid lies inside the heart. Use a finer spacing.")
-
-    def positions(mask: Array) -> Array:
-        return np.column_stack([axis[index] for axis, index in zip(network.axes, np.nonzero(mask), strict=True)])
-
     # The inside nodes alone act as a heart a third of a cell too small, so those just outside join them.
     shell = ndimage.binary_dilation(inside) & ~inside
     cell = np.mean([np.diff(axis).mean() for axis in network.axes])
-    inside[shell] = project(heart, positions(shell)).distances < cell / 3
-    return inside, project(heart, positions(inside)).weights
+    inside[shell] = project(heart, _positions(network, shell)).distances < cell / 3
+    return inside, project(heart, _positions(network, inside)).weights
 
 
 def epicardial(network: ResistorNetwork, heart: Surface, readers: sparse.csr_array) -> Array:
@@ -78,6 +100,10 @@ def epicardial(network: ResistorNetwork, heart: Surface, readers: sparse.csr_arr
     held = HeldNetwork(network, inside)
     rows = _for_each_row(readers, lambda electrode: held.shares(electrode, _TOLERANCE) @ nearest)
     return rows / rows.sum(axis=1, keepdims=True)
+
+
+def _positions(network: ResistorNetwork, mask: Array) -> Array:
+    return np.column_stack([axis[index] for axis, index in zip(network.axes, np.nonzero(mask), strict=True)])
 
 
 def _for_each_row(matrix: sparse.csr_array, solve: Callable[[Array], Array]) -> Array:

@@ -139,7 +139,7 @@ class Beat:
         alive = np.isfinite(activation)
         if not alive.any():
             raise InputError("No vertex has an activation time. Give a map with numbers in it.")
-        outside = (wall.layer == EPICARDIUM) * np.minimum(wall.thickness / 10, 1) * wall.layer.any()
+        outside = (wall.layer == EPICARDIUM) * np.minimum(wall.thickness / 10, 1) if wall.layer.any() else 0.0
         duration = (shape.duration - shape.transmural * outside - shape.apicobasal * wall.height) * self._factors(
             ventricles, "duration"
         )

@@ -50,7 +50,9 @@ def paths_of(surface: Surface) -> Paths:
 def _chords(surface: Surface) -> Array:
     points, normals = surface.vertices, oriented(surface).vertex_normals
     count = len(points)
-    near = KDTree(points).query(points, min(_CHORD_CANDIDATES, count), distance_upper_bound=_LONGEST_CHORD)[1]
+    # On a coarse mesh the vertex across the wall may lie an edge or more to one side.
+    longest = max(_LONGEST_CHORD, 2 * surface.edge_lengths.mean())
+    near = KDTree(points).query(points, min(_CHORD_CANDIDATES, count), distance_upper_bound=longest)[1]
     i, slot = np.nonzero(near < count)
     j = near[i, slot]
     facing = np.einsum("ij,ij->i", normals[i], normals[j]) < 0.3
