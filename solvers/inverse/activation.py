@@ -21,7 +21,7 @@ from solvers.metrics import correlation
 
 STARTS = ("auto", "critical", "focus", "foci")
 _MOST_FOCI, _FAST_LINING, _MOST_SAMPLES = 6, 2.5, 250
-_SMOOTHING = 0.03
+_SMOOTHING, _POOR_FIT = 0.03, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,11 +150,16 @@ def reconstruct_activation(
     )
     residual, activation = float(np.linalg.norm(fit.misfit(best))), best * tick + first / per_ms
     notes = [
-        f"The start from {other.name} fits about as well (residual {other.residual:.2f}, against {residual:.2f}) with another "
-        f"map (correlation {other.agreement:.2f}). These signals do not settle the activation."
+        f"The start from {other.name} fits about as well (residual {other.residual:.2f}, against {residual:.2f}) "
+        f"with another map (correlation {other.agreement:.2f}). These signals do not settle the activation."
         for other in starts
         if other.agreement < 0.8 and other.residual < 1.5 * residual + 0.02
     ]
+    if residual > _POOR_FIT:
+        notes.append(
+            f"The map leaves {residual:.0%} of the QRS unexplained. Check the geometry, the time window, "
+            "and the signals' unit and baseline."
+        )
     fit.samples = (np.arange(count) - first) / every
     refitted = data.refitted(amplitude * fit.upstrokes(best)[0])
     refitted[:, :first] = refitted[:, stop:] = np.nan

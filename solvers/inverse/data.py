@@ -60,7 +60,8 @@ def prepared(
         )
     if surface is not None and len(surface.vertices) != matrix.shape[1]:
         raise InputError(
-            f"The transfer has {matrix.shape[1]} sources, and the surface {len(surface.vertices)} vertices. Give its own surface."
+            f"The transfer has {matrix.shape[1]} sources, and the surface {len(surface.vertices)} vertices. "
+            "Give its own surface."
         )
     good = np.isfinite(measured).all(axis=1)
     for row in exclude:
@@ -69,14 +70,15 @@ def prepared(
         good[row] = False
     if good.sum() < 3:
         raise InputError(
-            f"Only {good.sum()} leads are usable. Give at least three with no NaN; for a gap in all leads, choose another time window."
+            f"Only {good.sum()} leads are usable. Give at least three with no NaN; "
+            "for a gap in all leads, choose another time window."
         )
     a, b = matrix[good], measured[good]
     if reference == "average":
         a, b = a - a.mean(axis=0), b - b.mean(axis=0)
     if not np.abs(b).max() > 1e-12 * np.abs(measured[good]).max():
         raise InputError(
-            "All leads carry the same signal, so there is nothing to reconstruct. Check the channels and the time window."
+            "All leads carry the same signal, so there is nothing to reconstruct. Check the channels and the window."
         )
     return Data(a, b, good, matrix, measured, reference == "average")
 

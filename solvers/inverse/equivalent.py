@@ -68,9 +68,8 @@ def gabor_nelson_2d(
     normals = -1j * conductivity * (following - z) * np.sign(np.sum(np.imag(z.conj() * following)))
     moment = np.sum((phi + next_phi) / 2 * normals)
     position = np.sum((phi * (2 * z + following) + next_phi * (z + 2 * following)) / 6 * normals) / moment
-    return np.array([position.real, position.imag]) * gains[0] / gains[1], np.array([moment.real, moment.imag]) / gains[
-        0
-    ]
+    position, moment = position * gains[0] / gains[1], moment / gains[0]
+    return np.array([position.real, position.imag]), np.array([moment.real, moment.imag])
 
 
 def cap_rim(position: ArrayLike, moment: ArrayLike, *, centre: ArrayLike, radius: float) -> tuple[Array, float, float]:

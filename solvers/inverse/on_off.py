@@ -5,13 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 
 from segmentation.core.arrays import Array
-from segmentation.core.errors import InputError
+from segmentation.core.errors import InputError, require_positive
 from segmentation.core.kernels import kernel
 from segmentation.core.progress import report
 from solvers.inverse.data import noise_level, prepared
 from solvers.inverse.decomposition import plain
+from solvers.memory import require_memory
+
+_ROUNDS, _DAMPING = 60, 0.3
+# How far a real source is taken to stray from the two levels, as a share of the upper one.
+_DEPARTURE = 0.25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,7 +25,7 @@ class OnOffReconstruction:
     """A binary source, and the estimate that it completes."""
 
     sources: Array
-    """(points, samples): the components that the leads see, with the unseen ones from the binary source."""
+    """(points, samples): the components that stand above the noise, with the others from the binary source."""
     active: Array
     amplitude: float
     rank: int
@@ -48,35 +54,35 @@ def reconstruct_on_off(
     """
     data = prepared(transfer, signals, None, exclude)
     system = plain(data.transfer)
-    if rank is None:
-        rank = observable_rank(system.singular, data.signals, noise_level(data.signals) if noise is None else noise)
+    if noise is None:
+        noise = noise_level(data.signals)
+    else:
+        require_positive("The noise", noise)
+    rank = observable_rank(system.singular, data.signals, noise) if rank is None else rank
     if not 1 <= rank <= len(system.singular):
         raise InputError(f"The rank is {rank}. Give 1 to {len(system.singular)}.")
-    patterns = np.ascontiguousarray(system.heart[:, :rank])
-    seen = system.torso[:, :rank].T @ data.signals / system.singular[:rank, None]
-    # The unseen components are first filled so that the source stays between zero and a ceiling.
-    relaxed = patterns @ seen
-    for _ in range(400):
-        relaxed = np.maximum(relaxed, 0)
-        relaxed += patterns @ (seen - patterns.T @ relaxed)
-        relaxed -= np.percentile(relaxed, 5, axis=0)
-    best = (np.inf, relaxed > 0, 0.0)
-    for share in (0.6, 0.75, 0.9):
-        amplitude = share * np.percentile(relaxed.max(axis=1), 90)
-        active = np.array([_interval(row - amplitude / 2) for row in relaxed])
-        for _ in range(100):
-            report("Fitting intervals")
-            model = patterns.T @ active
-            amplitude = np.sum(model * seen) / max(np.sum(model**2), 1e-300)
-            if not amplitude > 0 or not _improve(patterns, seen / amplitude - model, active):
-                break
-        best = min(
-            best,
-            (float(np.sum((seen - amplitude * patterns.T @ active) ** 2)), active, float(amplitude)),
-            key=lambda fit: fit[0],
+    patterns, singular = np.ascontiguousarray(system.heart[:, :rank]), system.singular[:rank]
+    seen = system.torso[:, :rank].T @ data.signals / singular[:, None]
+    require_memory(
+        8.0 * (rank**2 * (len(patterns) + 3 * seen.shape[1]) + 16 * len(patterns) * seen.shape[1]),
+        f"The on-off model of {seen.shape[1]:,} samples",
+        "Choose a time window around the QRS.",
+    )
+    active = np.array([_interval(row - 0.5) for row in _chances(patterns, seen, noise / singular)])
+    # Whole intervals are then moved, with each component weighed by how far it stands above the noise.
+    weights = 1 / np.sqrt((noise / singular) ** 2 + 1e-6 * np.mean(seen**2))
+    weighted, target, amplitude = patterns * weights, seen * weights[:, None], 0.0
+    for _ in range(100):
+        model = weighted.T @ active
+        amplitude = float(np.sum(model * target) / max(np.sum(model**2), 1e-300))
+        if not amplitude > 0 or not _improve(weighted, target / amplitude - model, active):
+            break
+    if not amplitude > 0:
+        raise InputError(
+            "No on-off source gives these signals. Choose a time window around the QRS, or another method."
         )
-    _, active, amplitude = best
-    sources = amplitude * active + patterns @ (seen - amplitude * patterns.T @ active)
+    believed = 1 / (1 + (noise / singular / (_DEPARTURE * amplitude)) ** 2)
+    sources = amplitude * active + (patterns * believed) @ (seen - amplitude * patterns.T @ active)
     refitted = data.refitted(amplitude * active)
     return OnOffReconstruction(
         sources=sources,
@@ -87,6 +93,50 @@ def reconstruct_on_off(
         residual=data.misfit(refitted),
         dropped=data.dropped,
     )
+
+
+def _chances(patterns: Array, seen: Array, errors: Array) -> Array:
+    """Return each point's chance of being on at each sample, by expectation propagation.
+
+    A Gaussian stands in for the binary prior. In turn, the components say what they add to it at each
+    point, and it is refitted to the intervals that this allows. Changing one point at a time sticks early.
+    """
+    (points, rank), samples = patterns.shape, seen.shape[1]
+    pairs = (patterns[:, :, None] * patterns[:, None]).reshape(points, -1)
+    mean, variance = np.full((points, samples), 0.25), np.full((points, samples), 0.2)
+    amplitude = guess = float(np.sqrt(np.mean(seen**2, axis=0).max() / 0.2))
+    chances = mean
+    for step in range(_ROUNDS):
+        report("Fitting intervals", step / _ROUNDS)
+        floor = np.diag((errors / amplitude) ** 2 + 0.05 * 0.85**step + 1e-4)
+        precision = np.linalg.inv((variance.T @ pairs).reshape(samples, rank, rank) + floor)
+        model = patterns.T @ mean
+        sure, expected = ((precision @ x.T[:, :, None])[:, :, 0].T for x in (seen, model))
+        if step >= 5:
+            # The likeliest amplitude, with as many degrees of freedom as the misfit shows.
+            freedom = np.sum((seen / amplitude - model) * (sure / amplitude - expected))
+            power, overlap = np.sum(seen * sure), np.sum(model * sure)
+            inverse = (overlap + np.sqrt(overlap**2 + 4 * power * abs(freedom))) / (2 * power)
+            amplitude = guess / float(np.clip(guess * inverse, 0.25, 4))
+        leverage = np.maximum(pairs @ precision.reshape(samples, -1).T, 1e-12)
+        centre = mean + patterns @ (sure / amplitude - expected) / leverage
+        doubt = np.maximum(1 / leverage - variance, 1e-6)
+        chances = _in_interval((centre - 0.5) / doubt)
+        own = np.maximum(chances * (1 - chances), 1e-6)
+        fitted = 1 / np.maximum(1 / own - 1 / doubt, 1.0)
+        mean = mean + _DAMPING * (chances + fitted * (chances - centre) / doubt - mean)
+        variance = variance + _DAMPING * (fitted - variance)
+    return chances
+
+
+def _in_interval(gains: Array) -> Array:
+    """Return the chance that each sample lies in its row's one interval, from the log-odds of each alone."""
+    totals = np.pad(np.cumsum(gains, axis=1), ((0, 0), (1, 0)))
+    opened = np.logaddexp.accumulate(-totals[:, :-1], axis=1)
+    closed = np.logaddexp.accumulate(totals[:, :0:-1], axis=1)[:, ::-1]
+    # A silent point is as likely beforehand as a tenth of all intervals together.
+    every = np.logaddexp(logsumexp(opened + totals[:, 1:], axis=1), np.log(gains.shape[1] ** 2 / 20))
+    return np.exp(np.minimum(opened + closed - every[:, None], 0))
 
 
 @kernel

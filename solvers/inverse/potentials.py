@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array, as_points
-from segmentation.core.errors import InputError, require_choice
+from segmentation.core.errors import InputError, require_choice, require_positive
 from segmentation.geometry.surface import Surface
 from solvers.inverse import decomposition, rules
 from solvers.inverse.data import noise_level, prepared
@@ -66,11 +66,14 @@ class PotentialProblem:
         if method == "mfs":
             if surface is None or torso is None or electrodes is None or len(as_points(electrodes)) != len(data.good):
                 raise InputError(
-                    '"mfs" works from the geometry. Give the heart\'s surface, `torso` and one of the `electrodes` for each lead.'
+                    '"mfs" works from the geometry. Give the heart\'s surface, `torso`, '
+                    "and one of the `electrodes` for each lead."
                 )
             self._system = fundamental(surface, torso, as_points(electrodes)[data.good])
         elif order == 0:
             self._system = decomposition.plain(data.transfer)
+        elif surface is None and method == "tv":
+            raise InputError("Total variation is measured on the heart. Give its surface.")
         elif surface is None:
             raise InputError(f"Order {order} measures smoothness on the heart. Give its surface, or use order 0.")
         else:
@@ -80,8 +83,8 @@ class PotentialProblem:
         self._columns, self._courses = data.signals, None
         if method.startswith("greensite"):
             maps, sizes, courses = np.linalg.svd(data.signals, full_matrices=False)
-            keep = np.clip(np.count_nonzero(sizes > max(2.5 * np.median(sizes), 1e-4 * sizes[0])), 1, _MOST_COURSES)
-            keep = keep if len(sizes) >= 8 else len(sizes)
+            strong = int(np.count_nonzero(sizes > max(2.5 * np.median(sizes), 1e-4 * sizes[0])))
+            keep = min(max(strong, 1), _MOST_COURSES) if len(sizes) >= 8 else len(sizes)
             self._columns, self._courses = maps[:, :keep] * sizes[:keep], courses[:keep]
         system = self._system
         self._coefficients = system.torso.T @ self._columns
@@ -146,7 +149,7 @@ class PotentialProblem:
         return PotentialReconstruction(
             potentials=x[:, 0] if self._single else x,
             regularisation=float(lambdas[0]) if len(lambdas) == 1 else lambdas,
-            refitted=refitted,
+            refitted=refitted[:, 0] if self._single else refitted,
             residual=data.misfit(refitted),
             curve=self.curve,
             dropped=data.dropped,
@@ -169,7 +172,15 @@ class PotentialProblem:
             power, beyond = self._coefficients**2, self._beyond
             allowed = 0.0
             if rule == "discrepancy":
-                allowed = leads * (noise_level(self._data.signals) if noise is None else noise) ** 2
+                if noise is None:
+                    noise = noise_level(self._data.signals)
+                    notes.append(
+                        f"The noise was estimated as {1000 * noise:.2g} µV, which leaves out the model's error and "
+                        "any noise that is not white. If that is too low, the maps are noise: give the level."
+                    )
+                else:
+                    require_positive("The noise", noise)
+                allowed = leads * noise**2
             if not separately:
                 power, beyond, allowed = (
                     power.sum(axis=1, keepdims=True),

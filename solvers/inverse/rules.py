@@ -67,12 +67,10 @@ def choose(
         if rule == "robust-gcv":
             score *= _ROBUSTNESS + (1 - _ROBUSTNESS) * np.sum(factors**2, axis=1, keepdims=True) / leads
         return lambdas[score.argmin(axis=0)], np.ones(power.shape[1], bool)
-    found = hits.any(axis=0)
-    if found.all():
-        return lambdas[hits.argmax(axis=0)], found
-    return np.where(
-        found, lambdas[hits.argmax(axis=0)], choose("lcurve", singular, power, beyond, leads, False, 0)[0]
-    ), found
+    chosen, found = lambdas[hits.argmax(axis=0)], np.atleast_1d(hits.any(axis=0))
+    if not found.all():
+        chosen = np.where(found, chosen, choose("lcurve", singular, power, beyond, leads, False, 0)[0])
+    return chosen, found
 
 
 def _peaks(values: Array) -> Array:

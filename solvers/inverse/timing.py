@@ -49,6 +49,8 @@ def activation_times(
         raise InputError(
             f'The "{method}" method needs the surface that the potentials lie on. Give it, or use "slope".'
         )
+    if not np.isfinite(falls).all():
+        raise InputError(f'The "{method}" method needs a potential at every vertex. Fill the NaN, or use "slope".')
     steepness = faces_to_vertices(surface) @ np.linalg.norm(
         (gradient(surface) @ np.asarray(potentials)).reshape(-1, 3, falls.shape[1]), axis=1
     )
@@ -86,7 +88,12 @@ def recovery_times(potentials: ArrayLike, activation: ArrayLike, *, sample_rate:
 
 def earliest_site(activation: ArrayLike, surface: Surface) -> Array:
     """Return the position where activation begins: the middle of the earliest patch."""
-    times = np.nan_to_num(np.asarray(activation, dtype=float), nan=np.nanmax(activation))
+    times = np.asarray(activation, dtype=float)
+    if times.shape != (len(surface.vertices),) or np.isnan(times).all():
+        raise InputError(
+            f"The map does not give times for the surface's {len(surface.vertices)} vertices. Give its own."
+        )
+    times = np.nan_to_num(times, nan=np.nanmax(times))
     reach = np.linalg.norm(surface.vertices - surface.vertices[times.argmin()], axis=1) < 0.12 * np.sqrt(
         surface.face_areas.sum()
     )

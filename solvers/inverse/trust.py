@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from segmentation.core.arrays import Array
-from segmentation.core.errors import InputError
+from segmentation.core.errors import InputError, require_positive
 from segmentation.core.progress import report
 from segmentation.geometry.surface import Surface
 from solvers.inverse.decomposition import plain
@@ -35,6 +35,7 @@ def noise_amplification(transfer: ArrayLike, regularisation: float, *, trials: i
 
     This is for zero-order Tikhonov on the matrix as given, with no change of reference.
     """
+    require_positive("The number of trials", trials)
     system = plain(np.asarray(transfer, dtype=float))
     noise = np.random.default_rng(seed).uniform(-1, 1, (len(system.torso), trials))
     heart = system.solve(noise, filter_factors(system.singular, np.array([regularisation]), False).T)
@@ -65,6 +66,8 @@ def activation_spread(
     Each trial adds `noise` in mV and moves the heart by a `displacement` in a random direction. A
     trial whose heart no longer fits in the body is drawn again.
     """
+    if trials < 2 or not (0 <= noise < np.inf and 0 <= displacement < np.inf):
+        raise InputError("A spread needs at least two trials, and a noise and a displacement of zero or more.")
     random, clean = np.random.default_rng(seed), np.asarray(signals, dtype=float)
     site, maps = earliest_site(reconstruct(clean, np.zeros(3)), surface), list[Array]()
     for _ in range(3 * trials):

@@ -8,6 +8,8 @@ import numpy as np
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, place
+from segmentation.core.progress import report
+from segmentation.geometry.orientation import oriented
 from segmentation.geometry.surface import Surface
 from solvers import metrics, transfers
 from solvers.inverse import equivalent, potentials, timing, trust
@@ -23,6 +25,7 @@ from studio.study.inverse_case import Case, case_of
 from studio.study.results import ACTIVATION, HEART, INTERVAL, RECOVERY, TORSO, Map, Result, compare
 
 Parts = dict[str, Any]
+_NOT_ON_OFF = "One level for one interval fits these signals badly. Choose a time window around the QRS."
 
 
 @by_content(2)
@@ -127,7 +130,7 @@ def _activation(case: Case) -> Parts:
 
 def _on_off(case: Case) -> Parts:
     conductor, heart = conductor_of(case.model), case.model.surface("heart")
-    sheet = Surface(heart.centre + 0.95 * (heart.vertices - heart.centre), heart.faces)
+    sheet = Surface(heart.centre + 0.95 * (heart.vertices - heart.centre), oriented(heart).faces)
     transfer = transfers.primary_transfer(conductor, DoubleLayer(sheet, 1.0), case.electrodes.positions, "bem", 0)
     found = reconstruct_on_off(transfer, case.signals, noise=case.model.inverse.noise, exclude=case.bad)
     onsets = np.where(
@@ -142,7 +145,20 @@ def _on_off(case: Case) -> Parts:
         "maps": maps,
         "fit": found,
         "figures": {"Rank": str(found.rank), "Amplitude": f"{found.amplitude:.3g} µA/mm"},
+        "notes": (_NOT_ON_OFF,) * (found.residual > 0.3),
     }
+
+
+def _gabor_nelson(case: Case, centre: Array) -> tuple[Array, Array]:
+    torso, conductivity = case.model.surface("torso"), case.model.conductivity("torso")
+    skin = measured.spreading(torso, case.electrodes.positions[case.good]) @ case.signals[case.good]
+    # A silent sample has no dipole, and so no place of its own.
+    places, moments = np.tile(centre, (skin.shape[1], 1)), np.zeros((skin.shape[1], 3))
+    outward = oriented(torso)
+    for sample in np.flatnonzero(np.ptp(case.signals[case.good], axis=0) > 0):
+        report("Gabor-Nelson", sample / len(places))
+        places[sample], moments[sample] = equivalent.gabor_nelson(outward, skin[:, sample], conductivity=conductivity)
+    return places, moments
 
 
 def _generator(case: Case) -> Parts:
@@ -150,15 +166,7 @@ def _generator(case: Case) -> Parts:
     heart = model.surfaces.get("heart") or model.surface("ventricles")
     peak = int(case.signals[case.good].std(axis=0).argmax())
     if model.inverse.method == "gabor-nelson":
-        skin = (
-            measured.spreading(model.surface("torso"), case.electrodes.positions[case.good]) @ case.signals[case.good]
-        )
-        places, moments = np.array(
-            [
-                equivalent.gabor_nelson(model.surface("torso"), one, conductivity=model.conductivity("torso"))
-                for one in skin.T
-            ]
-        ).transpose(1, 0, 2)
+        places, moments = _gabor_nelson(case, heart.centre)
         parts: Parts = {"notes": ("Gabor-Nelson takes the torso as uniform, and needs electrodes all over it.",)}
     elif model.inverse.method == "dipole":
         found = equivalent.fit_moving_dipole(conductor, case.electrodes, case.signals, within=heart, exclude=case.bad)
@@ -216,7 +224,7 @@ def reconstructed(contents: Contents) -> Change:
     )
     for name in (name for name in (HEART, ACTIVATION) if name in truths):
         figures |= {
-            f"{name}: {what[0].lower()}{what[1:]}": value
+            f"{name}: {what if what.startswith('RMS') else what.lower()}": value
             for what, value in list(compare(result, result.truth(), name)[2].items())[:2]
         }
     if ACTIVATION in truths:
@@ -227,9 +235,9 @@ def reconstructed(contents: Contents) -> Change:
 
 def with_resolution(contents: Contents) -> Change:
     """Add to the reconstruction how blurred each vertex is, and how much noise is amplified."""
-    result, case = reconstructed(contents)["reconstruction"], case_of(contents)
-    if result.regularisation is None:
+    if contents.inverse.method not in potentials.METHODS:
         raise InputError("A resolution map needs a method that reconstructs potentials. Choose one, such as Tikhonov.")
+    result, case = reconstructed(contents)["reconstruction"], case_of(contents)
     operator, heart = problem_of(case).operator(result.regularisation), case.model.surface("heart")
     result = result.with_map("Resolution", Map(heart, trust.resolution(operator, _transfer(case), heart), "mm"))
     gain = np.sqrt(np.sum(operator**2) / len(operator))
@@ -238,7 +246,8 @@ def with_resolution(contents: Contents) -> Change:
 
 def with_pattern(contents: Contents, number: int) -> Change:
     """Add a singular pattern, from 1, on the heart and on the torso."""
-    result, case = reconstructed(contents)["reconstruction"], case_of(contents)
+    change = reconstructed(contents)
+    result, case = change["reconstruction"], case_of(contents.changed(change))
     problem, torso = problem_of(case), case.model.surface("torso")
     if not 1 <= number <= len(problem.singular_values):
         raise InputError(f"There is no pattern {number}. Give 1 to {len(problem.singular_values)}.")
@@ -250,7 +259,7 @@ def with_pattern(contents: Contents, number: int) -> Change:
     )
     scale = np.abs(heart).max()
     result = result.with_map("Heart pattern", Map(case.model.surface("heart"), heart / scale, "mV", signed=True))
-    return {
+    return change | {
         "reconstruction": result.with_map(
             "Torso pattern", Map(torso, 1000 * skin / scale, "µV", signed=True, on_torso=True)
         )
@@ -270,9 +279,8 @@ def with_spread(contents: Contents, noise: float = 0.02, displacement: float = 5
             name: s if name == "torso" else Surface(s.vertices + shift, s.faces)
             for name, s in case.model.surfaces.items()
         }
-        return _solved(replace(case, model=replace(case.model, surfaces=moved), signals=signals))["maps"][
-            ACTIVATION
-        ].values
+        parts = _solved(replace(case, model=replace(case.model, surfaces=moved), signals=signals))
+        return parts["maps"][ACTIVATION].values
 
     surface = result.maps[ACTIVATION].surface
     found = trust.activation_spread(

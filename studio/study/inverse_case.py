@@ -77,7 +77,8 @@ def case_of(contents: Contents) -> Case:
     gaps = project(contents.surface("torso"), electrodes.positions).distances
     if np.median(gaps) > _FARTHEST:
         raise InputError(
-            f"The electrodes lie about {np.median(gaps):.0f} mm from the torso. Give both in one frame and unit, or register them in the Electrodes step."
+            f"The electrodes lie about {np.median(gaps):.0f} mm from the torso. "
+            "Give both in one frame and unit, or register them in the Electrodes step."
         )
     if gaps.max() > _FARTHEST:
         notes += (
@@ -95,7 +96,8 @@ def case_of(contents: Contents) -> Case:
         )
     if min(stop, count) - first > measured.LONGEST:
         raise InputError(
-            f"The signals have {count:,} samples; an inverse takes {measured.LONGEST:,}. Average the beats, or choose a time window."
+            f"The signals have {count:,} samples; an inverse takes {measured.LONGEST:,}. "
+            "Average the beats, or choose a time window."
         )
     truths = {
         name: replace(known, values=known.values[:, first:stop]) if known.values.ndim == 2 else known
