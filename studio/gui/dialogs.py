@@ -1,12 +1,16 @@
-"""The questions that stop the window: files, and a choice among several."""
+"""The questions that stop the window: files, options, and a choice among several."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import QSettings, Qt
-from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QColorDialog, QDialog, QDialogButtonBox, QFileDialog, QInputDialog, QMessageBox, QVBoxLayout
 
+from studio.formats.items import AXES, LENGTH_UNITS, SIGNAL_UNITS, Options
+from studio.gui.form import Form
+from studio.gui.session import Session
 from studio.study.demo import own_folder
 
 
@@ -63,3 +67,44 @@ def ask_to_save(parent: Any, title: str) -> str:
     box.setTextFormat(Qt.TextFormat.PlainText)
     answer = box.exec()
     return "save" if answer == buttons.Save else "discard" if answer == buttons.Discard else "cancel"
+
+
+def ask_text(parent: Any, title: str, question: str) -> str:
+    text, accepted = QInputDialog.getText(parent, title, question)
+    return text if accepted else ""
+
+
+def ask_colour(parent: Any, present: str) -> str:
+    colour = QColorDialog.getColor(QColor(present), parent)
+    return colour.name() if colour.isValid() else ""
+
+
+def ask_options(parent: Any, session: Session) -> Options | None:
+    """Return what the user says about files that do not say it themselves."""
+    dialog, form, own = QDialog(parent, windowTitle="Open with options"), Form(session), {None: "as the file says"}
+    form.heading("Meshes and electrodes")
+    form.choice("Length unit", "The unit of the file's coordinates.", own | {name: name for name in LENGTH_UNITS})
+    form.choice("Axes", "Slicer writes RAS or LPS; DICOM is LPS.", own | {name: name.upper() for name in AXES})
+    form.heading("Scans and stacks of pictures")
+    form.number("Pixel size", "A pixel's side", 0, (0, 100), "mm", step=0.001).setSpecialValueText(own[None])
+    form.number("Slice spacing", "From one picture to the next, with a pixel size", 1, (0.01, 100), "mm", step=0.01)
+    form.heading("Signals")
+    form.number("Sample rate", "Samples a second", 0, (0, 1e6), "Hz", step=0.1).setSpecialValueText(own[None])
+    form.choice("Signal unit", "The unit of the file's values.", own | {name: name for name in SIGNAL_UNITS})
+    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel)
+    buttons.accepted.connect(dialog.accept)
+    buttons.rejected.connect(dialog.reject)
+    column = QVBoxLayout(dialog)
+    column.addWidget(form)
+    column.addWidget(buttons)
+    dialog.setMinimumWidth(320)
+    accepted, pixel = dialog.exec(), form["Pixel size"]
+    dialog.deleteLater()
+    options = Options(
+        length_unit=form["Length unit"],
+        axes=form["Axes"],
+        spacing=(pixel, pixel, form["Slice spacing"]) if pixel else None,
+        sample_rate=form["Sample rate"] or None,
+        signal_unit=form["Signal unit"],
+    )
+    return options if accepted else None

@@ -15,13 +15,13 @@ from qtpy.QtWidgets import QApplication
 
 from segmentation.core.errors import InputError
 from segmentation.core.progress import report
-from segmentation.geometry.checks import check_surfaces
-from segmentation.meshing.repair import repair
 from studio import formats
 from studio.formats import ecgi
+from studio.formats.items import Options
 from studio.gui import dialogs
+from studio.gui.panels import STEPS
 from studio.gui.session import Session
-from studio.study import opening
+from studio.study import mending, opening
 from studio.study.contents import Change, Contents
 from studio.study.demo import own_folder
 from studio.study.script import script_of
@@ -65,7 +65,7 @@ class Document:
         if self.may_leave():
             self.session.work(label, make, done)
 
-    def open(self, paths: Sequence[str]) -> None:
+    def open(self, paths: Sequence[str], options: Options | None = None) -> None:
         """Open a study, or add files to this one."""
         if not paths:
             return
@@ -75,8 +75,9 @@ class Document:
         def read() -> Study | tuple[Change, str]:
             if len(paths) == 1 and formats.kind_of(paths[0]) == "study":
                 return Study.open(paths[0])
-            change = opening.opened(basis, paths, fresh=fresh)
-            return change, self.defect_of(change)
+            change = opening.opened(basis, paths, options or Options(), fresh=fresh)
+            defects = mending.defects_of(change.get("surfaces", {}))
+            return change, next((defect.message for defect in defects if defect.fatal or defect.kind == "units"), "")
 
         def done(found: Study | tuple[Change, str]) -> None:
             if not isinstance(found, Study):
@@ -88,37 +89,24 @@ class Document:
         def failed(error: Exception) -> None:
             several = next((path for path in paths if str(error).startswith(f"{path}:")), None)
             if not isinstance(error, formats.SeveralItems) or several is None:
-                self.session.fail(error)
+                self.session.fail(
+                    error, {"Open with options…": lambda: self.open_with_options(paths)} if " --" in str(error) else {}
+                )
             elif number := dialogs.ask_item(self._parent, Path(several).name, error.names):
-                self.open([f"{path}#{number}" if path == several else path for path in paths])
+                self.open([f"{path}#{number}" if path == several else path for path in paths], options)
 
         self.session.work("Opening", read, done, failed)
 
-    @staticmethod
-    def defect_of(change: Change) -> str:
-        """Return the first defect that would rule out a solve on a change's surfaces."""
-        surfaces = {name: surface for name, surface in change.get("surfaces", {}).items() if name != "ventricles"}
-        return (
-            next(
-                (
-                    d.message
-                    for d in check_surfaces(surfaces, nested="torso" in surfaces)
-                    if d.fatal or d.kind == "units"
-                ),
-                "",
-            )
-            if surfaces
-            else ""
-        )
+    def open_with_options(self, paths: Sequence[str]) -> None:
+        """Open files whose unit, axes, spacing or rate the user gives."""
+        if paths and (options := dialogs.ask_options(self._parent, self.session)):
+            self.open(paths, options)
 
     def offer(self, change: Change, defect: str, paths: Sequence[str]) -> None:
         """Make a change read from files. If its meshes have a defect, say so and leave the choice to the user."""
 
         def mended(_: Contents) -> Change:
-            wall = {name: surface for name, surface in change["surfaces"].items() if name == "ventricles"}
-            return change | {
-                "surfaces": repair({name: s for name, s in change["surfaces"].items() if name not in wall}) | wall
-            }
+            return change | {"surfaces": mending.repaired(change["surfaces"])}
 
         def accept() -> None:
             self.session.edit("Open", change)
@@ -127,6 +115,7 @@ class Document:
         if defect:
             choices = {
                 "Repair and open": lambda: self.session.run("Repair", mended, then=lambda: self._arrived(change)),
+                "Open with options…": lambda: self.open_with_options(paths),
                 "Open as it is": accept,
             }
             self.session.notice(
@@ -149,7 +138,7 @@ class Document:
             "surfaces": "Surfaces",
         }
         made = [name for name in steps if change.get(name)]
-        self._go(steps[made[0]])
+        self._go(steps[made[0]] if steps[made[0]] in STEPS else "Scan")
         self.session.notice(" ".join(note for name in made for note in getattr(change[name], "notes", ())))
 
     def save(self, ask: bool = False, then: Callable[[], object] | None = None) -> None:

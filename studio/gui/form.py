@@ -39,11 +39,13 @@ def narrow_combo() -> QComboBox:
 
 def fill(box: Any, options: Iterable[Any] | Mapping[Any, str], current: Any = None) -> None:
     """Set a combo box's or a list's options, given as values or as {value: text}, without a signal."""
-    texts = dict(options) if isinstance(options, Mapping) else {option: str(option) for option in options}
+    texts = {option: str(option) for option in options}
+    if isinstance(options, Mapping) and all(isinstance(text, str) for text in options.values()):
+        texts = dict(options)
     listed = isinstance(box, QListWidget)
     current = value_of(box) if current is None else current
     with QSignalBlocker(box):
-        if texts != getattr(box, "texts", None):
+        if not hasattr(box, "texts") or list(texts.items()) != list(box.texts.items()):
             box.texts = texts
             box.clear()
             box.addItems(list(texts.values()))
@@ -74,6 +76,8 @@ class Form(QWidget):
         self._rows.setVerticalSpacing(4)
         self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         self._line: Any = None
+        self._tools: dict[Any, Tool] = {}
+        session.tool_changed.connect(self._show_tool)
 
     def __getitem__(self, label: str) -> Any:
         return value_of(self.controls[label])
@@ -96,6 +100,7 @@ class Form(QWidget):
     def clear(self) -> None:
         """Remove every control."""
         self.controls.clear()
+        self._tools.clear()
         while self._rows.rowCount():
             self._rows.removeRow(0)
 
@@ -129,12 +134,13 @@ class Form(QWidget):
             text.replace("&", "&&"), toolTip=f"<p>{html.escape(tip)}</p>", objectName="main" if main else ""
         )
         button.line = self._line
+        button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         button.clicked.connect(self.session.guarded(lambda *_: action()))
         self._line.addWidget(button, len(text) + 4)
         return button
 
-    def tool(self, text: str, tip: str, tool: Tool, *, beside: bool = False) -> None:
+    def tool(self, text: str, tip: str, tool: Tool, *, beside: bool = False) -> Any:
         """Add a button that takes a tool in hand, or puts it down. Its tip is shown as a notice."""
 
         def toggle() -> None:
@@ -143,7 +149,12 @@ class Form(QWidget):
 
         button = self.button(text, tip, toggle, beside=beside)
         button.setCheckable(True)
-        self.session.tool_changed.connect(lambda: button.setChecked(self.session.tool is tool))
+        self._tools[button] = tool
+        return button
+
+    def _show_tool(self) -> None:
+        for button, tool in self._tools.items():
+            button.setChecked(self.session.tool is tool)
 
     def choice(self, label: str, tip: str, options: Iterable[Any] | Mapping[Any, str], action: Action = None) -> Any:
         box = self.add(label, narrow_combo(), tip)

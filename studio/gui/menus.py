@@ -54,6 +54,7 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
         lambda: document.open(list(filter(None, [dialogs.ask_folder(window, "Open a scan's folder")]))),
         "Ctrl+Shift+O",
     )
+    add(menu, "Open with Options…", lambda: document.open_with_options(dialogs.ask_files(window, "Open files")))
     recent = menu.addMenu("Open Recent")
     recent.aboutToShow.connect(list_recent)
     samples = menu.addMenu("Open Sample")

@@ -38,6 +38,9 @@ class Tool:
     def hover(self, at: Any) -> None:
         """The pointer moved over the slice with no button down."""
 
+    def right_click(self, at: Any) -> None:
+        """The right button was clicked on the slice."""
+
     def put_down(self) -> None:
         """Another tool, or none, was chosen."""
 
@@ -87,11 +90,11 @@ class Session(QObject):
         """Tell the user something, with buttons for what can be done about it."""
         self.noticed.emit(text, error, actions or {})
 
-    def fail(self, error: Exception) -> None:
+    def fail(self, error: Exception, actions: Mapping[str, Callable[[], object]] | None = None) -> None:
         if not isinstance(error, InputError):
             traceback.print_exception(error)
         fault = f"An internal fault stopped this ({type(error).__name__}: {error}). The study is unchanged."
-        self.notice(str(error) if isinstance(error, InputError) else fault, error=True)
+        self.notice(str(error) if isinstance(error, InputError) else fault, error=True, actions=actions)
 
     def guarded(self, action: Callable[..., object]) -> Callable[..., None]:
         """Return an action whose failure becomes a notice."""

@@ -1,21 +1,24 @@
 """The scan in napari's canvas: one plane at a time, with labels, cross-sections and the crosshair."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgba
 from napari.components.overlays import TextOverlay
 from napari.utils.colormaps import DirectLabelColormap
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QWidget
 
-from segmentation.core.arrays import Array
-from segmentation.geometry.contours import section
+from segmentation.core.arrays import Array, apply_affine
+from segmentation.images.labels import STRUCTURES
+from segmentation.images.scan import Scan
+from segmentation.tracing.frames import Frames
+from segmentation.tracing.sheet import Sheet
 from studio.gui.session import Session
 from studio.study import forward
 from studio.study.results import TORSO
-from studio.views.actors import polyline
-from studio.views.colours import limits, organ_colour
+from studio.views.colours import limits
+from studio.views.slice_lines import crosses, slice_lines
 from studio.views.slices import PLANES, middle_of, usual_window
 
 _SAMPLES = 56
@@ -29,58 +32,114 @@ class Slices:
         self.window = (0.0, 1.0)
         self.potentials = False
         self.layers: dict[str, Any] = {}
+        self.frames: Frames | None = None
+        """Tracked pictures that are shown in place of the study's scan."""
+        self._frame = np.zeros(3)
         self._scan: object = None
         self._labels: object = None
+        self._structures: object = None
         self._drawn: object = None
         self._sketches: dict[str, tuple[Array, str]] = {}
         self._moving = False
         session.changed.connect(self.refresh)
         session.crosshair_moved.connect(self._follow)
-        session.tool_changed.connect(self._tool_changed)
         session.time_changed.connect(lambda _: self.draw_potentials())
         viewer.dims.events.point.connect(self._scrolled)
-        viewer.mouse_drag_callbacks.append(self._drag)
-        viewer.mouse_move_callbacks.append(self._hover)
 
     @property
     def across(self) -> int:
         """The patient's axis across the plane on show."""
         return PLANES[self.plane][0]
 
+    @property
+    def scan(self) -> Scan | None:
+        """The volume on show."""
+        return self.session.contents.scan if self.frames is None else self.frames.stack
+
+    @property
+    def point(self) -> Array:
+        """The crosshair in the volume on show."""
+        return self.session.crosshair if self.frames is None else self._frame
+
+    @property
+    def number(self) -> int:
+        """The slice on show, from 0."""
+        return 0 if self.scan is None else int(np.abs(self.scan.axes[self.across] - self.point[self.across]).argmin())
+
+    @property
+    def to_patient(self) -> Array:
+        """The matrix from the mm of the volume on show to the patient's."""
+        return np.eye(4) if self.frames is None else self.frames.to_patient[self.number]
+
+    @property
+    def sheet(self) -> Sheet:
+        """The slice on show, placed in the patient."""
+        assert self.scan is not None
+        return Sheet.of(self.scan, self.across, self.number, self.to_patient)
+
+    def show_frames(self, frames: Frames | None) -> None:
+        """Show tracked frames for tracing, or with None the study's scan again."""
+        self.session.take(None)
+        self.frames, self._frame = frames, np.zeros(3)
+        self.plane = self.plane if frames is None else "axial"
+        self.session.changed.emit()
+
+    def reset(self) -> None:
+        self.potentials = False
+        self.show_frames(None)
+        self.set_plane("axial")
+
+    def step(self, slices: int) -> None:
+        """Move by a number of slices."""
+        if self.scan is not None:
+            axis = self.scan.axes[self.across]
+            self._go_to(axis[np.clip(self.number + slices, 0, len(axis) - 1)])
+
     def refresh(self) -> None:
         contents = self.session.contents
-        if contents.scan is not self._scan:
-            self._scan, self._labels = contents.scan, None
+        if self.scan is not self._scan:
+            self.frames = self.frames if contents.sweep is not None else None
+            self._scan, self._labels = self.scan, None
             self._load()
-        if contents.scan is None:
+        if self.scan is None:
             self._caption("No scan. Open one in the Scan step, or drop it here.")
             return
-        if contents.labels is not self._labels:
-            self._labels = labels = contents.labels
-            self.layers["Labels"].data = (
-                np.zeros(contents.scan.shape[::-1], np.uint8)
-                if labels is None
-                else np.array(labels.values.T, order="C")
-            )
-            colours = (
-                {s.value: s.colour + ("30" if s.name == "torso" else "") for s in labels.structures} if labels else {}
-            )
-            self.layers["Labels"].colormap = DirectLabelColormap(
-                color_dict={None: "white", 0: "transparent", **colours}
-            )
-        if self._drawn != (drawn := (contents.surfaces, contents.outlines, contents.heart_edge)):
+        if contents.labels is not self._labels and self.frames is None:
+            self._labels = contents.labels
+            self.draw_labels()
+        drawn = (contents.surfaces, contents.outlines, contents.heart_edge)
+        if self._drawn != drawn:
             self._drawn = drawn
             self._draw_lines()
         self.draw_potentials()
 
+    def draw_labels(self) -> Array:
+        """Show the study's labels, and return the array on show: a tool may change it for a preview."""
+        assert self.scan is not None
+        labels, layer = self.session.contents.labels, self.layers["Labels"]
+        layer.data = np.array(labels.values.T, order="C") if labels else np.zeros(self.scan.shape[::-1], np.uint8)
+        structures = labels.structures if labels else STRUCTURES
+        if structures != self._structures:
+            self._structures = structures
+            colours = {s.value: s.colour + ("50" if s.name == "torso" else "") for s in structures}
+            layer.colormap = DirectLabelColormap(color_dict={None: "white", 0: "transparent", **colours})
+        return layer.data.T
+
     def set_plane(self, plane: str) -> None:
-        self.plane, (across, right, up, _) = plane, PLANES[plane]
+        self.plane = plane = plane if self.frames is None else "axial"
+        across, right, up, _ = PLANES[plane]
         self._moving = True
-        if self.layers:
+        if self.layers and self.scan is not None:
+            # The lines count slices along the slider's axis, or napari would step by millimetres.
+            along, lines = np.arange(3) == across, self.layers["Lines"]
+            lines.data = np.empty((0, 2, 3))
+            lines.scale = np.where(along, self.scan.spacing, 1)[::-1]
+            lines.translate = (along * self.scan.affine[:3, 3])[::-1]
             self.viewer.dims.order = (2 - across, 2 - up, 2 - right)
             self.viewer.scene.camera.orientation2d = ("down" if plane == "axial" else "up", "right")
+            self._plain_sliders()
         self._moving = False
-        self._follow()
+        self.session.crosshair_moved.emit()
         self.fit()
 
     def fit(self) -> None:
@@ -102,7 +161,7 @@ class Slices:
     def draw_potentials(self) -> None:
         """Lay the simulation's potential over the slice, if that is switched on."""
         contents, result = self.session.contents, self.session.contents.simulation
-        shown = self.potentials and result is not None and not contents.outdated("simulation") and bool(self.layers)
+        shown = self.potentials and bool(self.layers) and self.frames is None and not contents.outdated("simulation")
         if self.layers and not shown:
             self.layers["Potential"].visible = False
         if not shown or result is None:
@@ -131,7 +190,7 @@ class Slices:
         for layer in self.layers.values():
             if layer in self.viewer.layers:
                 self.viewer.layers.remove(layer)
-        self.layers, self._drawn, scan = {}, None, self.session.contents.scan
+        self.layers, self._drawn, self._structures, scan = {}, None, None, self.scan
         if scan is None:
             self._letters("    ")
             return
@@ -168,32 +227,39 @@ class Slices:
         }
         self.viewer.layers.selection.clear()
         self.viewer.dims.axis_labels = ("z", "y", "x")
-        self.session.crosshair = middle_of(self.session.contents)
+        if self.frames is None:
+            self.session.crosshair = middle_of(self.session.contents)
         self.set_plane(self.plane)
-        self.session.crosshair_moved.emit()
+
+    def _plain_sliders(self) -> None:
+        """Hide napari's count, which starts at 0 and would contradict the caption."""
+        for row in self.viewer.window._qt_viewer.dims.slider_widgets:
+            for part in row.findChildren(QWidget, options=Qt.FindChildOption.FindDirectChildrenOnly):
+                part.setVisible(part is row.slider)
 
     def _follow(self) -> None:
-        scan = self.session.contents.scan
-        if scan is None or not self.layers:
+        scan, number = self.scan, self.number
+        if scan is None or scan is not self._scan:
             return
         axis = scan.axes[self.across]
-        self.session.crosshair[self.across] = axis[
-            number := int(np.abs(axis - self.session.crosshair[self.across]).argmin())
-        ]
-        self._moving = True
+        self.point[self.across], self._moving = axis[number], True
         self._draw_lines()
         self.viewer.dims.set_point(2 - self.across, axis[number])
         self._moving = False
-        self._caption(f"{self.plane.capitalize()}, slice {number + 1} of {len(axis)}")
-        self._letters(PLANES[self.plane][3])
+        pictures = self.frames is not None or (scan.modality == "US" and self.plane == "axial")
+        self._caption(f"{'Frame' if pictures else f'{self.plane.capitalize()}, slice'} {number + 1} of {len(axis)}")
+        self._letters("    " if pictures else PLANES[self.plane][3])
         self.draw_potentials()
 
+    def _go_to(self, position: float) -> None:
+        self.point[self.across] = position
+        self.session.crosshair_moved.emit()
+
     def _scrolled(self, _: Any) -> None:
-        scan, point = self.session.contents.scan, self.session.crosshair.copy()
-        if not self._moving and self.layers and scan is not None:
-            point[self.across] = self.viewer.dims.point[2 - self.across]
-            if abs(point[self.across] - self.session.crosshair[self.across]) > 0.51 * scan.spacing[self.across]:
-                self.session.set_crosshair(point)
+        if not self._moving and self.layers and self.scan is not None:
+            position = self.viewer.dims.point[2 - self.across]
+            if abs(position - self.point[self.across]) > 0.51 * self.scan.spacing[self.across]:
+                self._go_to(position)
 
     def _text(self, name: str, words: str, position: str) -> None:
         overlays = self.viewer.canvas.overlays
@@ -211,69 +277,21 @@ class Slices:
         self._text("right", f"{right} →" * bool(right.strip()), "top_right")
 
     def _draw_lines(self) -> None:
-        contents, point, across = self.session.contents, self.session.crosshair, self.across
-        if contents.scan is None or not self.layers:
+        scan, across = self.scan, self.across
+        if scan is None or not self.layers:
             return
-        reach, ways = contents.scan.spacing[across] / 2, np.delete(np.eye(3), across, axis=0)
-        size = np.ptp(contents.scan.axes[0]) / 100
-
-        def crosses(points: Any, arm: float) -> Array:
-            centres = np.reshape(points, (-1, 3))
-            centres = centres[np.abs(centres[:, across] - point[across]) <= reach][:, None]
-            return np.stack([centres - arm * size * ways, centres + arm * size * ways], axis=2).reshape(-1, 2, 3)
-
-        groups = [
-            (section(surface, across, point[across]), organ_colour(name)) for name, surface in contents.surfaces.items()
-        ]
-        for outline in contents.outlines:
-            if np.abs(outline.points[:, across] - point[across]).max() <= reach:
-                curve = outline.curve(size)
-                groups += [
-                    (polyline(np.vstack([curve, curve[:1]])), "#40e0d0"),
-                    (crosses(outline.points, 0.8 * outline.smooth), "#ffffff"),
-                ]
-        groups += [
-            (crosses(point, 2.5), "#ffd24d"),
-            (crosses(contents.heart_edge, 1), "#ff5050"),
-            *self._sketches.values(),
-        ]
-        segments = np.vstack([segments for segments, _ in groups])
-        ends = np.array([axis[[0, -1]] for axis in contents.scan.axes])
+        groups = slice_lines(self.session.contents, self.sheet, float(np.ptp(scan.axes[0])) / 100)
+        groups += [] if self.frames else [(crosses(self.point, self.sheet, np.ptp(scan.axes[0]) / 40), "#ffd24d")]
+        groups += self._sketches.values()
+        segments = apply_affine(np.linalg.inv(self.to_patient), np.vstack([segments for segments, _ in groups]))
+        ends = np.array([axis[[0, -1]] for axis in scan.axes])
         # Nothing is drawn beyond the scan, or napari would widen the slider's range.
         segments = segments.clip(ends[:, 0], ends[:, 1])
-        segments[:, :, across] = point[across]
+        segments[:, :, across] = self.number
         segments[:, 1] -= segments[:, 0]
         layer = self.layers["Lines"]
         layer.data = segments[:, :, ::-1]
-        layer.edge_color = np.repeat(
-            [to_rgba(colour) for _, colour in groups], [len(segments) for segments, _ in groups], axis=0
-        )
-
-    def _tool_changed(self) -> None:
-        self.viewer.scene.camera.mouse_pan = self.session.tool is None or not self.session.tool.on_slices
-
-    def _at(self, event: Any) -> Array:
-        point = np.array(event.position[::-1], dtype=float)
-        point[self.across] = self.session.crosshair[self.across]
-        return point
-
-    def _hover(self, _: Any, event: Any) -> None:
-        tool = self.session.tool
-        if self.layers and tool is not None and tool.on_slices and not event.buttons:
-            self.session.guarded(tool.hover)(self._at(event))
-
-    def _drag(self, _: Any, event: Any) -> Iterator[None]:
-        tool, guarded, start, taken = self.session.tool, self.session.guarded, np.array(event.pos), list[bool]()
-        if not self.layers or event.button != 1:
-            return
-        if tool is not None and tool.on_slices:
-            guarded(lambda: taken.append(tool.press(self._at(event))))()
-        yield
-        while event.type == "mouse_move":
-            if tool is not None and any(taken):
-                guarded(tool.move)(self._at(event))
-            yield
-        if tool is not None and any(taken):
-            guarded(tool.release)(self._at(event))
-        elif np.abs(start - event.pos).max() < 3:
-            self.session.set_crosshair(self._at(event))
+        if len(segments):
+            layer.edge_color = np.repeat(
+                [to_rgba(colour) for _, colour in groups], [len(segments) for segments, _ in groups], axis=0
+            )

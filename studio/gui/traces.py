@@ -22,6 +22,7 @@ class Traces(QWidget):
             "Picked points": Picked(session),
             "VCG": Loops(session),
         }
+        self._own = len(self.plots)
         for name, plot in self.plots.items():
             self.tabs.addTab(plot, name)
         self.play = QPushButton(
@@ -59,6 +60,14 @@ class Traces(QWidget):
             self.plots[name] = plot
             self.tabs.addTab(plot, name)
         self.tabs.setCurrentWidget(self.plots[name])
+
+    def reset(self) -> None:
+        """Stop playing, and remove the tabs that panels have added."""
+        self.play.setChecked(False)
+        self.tabs.setCurrentIndex(0)
+        for name in list(self.plots)[self._own :]:
+            self.tabs.removeTab(self.tabs.indexOf(plot := self.plots.pop(name)))
+            plot.deleteLater()
 
     def step_to(self, sample: int) -> None:
         if (result := self.session.result) is not None:

@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, QSignalBlocker, Qt, QTimer
 from qtpy.QtWidgets import (
     QDockWidget,
     QHBoxLayout,
@@ -22,18 +22,21 @@ from studio.gui.notices import NoticeBar
 from studio.gui.panels import STEPS
 from studio.gui.planes import Planes
 from studio.gui.session import Session
+from studio.gui.slice_mouse import SliceMouse
 from studio.gui.slices import Slices
 from studio.gui.traces import Traces
 from studio.gui.view3d import View3D
 
 _MARKS = {"done": "✓", "stale": "⟳", "missing": "○", "": "·"}
 _MEANINGS = {"done": "Done", "stale": "Stale: what it was made from has changed", "missing": "Not done yet", "": ""}
+_OWN_VIEWS = ("3D", "Flat maps", "Other planes")
 _STYLE = """
 QWidget {{ font-size: {size}pt; }}
 #heading {{ font-weight: bold; padding-top: 6px; }}
 #hint {{ color: #d9a441; }}
 QPushButton#main {{ background: #2f6fb3; color: white; font-weight: bold; }}
 QPushButton:checked {{ background: #c77d0a; color: white; }}
+QPushButton#page {{ text-align: left; font-weight: bold; background: rgba(128, 128, 128, 40); }}
 #steps::item {{ padding: 6px 2px; }}
 QListWidget::item:selected {{ background: #2f6fb3; color: white; }}
 """
@@ -48,6 +51,7 @@ class Workbench(QObject):
         self.session = session = Session()
         self.document = Document(session, self.window, self.go)
         self.slices = Slices(session, viewer)
+        self._mouse = SliceMouse(self.slices, own_wheel=standalone)
         self.view3d, self.flat, self.planes, self.traces, self.notices = (
             View3D(session),
             FlatMaps(session),
@@ -63,7 +67,7 @@ class Workbench(QObject):
             False,
         )
         self._views, self._dragged = dict[str, Any](), False
-        for name, view in (("3D", self.view3d), ("Flat maps", self.flat), ("Other planes", self.planes)):
+        for name, view in zip(_OWN_VIEWS, (self.view3d, self.flat, self.planes), strict=True):
             self.show_view(name, view)
         self.steps, self._pages, self.sidebar = QListWidget(objectName="steps"), QStackedWidget(), QWidget()
         self.steps.addItems(list(STEPS))
@@ -102,6 +106,27 @@ class Workbench(QObject):
         """Show a step, and return its panel."""
         self.steps.setCurrentRow(list(STEPS).index(step))
         return self.panels[step]
+
+    def reset(self) -> None:
+        """Put the panels and the views back as they start. The study stays."""
+        self.session.take(None)
+        if self.step:
+            self.panels[self.step].leave()
+        for panel in self.panels.values():
+            panel.shut()
+            page = panel.parentWidget().parentWidget()
+            self._pages.removeWidget(page)
+            page.deleteLater()
+        for name in list(self._views)[len(_OWN_VIEWS) :]:
+            self.views.removeTab(self.views.indexOf(view := self._views.pop(name)))
+            view.deleteLater()
+        self.traces.reset()
+        self.slices.reset()
+        self.panels, self.step, self.presenting, self.session.following = {}, "", False, True
+        with QSignalBlocker(self.steps):
+            self.steps.setCurrentRow(0)
+        self._enter("Scan")
+        self.restyle()
 
     def show_view(self, name: str, view: Any = None) -> None:
         """Bring a tab of the views to the front, after adding it if it is new."""

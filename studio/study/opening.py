@@ -4,14 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from devices.signals.recording import Recording
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
 from studio import formats
 from studio.formats import table
+from studio.formats.items import Options
 from studio.study import anatomy
 from studio.study.contents import Change, Contents
 from studio.study.results import ACTIVATION, HEART, TORSO, Map, Result
@@ -63,10 +66,7 @@ def with_values(contents: Contents, title: str, values: Array, sample_rate: floa
     )
 
 
-def with_recording(contents: Contents, path: str, **options: object) -> Change:
-    recording = formats.read_recording(
-        path, leads=None if contents.electrodes is None else len(contents.electrodes), **options
-    )  # type: ignore[arg-type]
+def with_recording(contents: Contents, recording: Recording) -> Change:
     return {
         "recording": recording,
         "processing": Processing(),
@@ -75,26 +75,31 @@ def with_recording(contents: Contents, path: str, **options: object) -> Change:
     }
 
 
-def _one(contents: Contents, path: str, kind: str) -> Change:
-    name = Path(path).name
+def _one(contents: Contents, path: str, kind: str, options: Options) -> Change:
+    (file, item), electrodes = table.split_item(path), contents.electrodes
+    name = Path(file).resolve().name
+
+    def read(kind: str) -> Any:
+        return table.read(file, kind, item, replace(options, leads=None if electrodes is None else len(electrodes)))
+
     if kind == "scan":
-        return anatomy.with_scan(formats.read_scan(path), name)
+        return anatomy.with_scan(read(kind), name)
     if kind == "surface":
-        surface = formats.read_surface(path)
+        surface = read(kind)
         return anatomy.with_surface(contents, surface_name(path, surface, list(contents.surfaces)), surface)
     if kind == "electrodes":
-        return {"electrodes": formats.read_electrodes(path), "reference": "auto"}
+        return {"electrodes": read(kind), "reference": "auto"}
     if kind == "sweep":
-        return {"sweep": formats.read_sweep(path)}
+        return {"sweep": read(kind)}
     if kind == "matrix":
-        values = formats.read_matrix(path)
-        if contents.electrodes is None or len(contents.electrodes) not in values.shape or min(values.shape) < 2:
+        values = read(kind)
+        if electrodes is None or len(electrodes) not in values.shape or min(values.shape) < 2:
             with table.reading(path):
-                return with_values(contents, name, values)
-    return with_recording(contents, path)
+                return with_values(contents, name, values, options.sample_rate or 1000.0)
+    return with_recording(contents, read("recording"))
 
 
-def opened(contents: Contents, paths: Sequence[str], *, fresh: bool) -> Change:
+def opened(contents: Contents, paths: Sequence[str], options: Options, *, fresh: bool) -> Change:
     """Return the change that some files make. With `fresh`, anatomy among them starts an empty study."""
     kinds = {path: formats.kind_of(path) for path in paths}
     if "study" in kinds.values():
@@ -107,5 +112,5 @@ def opened(contents: Contents, paths: Sequence[str], *, fresh: bool) -> Change:
             if key != "stamps"
         }
     for path in sorted(paths, key=lambda path: _ORDER.index(kinds[path])):
-        change |= _one(contents.changed(change), path, kinds[path])
+        change |= _one(contents.changed(change), path, kinds[path], options)
     return change

@@ -1,7 +1,8 @@
 """What every step's panel has in common."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar
 
 from studio.gui.form import Form
 from studio.study.contents import Contents
@@ -50,3 +51,49 @@ class Panel(Form):
 
     def shut(self) -> None:
         """The window is closing: end any threads."""
+
+
+class PagedPanel(Panel):
+    """A step with several tasks, each on a page that unfolds under its title."""
+
+    pages: ClassVar[Mapping[str, type[Panel]]] = {}
+
+    def build(self) -> None:
+        self.page_name = next(iter(self.pages))
+        for name, kind in self.pages.items():
+            self.button(name, kind.__doc__ or name, partial(self.unfold, name)).setObjectName("page")
+            self.add(f"{name} page", kind(self.bench), wide=True).layout().setContentsMargins(0, 0, 0, 4)
+        self._fold()
+
+    @property
+    def page(self) -> Panel:
+        return self.controls[f"{self.page_name} page"]
+
+    def unfold(self, name: str) -> Panel:
+        """Show a page, and return it."""
+        self.session.take(None)
+        self.page.leave()
+        self.page_name = name
+        self._fold()
+        self.page.enter()
+        self.refresh(self.contents)
+        return self.page
+
+    def _fold(self) -> None:
+        for name in self.pages:
+            self.reveal(f"{name} page", name == self.page_name)
+            self.controls[name].setText(f"{'▾' if name == self.page_name else '▸'} {name}")
+
+    def refresh(self, contents: Contents) -> None:
+        self.page["Hint"] = self.page.hint(contents)
+        self.page.refresh(contents)
+
+    def enter(self) -> None:
+        self.page.enter()
+
+    def leave(self) -> None:
+        self.page.leave()
+
+    def shut(self) -> None:
+        for name in self.pages:
+            self.controls[f"{name} page"].shut()

@@ -5,6 +5,11 @@ from studio.gui.panels.panel import Panel, listed
 from studio.study.contents import Contents
 from studio.views.slices import PLANES, WINDOWS, usual_window
 
+_MOUSE = (
+    "Wheel: next slice. Ctrl and wheel: zoom. Right drag: pan. Click: move the crosshair. "
+    "Double-click a small plane to bring it to the large view."
+)
+
 
 class ScanPanel(Panel):
     slices, traces, view = 1, False, "Other planes"
@@ -25,14 +30,21 @@ class ScanPanel(Panel):
         self.heading("View")
         self.choice("Plane", "The plane in the large view.", PLANES, self.bench.slices.set_plane)
         self.choice("Window", "The range of grey.", ("Automatic", *WINDOWS), self._window)
+        self.number("Level", "The value shown as mid grey; HU in a CT", 0, (-1e6, 1e6), "", self._grey, step=10)
+        self.number("Width", "The range from black to white; HU in a CT", 1, (0.1, 1e6), "", self._grey, step=10.0)
+        self.button("Fit to the view", "Undo any zoom and pan.", self.bench.slices.fit)
         self.note("Facts")
+        self.note("Mouse", _MOUSE)
+        self.session.crosshair_moved.connect(self._show_view)
 
     def hint(self, contents: Contents) -> str:
         return "" if contents.scan else "Drop a scan's file or folder on the window, or open one."
 
     def refresh(self, contents: Contents) -> None:
         scan = contents.scan
-        self["Plane"] = self.bench.slices.plane
+        self._show_view()
+        for label in ("View", "Plane", "Window", "Level", "Width", "Fit to the view", "Mouse"):
+            self.reveal(label, scan is not None)
         self["Facts"] = (
             ""
             if scan is None
@@ -44,6 +56,13 @@ class ScanPanel(Panel):
                 scan.notes,
             )
         )
+
+    def _show_view(self) -> None:
+        low, high = self.bench.slices.window
+        self["Plane"], self["Level"], self["Width"] = self.bench.slices.plane, (low + high) / 2, high - low
+
+    def _grey(self, _: float) -> None:
+        self.bench.slices.set_window((self["Level"] - self["Width"] / 2, self["Level"] + self["Width"] / 2))
 
     def _open(self, path: str) -> None:
         self.bench.document.open([path] if path else [])

@@ -1,48 +1,97 @@
-"""Make the surfaces."""
+"""Make, fit, check and move the surfaces."""
 
+from typing import ClassVar
+
+from segmentation.core.errors import InputError
+from studio import formats
 from studio.gui import dialogs
 from studio.gui.form import fill
-from studio.gui.panels.panel import Panel
-from studio.study import anatomy
+from studio.gui.panels.panel import PagedPanel, Panel
+from studio.gui.panels.surface_checks import CheckPage
+from studio.gui.panels.surface_heart import MovePage, VentriclesPage
+from studio.study import anatomy, mending
 from studio.study.contents import Contents
 from studio.views.panes import ANATOMY
 
+_MESH_FILES = {".ply": "PLY", ".stl": "STL", ".obj": "OBJ", ".vtp": "VTK", ".pts": "map3d, with .fac"}
 
-class SurfacesPanel(Panel):
-    slices, traces = 0.7, False
+
+class LabelsPage(Panel):
+    """Closed, even surfaces for every labelled structure."""
 
     def build(self) -> None:
-        self.button("Make from labels", "Closed, even surfaces for every labelled structure.", self._make, main=True)
+        self.number("Triangle size", "The side of the heart's triangles; others grow from it", 10, (3, 30), "mm")
+        self.number("Smoothing", "Bumps smaller than this go", 3, (0.5, 15), "mm", step=0.5)
+        self.number("Gap", "The least room between organs", 2, (0.5, 10), "mm", step=0.5)
+        self.button("Make surfaces", "Replace the surfaces with those of the labels.", self._make, main=True)
+
+    def _make(self) -> None:
+        options = {"edge": self["Triangle size"], "smoothing": self["Smoothing"], "gap": self["Gap"]}
+        self.session.run("Make surfaces", lambda contents: anatomy.meshed(contents, **options))
+
+
+class SurfacesPanel(PagedPanel):
+    slices, traces = 0.7, False
+    pages: ClassVar = {
+        "From labels": LabelsPage,
+        "Ventricles": VentriclesPage,
+        "Move the heart": MovePage,
+        "Check and repair": CheckPage,
+    }
+
+    def build(self) -> None:
+        self.listing("Surfaces", "The study's surfaces.", lambda _: self.refresh(self.contents), rows=5)
         self.button(
             "Import…",
-            "Open meshes.",
+            "Open meshes. Each is named by its file, or else by its size.",
             lambda: self.bench.document.open(dialogs.ask_files(self, "Import surfaces")),
+        )
+        self.button("Export…", "Write the chosen surface.", self._export, beside=True)
+        self.button("Rename…", "Say what the chosen surface is.", self._rename, beside=True)
+        self.button(
+            "Remove",
+            "Remove the chosen surface.",
+            lambda: self.session.edit("Remove a surface", mending.renamed(self.contents, self.chosen, None)),
             beside=True,
         )
-        self.number("Triangle size", "The side of the heart's triangles", 10, (3, 30), "mm")
-        self.listing("Surfaces", "The study's surfaces.", rows=7)
-        self.button(
-            "Estimate ventricles",
-            "Fit generic ventricles inside the heart's outline.",
-            lambda: self.session.run("Estimate ventricles", anatomy.with_estimated_ventricles),
-        )
+        super().build()
+
+    @property
+    def chosen(self) -> str:
+        if self["Surfaces"] is None:
+            raise InputError("There are no surfaces yet. Make or import them first.")
+        return self["Surfaces"]
 
     def hint(self, contents: Contents) -> str:
-        return {
-            "missing": "Make surfaces from the labels, or import meshes.",
-            "stale": "The tracing has changed. Make the surfaces again.",
-        }.get(contents.status("surfaces"), "")
+        if contents.status("surfaces") == "stale":
+            return "The tracing has changed. Make or fit the surfaces again."
+        if contents.surfaces or contents.labels or contents.outlines:
+            return "" if contents.surfaces else "Make surfaces from what you have traced."
+        return "Trace a scan first, import meshes, or begin with a generic model."
 
     def enter(self) -> None:
         self.session.show(result=ANATOMY)
+        super().enter()
 
     def refresh(self, contents: Contents) -> None:
         texts = {
-            name: f"{name}, {abs(s.volume) / 1000:.0f} ml" + " (estimate)" * (name in contents.estimated)
+            name: f"{name}: {f'{abs(s.volume) / 1000:,.0f} ml' if s.closed else 'open'}, {len(s.vertices):,} vertices"
+            + ", estimate" * (name in contents.estimated)
             for name, s in contents.surfaces.items()
         }
         fill(self.controls["Surfaces"], texts)
+        self.reveal("Surfaces", bool(texts))
+        for label in ("Export…", "Rename…", "Remove"):
+            self.controls[label].setEnabled(bool(texts))
+        super().refresh(contents)
 
-    def _make(self) -> None:
-        edge = self["Triangle size"]
-        self.session.run("Make surfaces", lambda contents: anatomy.meshed(contents, edge=edge))
+    def _export(self) -> None:
+        surface = self.contents.surface(self.chosen)
+        if path := dialogs.ask_target(self, "Export the surface", _MESH_FILES):
+            formats.write_surface(path, surface)
+            self.session.notice(f"Wrote {path}.")
+
+    def _rename(self) -> None:
+        known = "torso, heart, ventricles, lung_left, lung_right, blood_left, blood_right"
+        if name := dialogs.ask_text(self, "Rename", f"The solvers know these names: {known}.").strip():
+            self.session.edit("Rename a surface", mending.renamed(self.contents, self.chosen, name))

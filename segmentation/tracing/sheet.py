@@ -1,0 +1,46 @@
+"""One slice, placed in the patient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segmentation.core.arrays import Array, apply_affine, unit
+from segmentation.images.scan import Scan
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A picture [i, j], and the matrix from (i, j, slices away) to patient mm."""
+
+    picture: Array
+    affine: Array
+
+    @classmethod
+    def of(cls, scan: Scan, across: int, number: int, to_patient: Array) -> "Sheet":
+        """Return a scan's slice across one of its indices."""
+        affine = (to_patient @ scan.affine)[:, [*np.delete(range(3), across), across, 3]]
+        affine[:, 3] += number * affine[:, 2]
+        return cls(scan.values[(*[slice(None)] * across, number)], affine)
+
+    @property
+    def spacing(self) -> Array:
+        """The pixel's two sides in mm."""
+        return np.linalg.norm(self.affine[:3, :2], axis=0)
+
+    @property
+    def directions(self) -> Array:
+        """The unit vectors along i and j, as rows."""
+        return unit(self.affine[:3, :2].T)
+
+    def indices(self, points: ArrayLike) -> Array:
+        """Return (i, j, slices away) for points in mm."""
+        return apply_affine(np.linalg.inv(self.affine), points)
+
+    def points(self, pixels: Array) -> Array:
+        """Return the places of pixels (i, j) in mm."""
+        return pixels @ self.affine[:3, :2].T + self.affine[:3, 3]
+
+    def holds(self, points: ArrayLike) -> bool:
+        """Return whether points all lie within this slice."""
+        return bool(np.abs(self.indices(points)[..., 2]).max() <= 0.5)

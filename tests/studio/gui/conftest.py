@@ -1,0 +1,42 @@
+"""One window for all GUI tests, emptied before each."""
+
+import os
+import sys
+
+import pytest
+
+from studio import Contents
+
+
+@pytest.fixture(scope="session")
+def window():
+    if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        pytest.skip("There is no display. Use ./run test, which starts Xvfb.")
+    from studio.gui.launch import new_workbench
+
+    bench = new_workbench((1366, 768))
+    yield bench
+    bench.close()
+    bench.viewer.close()
+
+
+@pytest.fixture
+def answers(monkeypatch):
+    """What the user answers to each dialog, by its function's name, such as answers["ask_file"] = path."""
+    from studio.gui import dialogs
+
+    given = {"ask_to_save": "discard"}
+    for name in [name for name in vars(dialogs) if name.startswith("ask_")]:
+        monkeypatch.setattr(dialogs, name, lambda *_, name=name, **__: given[name])
+    return given
+
+
+@pytest.fixture
+def user(window, answers):
+    """A user at an empty window whose panels are as new."""
+    from tests.studio.gui.user import User
+
+    window.reset()
+    person = User(window)
+    person.start(Contents())
+    return person
