@@ -4,56 +4,67 @@ Lung and fat outline most of the heart. Against the liver and the great vessels 
 so a smooth closed shape is fitted to the edges that rays from the centre do find.
 """
 
+from dataclasses import dataclass
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 from segmentation.core.arrays import Array, as_points, unit
-from segmentation.core.errors import InputError
+from segmentation.core.errors import InputError, place
 from segmentation.geometry.harmonics import harmonic_indices, real_harmonics
 from segmentation.geometry.shapes import sphere
-from segmentation.images.masks import largest, opened
+from segmentation.images.masks import grown, largest, opened
 from segmentation.images.scan import Scan
 
 _DEGREE = 6
-_DEGREES = harmonic_indices(_DEGREE)[0]
+_DEGREES, _ORDERS = harmonic_indices(_DEGREE)
 _LONG_AXIS = unit((0.68, -0.58, -0.45))
 _FAT = -35.0
+_STEPS = np.arange(0.45, 1.9, 0.015)
+_SIDES = ("on the left", "at the back", "above", "on the right", "in front", "below")
+_REMEDY = "Check it in all three planes; to correct it, click a few points on its edge with Trace > Heart edge."
+
+
+@dataclass(frozen=True)
+class _Egg:
+    """The usual heart: 1.3 times as long as it is wide."""
+
+    size: float
+    axis: Array
+
+    def radii(self, directions: Array) -> Array:
+        return self.size / np.sqrt(1 - (1 - 1.3**-2) * (directions @ self.axis) ** 2)
 
 
 def find_heart(ct: Scan, left: Array, right: Array, cage: Array, edge: ArrayLike | None) -> tuple[Array, list[str]]:
     """Return the heart's mask on a grid of cubes, and what is unsure about it."""
     voxel, lungs = ct.spacing[0], left | right
-    soft = (ndimage.gaussian_filter(ct.values, 0.6) > _FAT) & ~lungs
-    centre, size = _first_guess(ct, right, cage & ~lungs & (ct.values > -200))
-    rays, steps = sphere(1.0).vertices, np.arange(0.45, 1.9, 0.015)
     clicks = np.empty((0, 3)) if edge is None or not np.size(edge) else as_points(edge, "points on the heart's edge")
-    for _ in range(4):
-        usual = _usual_radii(rays, size)
-        samples = ct.index_of(centre + (usual[:, None] * steps)[..., None] * rays[:, None])
-        hits = ndimage.map_coordinates(soft.astype(np.float32), samples.T, order=1, mode="nearest").T < 0.5
-        found = hits.any(axis=1)
-        directions = np.vstack([rays[found], unit(clicks - centre)])
-        radii = np.r_[(usual * steps[hits.argmax(axis=1)])[found], np.linalg.norm(clicks - centre, axis=1)]
-        shape, trusted = _fit(directions, np.log(radii / _usual_radii(directions, size)), len(clicks))
-        outline = usual * np.exp(_harmonics(rays) @ shape)
-        fitted = centre
-        centre = centre + 0.75 * (outline**4 @ rays) / np.sum(outline**3)
-    reach = np.ceil(outline.max() / voxel)
-    box = tuple(slice(int(max(c - reach, 0)), int(c + reach + 1)) for c in ct.index_of(fitted))
-    offsets = (
-        np.stack(np.meshgrid(*(axis[part] for axis, part in zip(ct.axes, box, strict=True)), indexing="ij"), -1)
-        - fitted
-    )
-    fine = sphere(1.0, subdivisions=4).vertices
-    table = _usual_radii(fine, size) * np.exp(_harmonics(fine) @ shape)
-    heart = np.zeros_like(lungs)
-    heart[box] = np.linalg.norm(offsets, axis=-1) < table[KDTree(fine).query(unit(offsets))[1]]
-    heart = largest(opened(heart & ~lungs, 6 / voxel))
-    volume, seen = heart.sum() * voxel**3 / 1000, trusted / len(rays)
-    remedy = "Check it in all three planes; to correct it, click a few points on its edge with Trace > Heart edge."
-    notes = [f"The heart has a visible edge over {seen:.0%} of its outline, and the rest is a smooth guess. {remedy}"]
+    middle = np.average(ct.axes[0], weights=cage.sum(axis=(1, 2)))
+    centre, size = _first_guess(ct, left, right, cage, middle)
+    far = np.linalg.norm(clicks - centre, axis=1) > 200
+    if far.any():
+        raise InputError(
+            f"The point at {place(clicks[far][0])} is too far from the heart to be on its edge. Remove it."
+        )
+    if len(clicks) >= 4 and np.linalg.norm(unit(clicks - clicks.mean(axis=0)).mean(axis=0)) < 0.3:
+        # Clicks on every side say where the heart is, however wrong the first guess.
+        spread = np.linalg.norm(clicks - clicks.mean(axis=0), axis=1).mean()
+        if spread > 0.8 * size and np.linalg.norm(clicks.mean(axis=0) - centre) > 0.7 * size:
+            centre = clicks.mean(axis=0)
+    rightward = centre[0] < middle - 8
+    egg = _Egg(size, _LONG_AXIS * (-1 if rightward else 1, 1, 1))
+    centre, shape, seen = _outline(ct, _soft_tissue(ct.values, lungs, cage), centre, egg, clicks)
+    heart = largest(opened(_mask(ct, centre, egg, shape) & ~lungs, 6 / voxel))
+    volume, rays = heart.sum() * voxel**3 / 1000, _rays(3)[0]
+    unseen = [side for side, cap in zip(_SIDES, np.c_[rays, -rays].T > 0.7, strict=True) if seen[cap].mean() < 0.6]
+    where = f", chiefly {' and '.join(unseen)}" if unseen else ""
+    notes = [f"{1 - seen.mean():.0%} of the heart's outline has no visible edge and is a guess{where}. {_REMEDY}"]
+    if rightward:
+        notes.append("The heart lies to the patient's right. Check that the scan's left and right are not swapped.")
     if not 300 < volume < 1400:
         notes.append(f"The heart holds {volume:.0f} ml, which is unusual for an adult.")
     if heart[:, :, [0, -1]].any():
@@ -61,39 +72,77 @@ def find_heart(ct: Scan, left: Array, right: Array, cage: Array, edge: ArrayLike
     return heart, notes
 
 
-def _first_guess(ct: Scan, right: Array, between: Array) -> tuple[Array, float]:
-    """The heart is the widest thing between the lungs, just above the liver's dome."""
-    areas = ndimage.uniform_filter1d(right.sum(axis=(0, 1)).astype(float), 3)
+def _first_guess(ct: Scan, left: Array, right: Array, cage: Array, middle: float) -> tuple[Array, float]:
+    """The heart is the widest thing near the midline between the lungs, just above the diaphragm's domes."""
+    lung = right if right.sum() > 0.5 * left.sum() else left
+    areas = ndimage.uniform_filter1d(lung.sum(axis=(0, 1)).astype(float), 3)
     level = min(int(np.argmax(areas > 0.85 * areas.max()) + 10 / ct.spacing[2]), len(areas) - 1)
-    room = ndimage.distance_transform_edt(between[:, :, level]) * ct.spacing[0]
+    between = (cage & ~left & ~right)[:, :, level] & (ndimage.median_filter(ct.values[:, :, level], 5) > -200)
+    width = np.count_nonzero(cage.any(axis=(1, 2))) * ct.spacing[0]
+    room = ndimage.distance_transform_edt(between) * ct.spacing[0]
+    room[np.abs(ct.axes[0] - middle) > 0.17 * width] = 0
     if room.max() < 10:
         raise InputError("No heart was found between the lungs. Check that the scan shows it, or trace it by hand.")
     i, j = ndimage.center_of_mass(room > 0.85 * room.max())
-    return (ct.affine @ (i, j, level, 1))[:3], float(np.clip(1.05 * room.max(), 35, 62))
+    return (ct.affine @ (i, j, level, 1))[:3], float(np.clip(1.05 * room.max(), 0.13 * width, 62))
 
 
-def _usual_radii(directions: Array, size: float) -> Array:
-    """An egg, 1.3 times as long as it is wide, that points left, forward and down."""
-    return size / np.sqrt(1 - (1 - 1.3**-2) * (directions @ _LONG_AXIS) ** 2)
+def _soft_tissue(hu: Array, lungs: Array, cage: Array) -> Array:
+    """Return 1 for muscle and blood, and 0 for fat, lung and the chest wall."""
+    soft = ndimage.gaussian_filter(hu, 0.6) > _FAT
+    # Beside a lung, blur makes muscle as dark as fat. There it counts as soft if it adjoins what is.
+    soft |= grown(soft, 1.5) & grown(lungs, 2)
+    return (soft & ~lungs).astype(np.float32)
 
 
-def _harmonics(directions: Array) -> Array:
-    return real_harmonics(directions, _DEGREE) * np.sqrt(
-        (2 * _DEGREES + 1) / (4 * np.pi) / np.where(harmonic_indices(_DEGREE)[1], 2, 1)
-    )
+def _outline(ct: Scan, soft: Array, centre: Array, egg: _Egg, clicks: Array) -> tuple[Array, Array, Array]:
+    """Return the outline's centre, the harmonics of its log radius over the egg's, and which rays saw its edge."""
+    rays, basis = _rays(3)
+    usual, shift = egg.radii(rays), np.zeros(3)
+    for _ in range(5):
+        centre = centre + shift
+        samples = ct.index_of(centre + (usual[:, None] * _STEPS)[..., None] * rays[:, None])
+        hits = ndimage.map_coordinates(soft, samples.T, order=1, mode="nearest").T < 0.5
+        pointed = unit(clicks - centre)
+        # Edges found near a click yield to it.
+        trust = hits.any(axis=1) * np.clip((1 - (rays @ pointed.T).max(axis=1, initial=-1)) / 0.15, 0, 1) ** 2
+        given = np.log(np.maximum(np.linalg.norm(clicks - centre, axis=1), 1) / egg.radii(pointed))
+        shape, weights = _fit(basis, np.log(_STEPS[hits.argmax(axis=1)]), trust, _harmonics(pointed), given)
+        outline = usual * np.exp(basis @ shape)
+        shift = 0.75 * (outline**4 @ rays) / np.sum(outline**3)
+    return centre, shape, (weights > 0.3) | ((rays @ pointed.T).max(axis=1, initial=-1) > 0.85)
 
 
-def _fit(directions: Array, logs: Array, clicks: int) -> tuple[Array, float]:
-    """Return the harmonics of the log radius, and how many edges agree with them. The last few are clicks."""
-    basis, shape = _harmonics(directions), np.zeros(len(_DEGREES))
-    penalty = np.diag(1.0 + 0.012 * (_DEGREES * (_DEGREES + 1)) ** 2)
-    weights = np.ones(len(logs))
+def _fit(basis: Array, logs: Array, trust: Array, click_basis: Array, click_logs: Array) -> tuple[Array, Array]:
+    """Return the harmonics of the log radius, and each ray's weight in them. Clicks are all but exact."""
+    fixed = np.diag(1.0 + 0.012 * (_DEGREES * (_DEGREES + 1)) ** 2) + 200 * click_basis.T @ click_basis
+    pull = 200 * click_basis.T @ click_logs
+    shape = np.linalg.solve(fixed, pull)
     for tolerance in (0.4, 0.3, 0.25, 0.2, 0.18, 0.18):
         # A ray that escapes along a vessel or into the liver ends too far out, so those count less.
         misses = logs - basis @ shape
-        weights = np.maximum(1 - (misses / np.where(misses > 0, tolerance, 1.5 * tolerance)) ** 2, 0) ** 2
-        if clicks:
-            weights *= np.clip((1 - (directions @ directions[-clicks:].T).max(axis=1)) / 0.08, 0, 1)
-            weights[-clicks:] = 60
-        shape = np.linalg.solve(basis.T * weights @ basis + penalty, basis.T @ (weights * logs))
-    return shape, float(np.count_nonzero(weights > 0.3))
+        weights = trust * np.maximum(1 - (misses / np.where(misses > 0, tolerance, 1.5 * tolerance)) ** 2, 0) ** 2
+        shape = np.linalg.solve(basis.T * weights @ basis + fixed, basis.T @ (weights * logs) + pull)
+    return shape, weights
+
+
+def _mask(ct: Scan, centre: Array, egg: _Egg, shape: Array) -> Array:
+    rays, basis = _rays(4)
+    radii = egg.radii(rays) * np.exp(basis @ shape)
+    distances = np.sqrt(sum((axis - c) ** 2 for axis, c in zip(np.ix_(*ct.axes), centre, strict=True)))
+    mask = distances < radii.min()
+    shell = np.nonzero(~mask & (distances < radii.max()))
+    offsets = np.column_stack([axis[i] for axis, i in zip(ct.axes, shell, strict=True)]) - centre
+    mask[shell] = distances[shell] < radii[KDTree(rays).query(unit(offsets))[1]]
+    return mask
+
+
+@cache
+def _rays(subdivisions: int) -> tuple[Array, Array]:
+    directions = sphere(1.0, subdivisions=subdivisions).vertices
+    return directions, _harmonics(directions)
+
+
+def _harmonics(directions: Array) -> Array:
+    """Return the orthonormal harmonics."""
+    return real_harmonics(directions, _DEGREE) * np.sqrt((2 * _DEGREES + 1) / (4 * np.pi) / np.where(_ORDERS, 2, 1))

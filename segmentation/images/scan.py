@@ -87,16 +87,31 @@ class Volume:
         if shape == self.shape and np.allclose(affine, self.affine, atol=1e-6, rtol=0):
             return self
         require_voxels(shape)
+        mapping = np.linalg.inv(self.affine) @ affine
+        if (turned := _turned(self.values, mapping, shape)) is not None:
+            return replace(self, values=turned, affine=affine)
         values = ndimage.affine_transform(
             self.values,
-            np.linalg.inv(self.affine) @ affine,
+            mapping,
             output_shape=shape,
             order=int(isinstance(self, Scan)),
             mode="grid-constant",
-            cval=float(self.values.min()),
+            cval=float(np.nanmin(self.values)),
         )
         values.setflags(write=False)
         return replace(self, values=values, affine=affine)
+
+
+def _turned(values: Array, mapping: Array, shape: tuple[int, ...]) -> Array | None:
+    """Return the values on a grid that only swaps or reverses their axes; None for any other grid."""
+    steps = np.round(mapping[:3, :3]).astype(int)
+    order = np.abs(steps).argmax(axis=0)
+    if not np.array_equal(steps.T @ steps, np.eye(3)) or tuple(np.take(values.shape, order)) != tuple(shape):
+        return None
+    starts = (steps.sum(axis=1) < 0) * (np.array(values.shape) - 1)
+    if (np.abs(mapping[:3] - np.c_[steps, starts]) @ (*shape, 1)).max() > 0.1:
+        return None
+    return values.transpose(order)[tuple(slice(None, None, step) for step in steps.sum(axis=0))]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,11 +129,16 @@ def block_means(volume: Volume, size: float, *, floor: float = -np.inf) -> Scan:
     coarse = np.empty((nx, ny, nz), np.float32)
     for k in range(nz):
         slab = np.fmax(volume.values[: nx * a, : ny * b, k * c : (k + 1) * c].astype(np.float32), floor)
-        coarse[:, :, k] = slab.mean(axis=2).reshape(nx, a, ny, b).mean(axis=(1, 3))
+        plane = slab.mean(axis=2)
+        rows = np.add.reduce([plane[i::a] for i in range(a)])
+        coarse[:, :, k] = np.add.reduce([rows[:, j::b] for j in range(b)]) / (a * b)
     steps = factors * volume.spacing
     low, extent = volume.affine[:3, 3] - volume.spacing / 2, volume.spacing * volume.shape
     shape = np.maximum(np.round(extent / size), 1).astype(int)
     origin = low + extent / 2 - size * (shape - 1) / 2
     offset = (origin - low) / steps - 0.5
-    cubes = ndimage.affine_transform(coarse, size / steps, offset, tuple(shape), order=1, mode="nearest")
-    return Scan(cubes, grid_affine(origin, size))
+    for axis, count in enumerate(coarse.shape):
+        at = np.clip(offset[axis] + size / steps[axis] * np.arange(shape[axis]), 0, count - 1)
+        below, share = at.astype(int), (at % 1).astype(np.float32).reshape(-1, *[1] * (2 - axis))
+        coarse = coarse.take(below, axis) * (1 - share) + coarse.take(np.minimum(below + 1, count - 1), axis) * share
+    return Scan(coarse, grid_affine(origin, size))
