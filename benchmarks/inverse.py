@@ -1,13 +1,13 @@
 """Every inverse method on every real data set, and each published figure that the methods should reach.
 
-Run `python benchmarks/inverse.py`, or name some parts: potentials timing imaging ecgsim walker on-off berry speed.
+Run `python benchmarks/inverse.py`, or name some of its `PARTS`.
 """
 
 import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,9 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 import solvers
+from devices.electrodes.electrodes import Electrodes
 from devices.electrodes.layouts import octahedral_layout, octahedral_points, vest_layout
+from devices.signals.recording import Recording
 from segmentation import Surface
 from segmentation.core.arrays import Array, unit
 from segmentation.geometry.orientation import oriented
@@ -29,10 +31,13 @@ from solvers import Conductor, Region, metrics
 from solvers.analytic.circles import arc_in_laminae, lamina_gains
 from solvers.analytic.eccentric import cap_in_eccentric_spheres
 from solvers.analytic.spheres import sphere_gains
-from solvers.inverse import potentials, timing
+from solvers.inverse import position, potentials, timing
 from solvers.primaries import DoubleLayer
 from solvers.transfers import primary_transfer
-from studio import formats
+from studio import Study, formats
+from studio.study.contents import Contents
+from studio.study.results import ACTIVATION
+from studio.study.settings import INVERSE_METHODS
 
 DATA = Path(os.environ.get("ECGI_STUDIO_DATA", Path(__file__).parents[2] / "shared" / "data"))
 RULES = ("lcurve", "creso", "zero-crossing", "gcv", "robust-gcv", "discrepancy", "optimum")
@@ -46,7 +51,7 @@ def conductor_of(surfaces: dict[str, Surface]) -> Conductor:
 
 @dataclass(frozen=True)
 class Tank:
-    """A heart in a torso tank, and its beats: the tank's signals, and the potentials at the first vertices."""
+    """A heart in a torso tank, and its beats: the tank's signals, and the heart's potentials."""
 
     torso: Surface
     heart: Surface
@@ -54,15 +59,18 @@ class Tank:
     transfer: Array
     beats: list[tuple[Array, Array]]
 
+    def moved(self, shift: Array) -> "Tank":
+        heart = Surface(self.heart.vertices + shift, self.heart.faces)
+        conductor = conductor_of({"torso": self.torso, "heart": heart})
+        return replace(self, heart=heart, transfer=solvers.epicardial_transfer(conductor, "heart", self.electrodes))
+
     def correlations(self, **options: Any) -> list[float]:
         found = []
         for signals, truth in self.beats:
-            known = np.full((len(self.heart.vertices), truth.shape[1]), np.nan)
-            known[: len(truth)] = truth
             made = solvers.reconstruct_potentials(
-                self.transfer, signals, self.heart, torso=self.torso, electrodes=self.electrodes, truth=known, **options
+                self.transfer, signals, self.heart, torso=self.torso, electrodes=self.electrodes, truth=truth, **options
             )
-            found.append(metrics.map_correlation(made.potentials, known, signals))
+            found.append(metrics.map_correlation(made.potentials, truth, signals))
         return found
 
 
@@ -103,20 +111,53 @@ def potential_methods() -> Iterator[str]:
         yield f"{label:42}" + "".join(f"{x:7.3f}" for x in (*sock, *cage, np.median(paced), min(paced)))
 
 
+def source_methods() -> Iterator[str]:
+    yield "Relative residuals; for utah-paced, medians of five beats, and the times' correlation and site error."
+    yield f"{'':14}   sock   cage  paced  times   site"
+    for method in INVERSE_METHODS[len(potentials.METHODS) :]:
+        residuals, timed = [], []
+        for name in ("utah-sock", "utah-cage", "utah-paced"):
+            own = tank(name)
+            for number, (signals, _) in enumerate(own.beats, 1):
+                surfaces, recording = {"torso": own.torso, "heart": own.heart}, Recording(signals, sample_rate=1000)
+                study = Study(Contents(surfaces=surfaces, electrodes=Electrodes(own.electrodes), recording=recording))
+                result = study.reconstruct(method=method)
+                residuals.append(float(result.figures["Relative residual"]))
+                times = result.maps.get(ACTIVATION) or result.maps.get("Switch-on time")
+                if name == "utah-paced" and times is not None:
+                    timed.append(paced_errors(times.on(own.heart).values, number))
+        row = f"{method:14}" + "".join(f"{x:7.3f}" for x in (*residuals[:2], np.median(residuals[2:])))
+        yield row + ("{:7.3f}{:7.1f} mm".format(*np.median(timed, axis=0)) if timed else "")
+
+
+def heart_position() -> Iterator[str]:
+    yield "The heart located from the signals, as given and after misplacing it. Hoped for on utah-sock: 0.70."
+    cases = [("utah-sock", 0, (0, 0, 0)), ("utah-cage", 0, (0, 0, 0)), ("utah-cage", 0, (0, 0, -20))]
+    cases += [("utah-paced", k, error) for k, error in enumerate([(15, 0, 0), (0, -15, 0), (0, 0, -20), (0, 0, 0)])]
+    for name, beat, error in cases:
+        given = replace(tank(name).moved(np.array(error)), beats=[tank(name).beats[beat]])
+        found = position.heart_shift(lambda d, given=given: given.moved(d).transfer, given.beats[0][0], given.heart)
+        yield (
+            f"{name:10} misplaced by {error!s:12} best shift {found.shift.round().astype(int)!s:14} "
+            f"evidence {found.gain:3.0f} ({'taken' if found.supported else 'not taken'}): "
+            f"maps {given.correlations()[0]:.3f} before it, {given.moved(found.shift).correlations()[0]:.3f} after"
+        )
+
+
+def paced_errors(times: Array, number: int) -> tuple[float, float]:
+    """Return an activation map's correlation with a paced beat's, and its site's error."""
+    truth, heart = paced_truth(number), tank("utah-paced").heart
+    error = metrics.site_error(solvers.earliest_site(times, heart), heart.vertices[truth["pacing_vertex"]])
+    return metrics.correlation(times, truth["activation_ms"]), error
+
+
 def timing_methods() -> Iterator[str]:
     yield "utah-paced, medians of five beats. Targets for the first: correlation 0.95, site error 7 mm."
     paced = tank("utah-paced")
     maps = [solvers.reconstruct_potentials(paced.transfer, b, paced.heart).potentials for b, _ in paced.beats]
     for method in timing.METHODS:
-        rows = []
-        for number, found in enumerate(maps, 1):
-            truth, times = (
-                paced_truth(number),
-                solvers.activation_times(found, paced.heart, sample_rate=1000, method=method),
-            )
-            site = solvers.earliest_site(times, paced.heart)
-            error = metrics.site_error(site, paced.heart.vertices[truth["pacing_vertex"]])
-            rows.append((metrics.correlation(times, truth["activation_ms"]), error))
+        timed = (solvers.activation_times(found, paced.heart, sample_rate=1000, method=method) for found in maps)
+        rows = [paced_errors(times, number) for number, times in enumerate(timed, 1)]
         (r, error), worst = np.median(rows, axis=0), np.max(rows, axis=0)[1]
         yield f"{method:10} correlation {r:.3f}, site error {error:.1f} mm (worst {worst:.1f})"
 
@@ -173,6 +214,21 @@ def ecgsim() -> Iterator[str]:
     ends = [("the result", found.residual, found.activation)]
     for name, residual, times in ends + [(f"from {s.name}", s.residual, s.activation) for s in found.starts]:
         yield f"{name:42} residual {residual:.3f}, correlation with user.dep {metrics.correlation(times, model):.2f}"
+    for upstroke in (8, 12, 20, 24, 32):
+        other = solvers.reconstruct_activation(transfer, signals, ventricles, sample_rate=1000, upstroke=upstroke)
+        r = metrics.correlation(other.activation, model)
+        yield f"{f'an upstroke of {upstroke} ms':42} residual {other.residual:.3f}, correlation with user.dep {r:.2f}"
+    yield "The other methods that need only a matrix (the leads' places are unknown), timed by the steepest upstroke."
+    qrs = signals[:, : round(found.window[1]) + 1]
+    for method in ("tikhonov", "tsvd", "greensite", "greensite-tsvd", "tv", "on-off"):
+        if method == "on-off":
+            binary = solvers.reconstruct_on_off(transfer, qrs)
+            residual, sources = binary.residual, binary.active
+        else:
+            smooth = solvers.reconstruct_potentials(transfer, qrs, ventricles, method=method)
+            residual, sources = smooth.residual, smooth.potentials
+        r = metrics.correlation(solvers.activation_times(-1.0 * sources, sample_rate=1000), model)
+        yield f"{method:42} residual {residual:.3f}, correlation with user.dep {r:.2f}"
 
 
 def walker() -> Iterator[str]:
@@ -291,7 +347,9 @@ def speed() -> Iterator[str]:
 
 PARTS = {
     "potentials": potential_methods,
+    "position": heart_position,
     "timing": timing_methods,
+    "sources": source_methods,
     "imaging": imaging,
     "ecgsim": ecgsim,
     "walker": walker,
@@ -305,7 +363,7 @@ if __name__ == "__main__":
         if part not in PARTS:
             sys.exit(f"There is no part called {part}. Choose from {', '.join(PARTS)}.")
         print(f"\n== {part}")
-        if part in ("potentials", "timing", "ecgsim", "walker") and not DATA.is_dir():
+        if part not in ("imaging", "on-off", "berry", "speed") and not DATA.is_dir():
             print("Skipped: there is no reference data. Set ECGI_STUDIO_DATA to its folder.")
             continue
         for line in PARTS[part]():

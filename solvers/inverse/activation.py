@@ -22,11 +22,12 @@ from solvers.metrics import correlation
 STARTS = ("auto", "critical", "focus", "foci")
 _MOST_FOCI, _FAST_LINING, _MOST_SAMPLES = 6, 2.5, 250
 _SMOOTHING, _POOR_FIT = 0.03, 0.3
+_SHORTEST_UPSTROKE, _FRONT_SPEED = 8.0, 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where one first guess led."""
+    """Where one first guess led. Only the chosen one is refined to the end."""
 
     name: str
     activation: Array
@@ -102,7 +103,7 @@ def reconstruct_activation(
     sample_rate: float,
     start: str | ArrayLike = "auto",
     amplitude: float = 100.0,
-    upstroke: float = 8.0,
+    upstroke: float | None = None,
     regularisation: float | None = None,
     window: tuple[float, float] | None = None,
     exclude: Iterable[int] = (),
@@ -110,9 +111,13 @@ def reconstruct_activation(
     """Return the activation times that best explain a QRS, through a transmembrane transfer.
 
     `start` is "critical" (points), "focus", "foci", "auto" (all of these, and the best kept), or a map
-    in ms. `amplitude` (mV) and `upstroke` (ms) shape each vertex's step. `regularisation` weighs the
-    map's surface Laplacian, and has no unit. `window`, in ms, is the QRS; by default it is found.
+    in ms. `amplitude` (mV) and `upstroke` (ms) shape each vertex's step; by default that lasts as long
+    as a front at 1 mm/ms takes to cross an edge, and at least 8 ms. `regularisation` weighs the map's
+    surface Laplacian, and has no unit. `window`, in ms, is the QRS; by default it is found.
     """
+    if upstroke is None:
+        # A vertex stands for a patch, so on a coarse mesh a brief step makes the QRS jagged and the fit stick.
+        upstroke = max(_SHORTEST_UPSTROKE, float(surface.edge_lengths.mean()) / _FRONT_SPEED)
     smoothing = _SMOOTHING if regularisation is None else regularisation
     for what, value in (
         ("sample rate", sample_rate),

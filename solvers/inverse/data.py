@@ -30,7 +30,10 @@ class Data:
 
     def refitted(self, sources: Array) -> Array:
         """Return what sources give at every lead, against the signals' own reference."""
-        model = self.given_transfer @ sources
+        return self.referenced(self.given_transfer @ sources)
+
+    def referenced(self, model: Array) -> Array:
+        """Return a model's signals at every lead against the signals' own reference."""
         return model + (self.given_signals - model)[self.good].mean(axis=0) if self.averaged else model
 
     def misfit(self, refitted: Array) -> float:

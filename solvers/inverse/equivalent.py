@@ -13,7 +13,7 @@ from segmentation.geometry.orientation import oriented
 from segmentation.geometry.queries import contains
 from segmentation.geometry.surface import Surface
 from solvers.conductor import Conductor
-from solvers.inverse.data import prepared
+from solvers.inverse.data import Data, prepared
 from solvers.primaries import DipoleCloud
 from solvers.sources.generators import multipole_cloud
 from solvers.transfers import primary_transfer, source_independent_coefficients
@@ -153,7 +153,24 @@ def fit_moving_dipole(
         better = contains(within, trial) & (np.sum(after**2, axis=1) < np.sum(misfit**2, axis=1))
         positions[better], misfit[better] = trial[better], after[better]
         reach[~better] /= 3
-    moments = fitted(positions)[0]
+    return _dipoles_fit(data, points, positions, fitted(positions)[0])
+
+
+def fit_of_dipoles(
+    conductor: Conductor,
+    electrodes: ArrayLike,
+    signals: ArrayLike,
+    positions: Array,
+    moments: Array,
+    *,
+    exclude: Iterable[int] = (),
+) -> GeneratorFit:
+    """Return how well given dipoles, one a sample, give the signals."""
+    points, coefficients = source_independent_coefficients(conductor, electrodes)
+    return _dipoles_fit(prepared(coefficients, signals, None, exclude), points, positions, moments)
+
+
+def _dipoles_fit(data: Data, points: Array, positions: Array, moments: Array) -> GeneratorFit:
     refitted = data.refitted(
         np.einsum("pts,ts->pt", DipoleCloud.unit(positions).field(points).reshape(len(points), -1, 3), moments)
     )

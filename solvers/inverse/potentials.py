@@ -18,6 +18,7 @@ from solvers.inverse.variation import total_variation
 
 METHODS = ("tikhonov", "tsvd", "greensite", "greensite-tsvd", "mfs", "tv")
 _MOST_COURSES = 40
+_FAR_BELOW_CORNER, _EXCESS_NOISE = 10, 1.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -140,12 +141,14 @@ class PotentialProblem:
             lambdas = self._chosen(rule, per_instant or self._courses is not None, noise, truth, notes)
         if self._method == "tv" and self._surface is not None:
             x = total_variation(data.transfer, data.signals, self._surface, lambda b: self._filtered(b, lambdas))
+            x = self._levelled(x)
+            refitted = data.refitted(x)
         else:
-            x = self._filtered(self._columns, lambdas)
-        x = x if self._courses is None else x @ self._courses
-        if self._floating:
-            x -= data.given_transfer[data.good].mean(axis=0) @ x
-        refitted = data.refitted(x)
+            singular, (on_heart, at_leads) = self.singular_values, self._basis
+            gains = (rules.filter_factors(singular, lambdas, self._truncated) / singular).T
+            amounts = np.vstack([gains * self._coefficients, self._system.free_torso.T @ self._columns])
+            amounts = amounts if self._courses is None else amounts @ self._courses
+            x, refitted = on_heart @ amounts, data.referenced(at_leads @ amounts)
         return PotentialReconstruction(
             potentials=x[:, 0] if self._single else x,
             regularisation=float(lambdas[0]) if len(lambdas) == 1 else lambdas,
@@ -156,45 +159,32 @@ class PotentialProblem:
             notes=tuple(notes),
         )
 
+    @cached_property
+    def _basis(self) -> tuple[Array, Array]:
+        """Every pattern on the heart, and what it gives at all leads."""
+        patterns = self._levelled(np.hstack([self._system.heart, self._system.free_heart]))
+        return patterns, self._data.given_transfer @ patterns
+
+    def _levelled(self, x: Array) -> Array:
+        return x - self._data.given_transfer[self._data.good].mean(axis=0) @ x if self._floating else x
+
     def _filtered(self, signals: Array, lambdas: Array) -> Array:
         return self._system.solve(signals, rules.filter_factors(self.singular_values, lambdas, self._truncated).T)
 
     def _chosen(
         self, rule: str, separately: bool, noise: float | None, truth: ArrayLike | None, notes: list[str]
     ) -> Array:
-        leads = len(self._columns) - self._data.averaged - self._system.free_torso.shape[1]
         grid = self.curve.regularisation
         if rule == "optimum":
             errors = self._errors(truth)
             lambdas = grid[np.atleast_1d((errors if separately else errors.sum(axis=1)).argmin(axis=0))]
             notes.append("λ was chosen with the truth in hand. No real reconstruction can do that.")
         else:
-            power, beyond = self._coefficients**2, self._beyond
-            allowed = 0.0
-            if rule == "discrepancy":
-                if noise is None:
-                    noise = noise_level(self._data.signals)
-                    notes.append(
-                        f"The noise was estimated as {1000 * noise:.2g} µV, which leaves out the model's error and "
-                        "any noise that is not white. If that is too low, the maps are noise: give the level."
-                    )
-                else:
-                    require_positive("The noise", noise)
-                allowed = leads * noise**2
-            if not separately:
-                power, beyond, allowed = (
-                    power.sum(axis=1, keepdims=True),
-                    beyond.sum(keepdims=True),
-                    allowed * len(beyond),
-                )
-            lambdas, found = rules.choose(rule, self.singular_values, power, beyond, leads, self._truncated, allowed)
+            noise = self._noise(noise, notes) if rule == "discrepancy" else 0.0
+            lambdas, found = self._by_rule(rule, separately, noise)
             if self._courses is not None:
                 # No weaker time course can bear less smoothing than the whole beat.
-                whole = (power.sum(axis=1, keepdims=True), beyond.sum(keepdims=True))
-                total = allowed * self._courses.shape[1]
-                lambdas = np.maximum(
-                    lambdas, rules.choose(rule, self.singular_values, *whole, leads, self._truncated, total)[0]
-                )
+                lambdas = np.maximum(lambdas, self._by_rule(rule, False, noise)[0])
             if not found.all():
                 where = f" for {np.count_nonzero(~found)} of {len(found)} maps" if separately else ""
                 what = "The L-curve has no corner" if rule == "lcurve" else f"The {rule} rule found no λ"
@@ -203,7 +193,39 @@ class PotentialProblem:
                 )
         if np.isin(lambdas, grid[[0, -1]]).any():
             notes.append(f"The {rule} rule ended at the edge of its range of λ. Try another rule.")
+        (corner,), (cornered,) = self._by_rule("lcurve", False, 0.0)
+        if rule != "optimum" and cornered and corner > _FAR_BELOW_CORNER * np.median(lambdas):
+            notes.append(
+                f"λ lies far below the L-curve's corner at {corner:.3g}, so the maps may be mostly noise. "
+                "Compare them with the L-curve rule's."
+            )
         return lambdas
+
+    def _by_rule(self, rule: str, separately: bool, noise: float) -> tuple[Array, Array]:
+        leads = len(self._columns) - self._data.averaged - self._system.free_torso.shape[1]
+        power, beyond, allowed = self._coefficients**2, self._beyond, leads * noise**2
+        if not separately:
+            power, beyond = power.sum(axis=1, keepdims=True), beyond.sum(keepdims=True)
+            allowed *= self._data.signals.shape[1]
+        return rules.choose(rule, self.singular_values, power, beyond, leads, self._truncated, allowed)
+
+    def _noise(self, given: float | None, notes: list[str]) -> float:
+        """Return the noise for the discrepancy rule; zero, which no λ meets, if it cannot be estimated."""
+        if given is not None:
+            require_positive("The noise", given)
+            return given
+        signals, singular = self._data.signals, self.singular_values
+        noise = noise_level(signals)
+        # No heart can drive the faintest patterns, so they hold only noise and the model's error.
+        faint = self._system.torso[:, singular < 1e-4 * singular[0]].T @ signals
+        if faint.size and np.sqrt(np.mean(faint**2)) > _EXCESS_NOISE * noise:
+            notes.append(
+                f"The signals hold more error than their white noise of {1000 * noise:.2g} µV, so its level "
+                "cannot be estimated. Give it, the model's error included."
+            )
+            return 0.0
+        notes.append(f"The noise was estimated as {1000 * noise:.2g} µV. If that is too low, give the level.")
+        return noise
 
     def _errors(self, truth: ArrayLike | None) -> Array:
         """Return the squared errors, (λ, columns), apart from a constant on the heart."""

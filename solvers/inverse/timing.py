@@ -54,17 +54,18 @@ def activation_times(
     steepness = faces_to_vertices(surface) @ np.linalg.norm(
         (gradient(surface) @ np.asarray(potentials)).reshape(-1, 3, falls.shape[1]), axis=1
     )
-    times = _peak(falls * steepness)
+    scores = falls * steepness
+    times = _peak(scores)
     if method == "delays":
-        times = _fitted_to_delays(surface, falls, times)
+        times = _fitted_to_delays(surface, scores, times)
     else:
         times = smoothed(surface, times, 0.06 * np.sqrt(surface.face_areas.sum()))
     return times * 1000 / sample_rate
 
 
-def _fitted_to_delays(surface: Surface, falls: Array, times: Array) -> Array:
-    edges, count = surface.edges, falls.shape[1]
-    spectra = np.fft.rfft(falls**2, 2 * count)
+def _fitted_to_delays(surface: Surface, scores: Array, times: Array) -> Array:
+    edges, count = surface.edges, scores.shape[1]
+    spectra = np.fft.rfft(scores, 2 * count)
     matches = np.roll(np.fft.irfft(spectra[edges[:, 1]] * spectra[edges[:, 0]].conj()), count, axis=1)
     difference = sparse.csr_array(
         (np.tile([-1.0, 1.0], len(edges)), edges.ravel(), np.arange(0, edges.size + 1, 2)), (len(edges), len(times))

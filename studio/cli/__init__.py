@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from studio.cli import files, session, solve
+from studio.cli import files, inverse, session, solve
 
 app = typer.Typer(
     help="From a chest scan to a map of the heart's electrical activity. With no command, the window opens.",
@@ -21,7 +21,7 @@ COMMANDS = {
     "segment": solve.segment,
     "check": files.check,
     "simulate": solve.simulate,
-    "inverse": solve.inverse,
+    "inverse": inverse.inverse,
     "export": files.export,
 }
 for _name, _command in COMMANDS.items():

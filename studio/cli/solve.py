@@ -1,11 +1,11 @@
-"""Commands that run the chain: demo, segment, simulate and inverse."""
+"""Commands that run the chain: demo, segment and simulate."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from studio.cli.terminal import Axes, LengthUnit, Out, SampleRate, SignalUnit, Spacing, concerning, progress, tell
+from studio.cli.terminal import LengthUnit, Out, Spacing, concerning, progress, tell
 
 if TYPE_CHECKING:
     from studio.study.results import Result
@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 Triple = tuple[float, float, float]
 
 
-def _finish(study: "Study", result: "Result", out: Path) -> None:
+def finish(study: "Study", result: "Result", out: Path) -> None:
+    """Write a result's arrays, study and report, and print its figures."""
     from studio.formats import numpy_files
     from studio.views.export import variables_of
     from studio.views.report import write_report
@@ -43,7 +44,7 @@ def demo(out: Out = Path("ecgi-demo")) -> None:
         )
         study.simulate()
         result = study.reconstruct()
-    _finish(study, result, out)
+    finish(study, result, out)
 
 
 def segment(
@@ -146,106 +147,4 @@ def simulate(
     assert result.signals is not None and result.electrodes is not None
     formats.write_recording(out / "signals.csv", Recording(result.signals, result.sample_rate, result.electrodes.names))
     formats.write_electrodes(out / "electrodes.csv", result.electrodes)
-    _finish(study, result, out)
-
-
-def inverse(
-    torso: Annotated[str, Option(help="The skin's closed surface.")],
-    heart: Annotated[str, Option(help="The heart's closed surface; for activation imaging, the ventricles.")],
-    electrodes: Annotated[str, Option(help="The electrodes' positions.")],
-    signals: Annotated[str, Option(help="The recording.")],
-    out: Out,
-    channels: Annotated[str | None, Option(help="Each electrode's channel, from 1, such as 1-192.")] = None,
-    sample_rate: SampleRate = None,
-    method: Annotated[
-        str,
-        Option(
-            help="tikhonov, tsvd, greensite, greensite-tsvd, mfs, tv, activation, on-off, dipole, gabor-nelson or "
-            "multipole."
-        ),
-    ] = "tikhonov",
-    order: Annotated[int, Option(help="What is kept small: 0 the potential, 1 its gradient, 2 its Laplacian.")] = 1,
-    rule: Annotated[
-        str,
-        Option(help="lcurve, creso, zero-crossing, gcv, robust-gcv, discrepancy, fixed, or optimum (needs --truth)."),
-    ] = "lcurve",
-    regularisation: Annotated[float | None, Option(help="A fixed λ.")] = None,
-    per_instant: Annotated[bool, Option("--per-instant", help="Choose λ for each sample.")] = False,
-    noise: Annotated[float | None, Option(help="The noise in mV, for discrepancy and on-off.")] = None,
-    timing: Annotated[str, Option(help="Activation times by gradient, slope or delays.")] = "gradient",
-    start: Annotated[str, Option(help="Activation imaging's start: auto, critical, focus or foci.")] = "auto",
-    window: Annotated[tuple[float, float] | None, Option(help="The first and last time to use, in ms.")] = None,
-    bad: Annotated[str | None, Option(help="Channels to leave out, such as 7,31-33.")] = None,
-    average: Annotated[
-        bool, Option("--average", help="Remove the baseline, find bad leads, and average the beats first.")
-    ] = False,
-    mains: Annotated[float | None, Option(help="Remove hum at this frequency in Hz.")] = None,
-    lung: Annotated[list[str] | None, Option(help="A lung's surface; may be given again.")] = None,
-    truth: Annotated[
-        str | None, Option(help="Potentials measured at the heart's vertices: a file, or channels of the recording.")
-    ] = None,
-    spread: Annotated[bool, Option("--spread", help="Also map the spread under noise and a moved heart.")] = False,
-    length_unit: LengthUnit = None,
-    axes: Axes = None,
-    signal_unit: SignalUnit = None,
-) -> None:
-    """Reconstruct the heart's potentials and activation from a recording."""
-    import re
-    from dataclasses import replace
-
-    from devices.electrodes.electrodes import parse_channels
-    from studio import formats
-    from studio.study import inverse as inverses
-    from studio.study import measured
-    from studio.study.contents import Contents
-    from studio.study.settings import InverseSettings, Processing
-    from studio.study.study import Study
-
-    settings = InverseSettings(
-        method=method,
-        order=order,
-        rule=rule,
-        regularisation=regularisation,
-        per_instant=per_instant,
-        noise=noise,
-        timing=timing,
-        start=start,
-        window=window,
-    )
-    files = {"torso": torso, "ventricles" if method == "activation" else "heart": heart} | {
-        f"lung_{k}": file for k, file in enumerate(lung or (), 1)
-    }
-    surfaces = {name: formats.read_surface(file, length_unit=length_unit, axes=axes) for name, file in files.items()}
-    leads = formats.read_electrodes(electrodes, length_unit=length_unit, axes=axes)
-    recording = formats.read_recording(signals, sample_rate=sample_rate, signal_unit=signal_unit, leads=len(leads))
-    processing = Processing(
-        baseline=average, detect=average, average=average, mains=mains, rejected=parse_channels(bad) if bad else ()
-    )
-    with progress():
-        with concerning(electrodes, signals):
-            leads = replace(leads, channels=parse_channels(channels)) if channels else leads
-            study = Study(
-                Contents(
-                    title=Path(signals).name,
-                    surfaces=surfaces,
-                    electrodes=leads,
-                    recording=recording,
-                    processing=processing,
-                    inverse=settings,
-                )
-            )
-            measured.measured(study.contents)
-        with concerning(*files.values()):
-            study.conductor  # noqa: B018 - so that a defect is blamed on the meshes
-        if truth is not None:
-            known = (
-                parse_channels(truth)
-                if re.fullmatch(r"[-0-9, ]+", truth)
-                else formats.read_recording(
-                    truth, signal_unit=signal_unit, leads=len(surfaces.get("heart", surfaces["torso"]).vertices)
-                )
-            )
-            study.edit(**measured.with_truth(study.contents, known))
-        study.edit(**(inverses.with_spread if spread else inverses.reconstructed)(study.contents))
-    assert study.contents.reconstruction is not None
-    _finish(study, study.contents.reconstruction, out)
+    finish(study, result, out)

@@ -10,9 +10,10 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, place
 from segmentation.core.progress import report
 from segmentation.geometry.orientation import oriented
+from segmentation.geometry.queries import contains
 from segmentation.geometry.surface import Surface
 from solvers import metrics, transfers
-from solvers.inverse import equivalent, potentials, timing, trust
+from solvers.inverse import equivalent, position, potentials, timing, trust
 from solvers.inverse.activation import reconstruct_activation
 from solvers.inverse.on_off import reconstruct_on_off
 from solvers.inverse.potentials import PotentialProblem
@@ -26,6 +27,7 @@ from studio.study.results import ACTIVATION, HEART, INTERVAL, RECOVERY, TORSO, M
 
 Parts = dict[str, Any]
 _NOT_ON_OFF = "One level for one interval fits these signals badly. Choose a time window around the QRS."
+_LOCATED = "The heart was moved to where the signals are likeliest, and all positions with it. Check it against a scan."
 
 
 @by_content(2)
@@ -161,13 +163,22 @@ def _gabor_nelson(case: Case, centre: Array) -> tuple[Array, Array]:
     return places, moments
 
 
+def _uniform_fit(case: Case, places: Array, moments: Array, centre: Array) -> equivalent.GeneratorFit:
+    """Return what the dipoles give in a uniform torso. One that fell outside it is taken at the centre."""
+    torso = case.model.surface("torso")
+    uniform = conductor_of(replace(case.model, surfaces={"torso": torso}))
+    inside = np.where(contains(torso, places)[:, None], places, centre)
+    return equivalent.fit_of_dipoles(uniform, case.electrodes, case.signals, inside, moments, exclude=case.bad)
+
+
 def _generator(case: Case) -> Parts:
     model, conductor = case.model, conductor_of(case.model)
     heart = model.surfaces.get("heart") or model.surface("ventricles")
     peak = int(case.signals[case.good].std(axis=0).argmax())
     if model.inverse.method == "gabor-nelson":
         places, moments = _gabor_nelson(case, heart.centre)
-        parts: Parts = {"notes": ("Gabor-Nelson takes the torso as uniform, and needs electrodes all over it.",)}
+        note = "Gabor-Nelson takes the torso as uniform, and needs electrodes all over it."
+        parts: Parts = {"fit": _uniform_fit(case, places, moments, heart.centre), "notes": (note,)}
     elif model.inverse.method == "dipole":
         found = equivalent.fit_moving_dipole(conductor, case.electrodes, case.signals, within=heart, exclude=case.bad)
         places, moments, parts = found.positions, found.moments, {"fit": found}
@@ -224,8 +235,8 @@ def reconstructed(contents: Contents) -> Change:
     )
     for name in (name for name in (HEART, ACTIVATION) if name in truths):
         figures |= {
-            f"{name}: {what if what.startswith('RMS') else what.lower()}": value
-            for what, value in list(compare(result, result.truth(), name)[2].items())[:2]
+            f"{name}: {' '.join(word if word.isupper() else word.lower() for word in what.split())}": value
+            for what, value in compare(result, result.truth(), name)[2].items()
         }
     if ACTIVATION in truths:
         true_site = timing.earliest_site(truths[ACTIVATION].values, truths[ACTIVATION].surface)
@@ -233,11 +244,59 @@ def reconstructed(contents: Contents) -> Change:
     return change | {"reconstruction": replace(result, figures=figures)}
 
 
+def _current(contents: Contents) -> tuple[Change, Result, Case]:
+    """Return the reconstruction to add to, solving only if it is missing or stale."""
+    change = {} if contents.status("reconstruction") == "done" else reconstructed(contents)
+    contents = contents.changed(change)
+    assert contents.reconstruction is not None
+    return change, contents.reconstruction, case_of(contents)
+
+
+def _moved(contents: Contents, shift: Array) -> Contents:
+    """The organs move as one, as they do in breathing, so that none comes to cross another."""
+    surfaces = contents.surfaces.items()
+    return replace(
+        contents,
+        surfaces={name: s if name == "torso" else Surface(s.vertices + shift, s.faces) for name, s in surfaces},
+    )
+
+
+def with_heart_located(contents: Contents) -> Change:
+    """Move the organs to where the recording is likeliest, if it clearly says so, and reconstruct there."""
+    if not contents.inverts_recording:
+        raise InputError("A simulation's heart is already where its signals came from. Open a recording to locate it.")
+    case = case_of(contents)
+    found = position.heart_shift(
+        lambda shift: _transfer(replace(case, model=_moved(case.model, shift))),
+        case.signals,
+        case.model.surface("heart"),
+        exclude=case.bad,
+    )
+    change: Change = {}
+    if found.supported:
+        change["surfaces"] = _moved(contents, found.shift).surfaces
+        if contents.truth is not None:
+            maps = {
+                name: replace(known, surface=Surface(known.surface.vertices + found.shift, known.surface.faces))
+                for name, known in contents.truth.maps.items()
+            }
+            change["truth"] = replace(contents.truth, maps=maps)
+    change |= reconstructed(contents.changed(change))
+    result = change["reconstruction"]
+    figures = {
+        "Heart moved by": place(found.shift) if found.supported else "nothing: no other place is clearly likelier",
+        "Evidence for a move": f"{found.gain:.0f}, with {found.needed:.0f} needed",
+    }
+    notes = result.notes + (_LOCATED,) * found.supported
+    return change | {"reconstruction": replace(result, figures={**result.figures, **figures}, notes=notes)}
+
+
 def with_resolution(contents: Contents) -> Change:
     """Add to the reconstruction how blurred each vertex is, and how much noise is amplified."""
     if contents.inverse.method not in potentials.METHODS:
         raise InputError("A resolution map needs a method that reconstructs potentials. Choose one, such as Tikhonov.")
-    result, case = reconstructed(contents)["reconstruction"], case_of(contents)
+    _, result, case = _current(contents)
+    assert result.regularisation is not None
     operator, heart = problem_of(case).operator(result.regularisation), case.model.surface("heart")
     result = result.with_map("Resolution", Map(heart, trust.resolution(operator, _transfer(case), heart), "mm"))
     gain = np.sqrt(np.sum(operator**2) / len(operator))
@@ -246,8 +305,7 @@ def with_resolution(contents: Contents) -> Change:
 
 def with_pattern(contents: Contents, number: int) -> Change:
     """Add a singular pattern, from 1, on the heart and on the torso."""
-    change = reconstructed(contents)
-    result, case = change["reconstruction"], case_of(contents.changed(change))
+    change, result, case = _current(contents)
     problem, torso = problem_of(case), case.model.surface("torso")
     if not 1 <= number <= len(problem.singular_values):
         raise InputError(f"There is no pattern {number}. Give 1 to {len(problem.singular_values)}.")
@@ -268,18 +326,12 @@ def with_pattern(contents: Contents, number: int) -> Change:
 
 def with_spread(contents: Contents, noise: float = 0.02, displacement: float = 5.0, trials: int = 12) -> Change:
     """Add each vertex's spread under noise and a moved heart, and the region around the earliest site."""
-    change = reconstructed(contents)
-    result, case = change["reconstruction"], case_of(contents.changed(change))
+    change, result, case = _current(contents)
     if ACTIVATION not in result.maps:
         raise InputError("The spread is that of the activation map. Choose a method that gives one.")
 
     def trial(signals: Array, shift: Array) -> Array:
-        # The organs move as one, as they do in breathing, so that none comes to cross another.
-        moved = {
-            name: s if name == "torso" else Surface(s.vertices + shift, s.faces)
-            for name, s in case.model.surfaces.items()
-        }
-        parts = _solved(replace(case, model=replace(case.model, surfaces=moved), signals=signals))
+        parts = _solved(replace(case, model=_moved(case.model, shift), signals=signals))
         return parts["maps"][ACTIVATION].values
 
     surface = result.maps[ACTIVATION].surface

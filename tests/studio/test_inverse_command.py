@@ -10,7 +10,7 @@ from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
 from segmentation.core.errors import InputError
 from segmentation.geometry.shapes import sphere
-from segmentation.geometry.surface import flipped
+from segmentation.geometry.surface import Surface, flipped
 from solvers import metrics
 from solvers.inverse.potentials import METHODS
 from studio import Study, formats
@@ -100,7 +100,9 @@ def test_on_off_does_not_depend_on_the_hearts_winding(wave):
 
 @pytest.mark.parametrize("method", ["dipole", "gabor-nelson", "multipole"])
 def test_each_generator_has_the_moment_of_a_hemisphere_when_the_wave_is_half_way(wave, method):
-    vector = solved(wave, method=method).vector
+    result = solved(wave, method=method)
+    vector = result.vector
+    assert metrics.relative_rms(result.refitted, result.signals) < 0.25
     assert metrics.relative_rms(vector[:, 46], -0.08 * 100 * np.pi * 40**2 * AXIS) < 0.15
     assert np.abs(vector[:, 0]).max() < 1e-6
 
@@ -115,6 +117,18 @@ def test_trust_maps_are_added_to_the_result(wave):
         inverse.with_pattern(wave, 0)
     with pytest.raises(InputError, match="potentials"):
         inverse.with_resolution(replace(wave, inverse=replace(wave.inverse, method="dipole")))
+
+
+def test_a_misplaced_heart_is_moved_back_and_a_true_one_left(wave):
+    heart = wave.surface("heart")
+    wrong = replace(wave, surfaces={"torso": wave.surface("torso"), "heart": Surface(heart.vertices + 12, heart.faces)})
+    change = inverse.with_heart_located(wrong)
+    assert np.linalg.norm(change["surfaces"]["heart"].centre) < 8
+    assert change["surfaces"]["torso"] is wave.surface("torso")
+    assert wrong.changed(change).status("reconstruction") == "done"
+    assert "surfaces" not in inverse.with_heart_located(wave)
+    with pytest.raises(InputError, match="recording"):
+        inverse.with_heart_located(replace(wave, recording=None))
 
 
 def test_a_simulation_is_inverted_on_other_meshes_with_noise(wave):
@@ -149,12 +163,13 @@ def command(wave, tmp_path, cli):
 def test_command_names_bad_and_nan_leads_and_leaves_them_out(wave, command, tmp_path):
     signals = wave.recording.signals.copy()
     signals[4, 20], signals[8], signals[11] = np.nan, 0, 20 * signals[90]
-    code, out, errors = command(signals, "--bad", "12")
+    code, out, errors = command(signals, "--bad", "12", "--resolution", "--pattern", 2, "--spread")
     assert code == 0
     for words in ("channel 5, has NaN", "channel 9, flat", "channel 12, rejected"):
         assert words in out + errors
         assert words in (tmp_path / "report.html").read_text(encoding="utf-8")
     found = np.load(tmp_path / "result.npz")
+    assert {"resolution", "heart_pattern", "spread"} < set(found)
     assert metrics.map_correlation(found["potentials"], wave.truth.maps[HEART].values, wave.recording.signals) > 0.85
 
 
@@ -162,6 +177,37 @@ def test_command_asks_for_the_mapping(wave, command):
     code, _, errors = command(np.vstack([wave.recording.signals] * 2))
     assert code == 2
     assert all(words in errors for words in ("beat.npy", "162 electrodes", "324 channels", "--channels"))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (("--method", "magic"), "tikhonov"),
+        (("--rule", "fixed"), "--regularisation"),
+        (("--rule", "optimum"), "--truth"),
+        (("--method", "activation", "--locate-heart"), "another --method"),
+        (("--bad", "163"), "162 channels"),
+        (("--channels", "1-100"), "162 electrodes"),
+        (("--window", 200, 300), "0 to 99 ms"),
+        (("--truth", "1-5"), "162 vertices"),
+        (("--signals", "absent.mat"), "absent.mat"),
+    ],
+)
+def test_command_refuses_bad_options_with_one_message(wave, command, tmp_path, options, words):
+    code, out, errors = command(wave.recording.signals, *options)
+    assert (code, out, errors.count("\n")) == (2, "", 1)
+    assert words in errors
+    assert not (tmp_path / "result.npz").exists()
+
+
+@pytest.mark.parametrize(("shift", "missing", "words"), [(0, 1, "open"), (70, 0, "crosses"), (300, 0, "outside")])
+def test_command_names_a_defective_heart(wave, command, tmp_path, shift, missing, words):
+    heart, path = wave.surface("heart"), tmp_path / "defective.ply"
+    formats.write_surface(path, Surface(heart.vertices + np.array([shift, 0, 0]), heart.faces[missing:]))
+    code, _, errors = command(wave.recording.signals, "--heart", path)
+    assert (code, errors.count("\n")) == (2, 1)
+    assert words in errors
+    assert "defective.ply" in errors
 
 
 def test_command_reconstructs_the_measured_sock(data, cli, tmp_path):
@@ -173,6 +219,6 @@ def test_command_reconstructs_the_measured_sock(data, cli, tmp_path):
     )
     assert code == 0
     found, recorded = np.load(tmp_path / "result.npz"), formats.read_recording(folder / "cool1-atdr-run1.mat").signals
-    assert metrics.map_correlation(found["potentials"][:128], recorded[192:320], recorded[:192]) >= 0.60
+    assert metrics.map_correlation(found["potentials"], recorded[192:320], recorded[:192]) >= 0.60
     assert 0.1 < np.abs(found["potentials"]).max() < 100
     assert (found["activation"].shape, found["earliest_site"].shape) == (found["potentials"].shape[:1], (3,))

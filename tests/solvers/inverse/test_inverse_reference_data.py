@@ -5,7 +5,7 @@ import pytest
 
 import solvers
 from benchmarks import inverse as benchmark
-from solvers import metrics
+from solvers.inverse.position import heart_shift
 
 pytestmark = pytest.mark.usefixtures("data")
 
@@ -15,16 +15,28 @@ def test_default_maps_correlate_with_the_measured_ones(name, target):
     assert np.median(benchmark.tank(name).correlations()) >= target
 
 
+def test_locating_the_heart_improves_the_sock():
+    sock = benchmark.tank("utah-sock")
+    found = heart_shift(lambda shift: sock.moved(shift).transfer, sock.beats[0][0], sock.heart)
+    assert found.supported
+    assert sock.moved(found.shift).correlations()[0] >= 0.70
+
+
+def test_rules_that_take_the_models_error_for_signal_say_so():
+    sock, cage = benchmark.tank("utah-sock"), benchmark.tank("utah-cage")
+    noisy = solvers.reconstruct_potentials(sock.transfer, sock.beats[0][0], sock.heart, rule="gcv")
+    assert "mostly noise" in noisy.notes[-1]
+    unknown = solvers.reconstruct_potentials(cage.transfer, cage.beats[0][0], cage.heart, rule="discrepancy")
+    assert "cannot be estimated" in unknown.notes[0]
+    assert cage.correlations(rule="discrepancy")[0] > 0.9
+
+
 def test_paced_beats_are_timed_and_their_sites_found():
     paced, rows = benchmark.tank("utah-paced"), []
     for number, (signals, _) in enumerate(paced.beats, 1):
-        truth, found = (
-            benchmark.paced_truth(number),
-            solvers.reconstruct_potentials(paced.transfer, signals, paced.heart),
-        )
+        found = solvers.reconstruct_potentials(paced.transfer, signals, paced.heart)
         times = solvers.activation_times(found.potentials, paced.heart, sample_rate=1000)
-        site, paced_at = solvers.earliest_site(times, paced.heart), paced.heart.vertices[truth["pacing_vertex"]]
-        rows.append((metrics.correlation(times, truth["activation_ms"]), metrics.site_error(site, paced_at)))
+        rows.append(benchmark.paced_errors(times, number))
     correlation, error = np.median(rows, axis=0)
     assert correlation >= 0.95
     assert error <= 7

@@ -1,0 +1,141 @@
+"""The command that goes from a recording back to the heart."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from studio.cli.solve import finish
+from studio.cli.terminal import Axes, LengthUnit, Out, SampleRate, SignalUnit, concerning, progress
+
+
+def inverse(
+    torso: Annotated[str, Option(help="The skin's closed surface.")],
+    heart: Annotated[str, Option(help="The heart's closed surface; for activation imaging, the ventricles.")],
+    electrodes: Annotated[str, Option(help="The electrodes' positions.")],
+    signals: Annotated[str, Option(help="The recording.")],
+    out: Out,
+    channels: Annotated[str | None, Option(help="Each electrode's channel, from 1, such as 1-192.")] = None,
+    sample_rate: SampleRate = None,
+    method: Annotated[
+        str,
+        Option(
+            help="tikhonov, tsvd, greensite, greensite-tsvd, mfs, tv, activation, on-off, dipole, gabor-nelson or "
+            "multipole."
+        ),
+    ] = "tikhonov",
+    order: Annotated[int, Option(help="What is kept small: 0 the potential, 1 its gradient, 2 its Laplacian.")] = 1,
+    rule: Annotated[
+        str,
+        Option(help="lcurve, creso, zero-crossing, gcv, robust-gcv, discrepancy, fixed, or optimum (needs --truth)."),
+    ] = "lcurve",
+    regularisation: Annotated[float | None, Option(help="A fixed λ.")] = None,
+    per_instant: Annotated[bool, Option("--per-instant", help="Choose λ for each sample.")] = False,
+    noise: Annotated[float | None, Option(help="The noise in mV, for discrepancy and on-off.")] = None,
+    timing: Annotated[str, Option(help="Activation times by gradient, slope or delays.")] = "gradient",
+    start: Annotated[str, Option(help="Activation imaging's start: auto, critical, focus or foci.")] = "auto",
+    window: Annotated[tuple[float, float] | None, Option(help="The first and last time to use, in ms.")] = None,
+    bad: Annotated[str | None, Option(help="Channels to leave out, such as 7,31-33.")] = None,
+    average: Annotated[
+        bool, Option("--average", help="Remove the baseline, find bad leads, and average the beats first.")
+    ] = False,
+    mains: Annotated[float | None, Option(help="Remove hum at this frequency in Hz.")] = None,
+    lung: Annotated[list[str] | None, Option(help="A lung's surface; may be given again.")] = None,
+    truth: Annotated[
+        str | None, Option(help="Potentials measured at the heart's vertices: a file, or channels of the recording.")
+    ] = None,
+    locate_heart: Annotated[
+        bool, Option("--locate-heart", help="First move the heart, if the signals clearly put it elsewhere.")
+    ] = False,
+    resolution: Annotated[
+        bool, Option("--resolution", help="Also map the blur, and give the noise amplification.")
+    ] = False,
+    pattern: Annotated[int | None, Option(help="Also map this singular pattern, from 1, on heart and torso.")] = None,
+    spread: Annotated[bool, Option("--spread", help="Also map the spread under noise and a moved heart.")] = False,
+    length_unit: LengthUnit = None,
+    axes: Axes = None,
+    signal_unit: SignalUnit = None,
+) -> None:
+    """Reconstruct the heart's potentials and activation from a recording."""
+    import re
+    from dataclasses import replace
+
+    from devices.electrodes.electrodes import parse_channels
+    from segmentation.core.errors import InputError
+    from studio import formats
+    from studio.study import inverse as inverses
+    from studio.study import measured
+    from studio.study.contents import Contents
+    from studio.study.inverse_case import case_of
+    from studio.study.settings import InverseSettings, Processing
+    from studio.study.study import Study
+
+    settings = InverseSettings(
+        method=method,
+        order=order,
+        rule=rule,
+        regularisation=regularisation,
+        per_instant=per_instant,
+        noise=noise,
+        timing=timing,
+        start=start,
+        window=window,
+    )
+    if rule == "fixed" and regularisation is None:
+        raise InputError("--rule fixed needs a λ. Give it with --regularisation.")
+    if rule == "optimum" and truth is None:
+        raise InputError("--rule optimum needs the true potentials. Give them with --truth, or choose another rule.")
+    if method == "activation" and (truth is not None or locate_heart or pattern is not None):
+        raise InputError(
+            "--truth, --locate-heart and --pattern work on heart-surface potentials, which activation imaging "
+            "does not give. Leave them out, or choose another --method."
+        )
+    files = {"torso": torso, "ventricles" if method == "activation" else "heart": heart} | {
+        f"lung_{k}": file for k, file in enumerate(lung or (), 1)
+    }
+    surfaces = {name: formats.read_surface(file, length_unit=length_unit, axes=axes) for name, file in files.items()}
+    leads = formats.read_electrodes(electrodes, length_unit=length_unit, axes=axes)
+    recording = formats.read_recording(signals, sample_rate=sample_rate, signal_unit=signal_unit, leads=len(leads))
+    processing = Processing(
+        baseline=average, detect=average, average=average, mains=mains, rejected=parse_channels(bad) if bad else ()
+    )
+    if max(processing.rejected, default=0) > len(recording.signals):
+        raise InputError(
+            f"{signals} has {len(recording.signals)} channels, and --bad names {max(processing.rejected)}. "
+            "Check the list."
+        )
+    with progress():
+        with concerning(electrodes, signals):
+            leads = replace(leads, channels=parse_channels(channels)) if channels else leads
+            study = Study(
+                Contents(
+                    title=Path(signals).name,
+                    surfaces=surfaces,
+                    electrodes=leads,
+                    recording=recording,
+                    processing=processing,
+                    inverse=settings,
+                )
+            )
+            measured.measured(study.contents)
+        with concerning(*files.values()):
+            study.conductor  # noqa: B018 - so that a defect is blamed on the meshes
+        if truth is not None:
+            known = (
+                parse_channels(truth)
+                if re.fullmatch(r"[-0-9, ]+", truth)
+                else formats.read_recording(truth, signal_unit=signal_unit, leads=len(surfaces["heart"].vertices))
+            )
+            with concerning(signals if isinstance(known, tuple) else truth):
+                study.edit(**measured.with_truth(study.contents, known))
+        with concerning(electrodes, signals):
+            case_of(study.contents)
+        study.edit(**(inverses.with_heart_located if locate_heart else inverses.reconstructed)(study.contents))
+        if resolution:
+            study.edit(**inverses.with_resolution(study.contents))
+        if pattern is not None:
+            study.edit(**inverses.with_pattern(study.contents, pattern))
+        if spread:
+            study.edit(**inverses.with_spread(study.contents))
+    assert study.contents.reconstruction is not None
+    finish(study, study.contents.reconstruction, out)
