@@ -1,22 +1,20 @@
 """Place, move, import and wire the electrodes."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from devices.electrodes.electrodes import Electrodes, format_channels, parse_channels
-from devices.electrodes.layouts import slid
 from devices.electrodes.leads import LIMBS
-from segmentation.core.errors import InputError
-from segmentation.geometry.queries import project
 from studio import formats
 from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.panels.panel import Panel
 from studio.gui.session import Tool
-from studio.study import anatomy
-from studio.study.contents import Contents
+from studio.study import anatomy, placing
+from studio.study.contents import Change, Contents
 
 _LAYOUTS = {
     "12-lead": "12-lead ECG",
@@ -24,6 +22,12 @@ _LAYOUTS = {
     "vest": "Strip vest",
     "jacket": "Walker's jacket",
     "octahedral": "Octahedral (102)",
+}
+_SLIDES = {
+    "Up": ("10 mm up", 10.0, 0.0),
+    "Down": ("10 mm down", -10.0, 0.0),
+    "Right": ("5° to the patient's right", 0.0, -5.0),
+    "Left": ("5° to the patient's left", 0.0, 5.0),
 }
 _REACH = 12.0
 
@@ -89,15 +93,13 @@ class ElectrodesPanel(Panel):
             "Add or drag", "Click the skin to add an electrode; drag one to move it along the skin.", _Place(self)
         )
         self.tool("Remove", "Click an electrode to remove it.", _Place(self, removing=True), beside=True)
-        for k, (text, tip, move) in enumerate(
-            (
-                ("Up", "10 mm up", (10, 0)),
-                ("Down", "10 mm down", (-10, 0)),
-                ("Right", "5° to the patient's right", (0, -5)),
-                ("Left", "5° to the patient's left", (0, 5)),
-            )
-        ):
-            self.button(text, f"Slide all electrodes {tip}.", lambda move=move: self._slide(*move), beside=k > 0)  # type: ignore[misc]
+        self.choice("Slide", "Which electrodes the four buttons move.", {True: "the vest", False: "all electrodes"})
+        for k, (text, (tip, *move)) in enumerate(_SLIDES.items()):
+            self.button(text, f"Slide them {tip}.", partial(self._slide, *move), beside=k > 0)
+        self.heading("Digitised positions")
+        self.button("Register", "Turn and shift them as one, until they lie on the skin.", self._register)
+        self.button("Project", "Move each to the nearest point of the skin.", self._project, beside=True)
+        self.check("Allow scaling", "Let the registration change their size too, as for a generic torso.")
         self.heading("Wiring")
         self.entry("Channels", "Each electrode's channel in the recording, from 1.", "such as 1-192", self._channels)
         self.choice(
@@ -109,38 +111,26 @@ class ElectrodesPanel(Panel):
         self.note("Facts")
 
     def hint(self, contents: Contents) -> str:
-        return (
-            "Make the torso's surface first."
-            if "torso" not in contents.surfaces
-            else ""
-            if contents.electrodes
-            else "Tick the layouts that you want, and press Place."
-        )
+        if "torso" not in contents.surfaces:
+            return "Make the torso's surface first."
+        if contents.electrodes is None:
+            return "Tick the layouts that you want, and press Place."
+        astray = placing.skin_error(contents)[0] > placing.ASTRAY
+        return "The electrodes lie off the skin. If they were digitised, press Register." * astray
 
     def refresh(self, contents: Contents) -> None:
         electrodes, choices = contents.electrodes, {"auto": "automatic", "average": "average"}
         self["Channels"] = format_channels(electrodes.channels or ()) if electrodes else ""
-        self["Facts"] = ""
+        self["Facts"] = "" if electrodes is None else f"{len(electrodes)} electrodes."
         if electrodes is not None:
-            choices |= ({"wilson": "Wilson's terminal"} if electrodes.has(LIMBS) else {}) | {
-                name: f"lead {name}" for name in electrodes.names
-            }
-            gaps = (
-                project(contents.surfaces["torso"], electrodes.positions).distances
-                if "torso" in contents.surfaces
-                else None
-            )
-            self["Facts"] = f"{len(electrodes)} electrodes." + (
-                ""
-                if gaps is None
-                else f" Distance from the skin: {np.sqrt(np.mean(gaps**2)):.1f} mm RMS, {gaps.max():.1f} mm at most."
-            )
+            choices |= {"wilson": "Wilson's terminal"} if electrodes.has(LIMBS) else {}
+            choices |= {name: f"lead {name}" for name in electrodes.names}
+            if "torso" in contents.surfaces:
+                rms, most = placing.skin_error(contents)
+                self["Facts"] = (
+                    f"{len(electrodes)} electrodes, {rms:.1f} mm RMS from the skin and {most:.1f} mm at most."
+                )
         fill(self.controls["Reference"], choices, contents.reference)
-
-    def _electrodes(self) -> Electrodes:
-        if self.contents.electrodes is None:
-            raise InputError("There are no electrodes yet. Place or import them first.")
-        return self.contents.electrodes
 
     def _place(self) -> None:
         names, size = (
@@ -150,19 +140,30 @@ class ElectrodesPanel(Panel):
         self.session.run("Place electrodes", lambda contents: anatomy.placed(contents, names, **size))
 
     def _slide(self, up: float, turn: float) -> None:
-        electrodes = self._electrodes()
-        self.session.run(
-            "Slide electrodes",
-            lambda contents: {"electrodes": slid(electrodes, contents.surface("torso"), up=up, turn=turn)},
-        )
+        self.session.run("Slide electrodes", partial(placing.slid, up=up, turn=turn, vest_only=self["Slide"]))
+
+    def _register(self) -> None:
+        basis, scale = self.contents, self["Allow scaling"]
+
+        def done(found: tuple[Change, str]) -> None:
+            if self.contents.electrodes is basis.electrodes and self.contents.surfaces is basis.surfaces:
+                self.session.edit("Register electrodes", found[0])
+                self.session.notice(found[1])
+
+        self.session.work("Registering", lambda: placing.registered(basis, scale=scale), done)
+
+    def _project(self) -> None:
+        self.session.edit("Project electrodes", placing.projected(self.contents))
 
     def _channels(self, text: str) -> None:
         channels = parse_channels(text) if text.strip() else None
         if channels != (self.contents.electrodes and self.contents.electrodes.channels):
-            self.session.edit("Map channels", {"electrodes": replace(self._electrodes(), channels=channels)})
+            self.session.edit(
+                "Map channels", {"electrodes": replace(placing.electrodes_of(self.contents), channels=channels)}
+            )
 
     def _export(self) -> None:
-        electrodes = self._electrodes()
+        electrodes = placing.electrodes_of(self.contents)
         if path := dialogs.ask_target(self, "Export electrodes", {".csv": "Table"}):
             formats.write_electrodes(path, electrodes)
             self.session.notice(f"Wrote {path}.")

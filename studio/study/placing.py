@@ -1,0 +1,52 @@
+"""Commands that move the electrodes as a set: along the skin, or onto it."""
+
+import numpy as np
+
+from devices.electrodes import layouts
+from devices.electrodes.electrodes import Electrodes
+from devices.electrodes.leads import FRANK_ELECTRODES, TWELVE_ELECTRODES
+from segmentation.core.errors import InputError
+from segmentation.fitting.registration import register_to_surface
+from segmentation.geometry.queries import project
+from studio.study.contents import Change, Contents
+
+ASTRAY = 15.0
+"""The RMS distance from the skin, in mm, past which electrodes are taken to be in another frame."""
+
+
+def electrodes_of(contents: Contents) -> Electrodes:
+    if contents.electrodes is None:
+        raise InputError("There are no electrodes yet. Place or import them in the Electrodes step.")
+    return contents.electrodes
+
+
+def skin_error(contents: Contents) -> tuple[float, float]:
+    """Return the electrodes' RMS and greatest distance from the skin."""
+    gaps = project(contents.surface("torso"), electrodes_of(contents).positions).distances
+    return float(np.sqrt(np.mean(gaps**2))), float(gaps.max())
+
+
+def slid(contents: Contents, *, up: float, turn: float, vest_only: bool) -> Change:
+    """Slide the electrodes. With `vest_only`, those of the 12-lead and Frank systems stay, if there are others."""
+    electrodes = electrodes_of(contents)
+    standard = np.isin(np.char.upper(electrodes.names), TWELVE_ELECTRODES + FRANK_ELECTRODES)
+    stay = standard & (vest_only and not standard.all())
+    moved = layouts.slid(electrodes, contents.surface("torso"), up=up, turn=turn)
+    return {"electrodes": electrodes.moved(np.where(stay[:, None], electrodes.positions, moved.positions))}
+
+
+def registered(contents: Contents, *, scale: bool) -> tuple[Change, str]:
+    """Return the change that lays digitised electrodes on the skin, and what to tell the user of it."""
+    electrodes = electrodes_of(contents)
+    found = register_to_surface(electrodes.positions, contents.surface("torso"), scale=scale)
+    worst = np.linalg.norm(found.errors, axis=1)
+    words = (
+        f"Registered{f' at {found.scale:.3f} times the size' * scale}. The projection error is {found.rms:.1f} mm RMS, "
+        f"and {worst.max():.1f} mm at electrode {electrodes.names[worst.argmax()]}."
+    )
+    return {"electrodes": electrodes.moved(found.apply(electrodes.positions))}, " ".join([words, *found.notes])
+
+
+def projected(contents: Contents) -> Change:
+    electrodes = electrodes_of(contents)
+    return {"electrodes": electrodes.moved(project(contents.surface("torso"), electrodes.positions).points)}
