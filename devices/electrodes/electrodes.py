@@ -87,7 +87,8 @@ def channel_rows(electrodes: Electrodes, channel_names: Sequence[str]) -> list[i
     if electrodes.channels is not None:
         if max(electrodes.channels) > count:
             raise InputError(
-                f"Channel {max(electrodes.channels)} is asked for, and the recording has {count}. Correct the channel list."
+                f"Channel {max(electrodes.channels)} is asked for, and the recording has {count}. "
+                "Correct the channel list."
             )
         return [channel - 1 for channel in electrodes.channels]
     rows = {name.upper(): row for row, name in enumerate(channel_names)}

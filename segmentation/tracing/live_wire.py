@@ -49,7 +49,7 @@ class LiveWire:
         return np.column_stack(np.unravel_index(steps[::-1], self._costs.shape))
 
     def _inside(self, pixel: ArrayLike) -> Array:
-        return np.clip(np.round(pixel).astype(int), 0, np.array(self._costs.shape) - 1)
+        return np.clip(np.round(np.asarray(pixel, float)).astype(int), 0, np.array(self._costs.shape) - 1)
 
 
 @kernel

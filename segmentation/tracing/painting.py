@@ -63,7 +63,8 @@ def grown_from_seeds(scan: Scan, labels: Labels) -> Labels:
     box = box_around(labels, corners, _SEED_MARGIN_MM)
     if (labels.values[box] > 0).mean() > 0.3:
         raise InputError(
-            "These labels are whole structures, not seeds. Correct them with the brush, or press Clear all to begin anew."
+            "These labels are whole structures, not seeds. "
+            "Correct them with the brush, or press Clear all to begin anew."
         )
     report("Finding edges")
     smooth = ndimage.gaussian_filter(np.nan_to_num(scan.values[box].astype(np.float32)), 1.2 / scan.spacing)

@@ -21,7 +21,7 @@ class Sheet:
         """Return a scan's slice across one of its indices."""
         affine = (to_patient @ scan.affine)[:, [*np.delete(range(3), across), across, 3]]
         affine[:, 3] += number * affine[:, 2]
-        return cls(scan.values[(*[slice(None)] * across, number)], affine)
+        return cls(np.moveaxis(scan.values, across, 0)[number], affine)
 
     @property
     def spacing(self) -> Array:

@@ -47,7 +47,7 @@ def items(path: Path) -> list[Item]:
     data = path.read_bytes()
     if data[126:128] not in (b"IM", b"MI"):
         return items_of({name: value for name, value in loadmat(path, appendmat=False).items() if name[0] != "_"})
-    order, found = "<" if data[126:128] == b"IM" else ">", {}
+    order, found = "<" if data[126:128] == b"IM" else ">", dict[str, Any]()
     for kind, body in _elements(memoryview(data)[128:], order):
         if kind == _PACKED:
             kind, body = next(_elements(memoryview(inflated(bytes(body))), order))

@@ -35,7 +35,7 @@ def items(path: Path) -> list[Item]:
 
     def dtype(name: str) -> np.dtype:
         order = ">" if "binary_big_endian" in header else "<"
-        return np.dtype(float) if text else np.dtype(_ALIASES.get(name, name)).newbyteorder(order)
+        return np.dtype(float) if text else np.dtype(order + np.dtype(_ALIASES.get(name, name)).str[1:])
 
     elements, at = {}, 0
     for block in re.split(r"\n[ \t]*element[ \t]+", header)[1:]:

@@ -12,11 +12,14 @@ from studio.study.contents import Contents
 if TYPE_CHECKING:
     from studio.gui.workbench import Workbench
 
-ABOUT = "ECGI Studio is for research and teaching, and is not a medical device. Work down the steps at the left: ✓ is done, ⟳ stale, ○ still to do."
+ABOUT = (
+    "ECGI Studio is for research and teaching, and is not a medical device. "
+    "Work down the steps at the left: ✓ is done, ⟳ stale, ○ still to do."
+)
 
 
 def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
-    """Make the menus, and return their actions by name. In the user's napari they go under one menu, with no shortcuts."""
+    """Make the menus, and return their actions by name. In a user's napari they are one menu, with no shortcuts."""
     session, document, traces, window, actions = bench.session, bench.document, bench.traces, bench.window, {}
     if standalone:
         for menu in window.menuBar().actions():

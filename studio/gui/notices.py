@@ -1,6 +1,7 @@
 """The bar that shows progress, and what the program has to say."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QPushButton, QToolButton
@@ -48,10 +49,12 @@ class NoticeBar(QFrame):
             button.deleteLater()
         self.buttons = {name: QPushButton(name) for name in actions}
         for name, button in reversed(self.buttons.items()):
-            button.clicked.connect(
-                self._session.guarded(lambda *_, act=actions[name]: (self._session.notice(""), act()))
-            )
+            button.clicked.connect(self._session.guarded(partial(self._act, actions[name])))
             self._row.insertWidget(1, button)
+
+    def _act(self, action: Callable[[], object], *_: object) -> None:
+        self._session.notice("")
+        action()
 
     def _poll(self) -> None:
         """A job is shown from its second poll, so that quick ones do not flicker."""

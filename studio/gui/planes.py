@@ -39,7 +39,7 @@ class Planes(pg.GraphicsLayoutWidget):
             if scan is None:
                 continue
             across, right, up, letters = PLANES[name]
-            plane = (*[slice(None)] * across, int(np.abs(scan.axes[across] - point[across]).argmin()))
+            plane: Any = (*[slice(None)] * across, int(np.abs(scan.axes[across] - point[across]).argmin()))
             corner, size = (
                 (scan.affine[:3, 3] - scan.spacing / 2)[[right, up]],
                 (scan.spacing * scan.shape)[[right, up]],

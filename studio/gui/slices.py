@@ -121,8 +121,9 @@ class Slices:
         structures = labels.structures if labels else STRUCTURES
         if structures != self._structures:
             self._structures = structures
-            colours = {s.value: s.colour + ("50" if s.name == "torso" else "") for s in structures}
-            layer.colormap = DirectLabelColormap(color_dict={None: "white", 0: "transparent", **colours})
+            colours: dict[int | None, str] = {None: "white", 0: "transparent"}
+            colours |= {s.value: s.colour + ("50" if s.name == "torso" else "") for s in structures}
+            layer.colormap = DirectLabelColormap(color_dict=colours)
         return layer.data.T
 
     def set_plane(self, plane: str) -> None:
@@ -182,7 +183,7 @@ class Slices:
 
         self.session.work(
             "Interior potential",
-            lambda: forward.interior(contents, low + step * np.indices(shape).reshape(3, -1).T, time),
+            lambda: forward.interior(contents, low + step * np.indices(shape.tolist()).reshape(3, -1).T, time),
             done,
         )
 
@@ -271,7 +272,7 @@ class Slices:
         self._text("caption", words, "bottom_left")
 
     def _letters(self, letters: str) -> None:
-        left, right, top, foot = letters
+        left, right, top, foot = list(letters)
         self._text("sides", f"↑ {top}   ↓ {foot}" * bool(top.strip()), "top_center")
         self._text("left", f"← {left}" * bool(left.strip()), "top_left")
         self._text("right", f"{right} →" * bool(right.strip()), "top_right")

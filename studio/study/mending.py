@@ -91,7 +91,7 @@ def heart_motion(
     if centre is None:
         raise InputError("There is no heart to move. Make or import its surface first.")
     matrix[:3, :3] = scale * Rotation.from_rotvec(np.array(turn, float), degrees=True).as_matrix()
-    matrix[:3, 3] = centre + shift - matrix[:3, :3] @ centre
+    matrix[:3, 3] = centre + np.array(shift, float) - matrix[:3, :3] @ centre
     return matrix
 
 

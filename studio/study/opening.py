@@ -62,7 +62,8 @@ def with_values(contents: Contents, title: str, values: Array, sample_rate: floa
             return {"kept": {**contents.kept, title: result}, "view": replace(contents.view, result=title, versus="")}
     counts = ", ".join(f"{name} has {len(surface.vertices)}" for name, surface in contents.surfaces.items())
     raise InputError(
-        f"Its values have shape {values.shape}, which fits no surface's vertices ({counts or 'there is none'}). Open their mesh first."
+        f"Its values have shape {values.shape}, which fits no surface's vertices ({counts or 'there is none'}). "
+        "Open their mesh first."
     )
 
 

@@ -31,5 +31,6 @@ def script_of(contents: Contents, path: Path) -> str:
     settings = "".join(f"    {name}={_code(getattr(contents, name))},\n" for name in names)
     return (
         f"import devices\nimport solvers\nimport studio\n\nstudy = studio.Study.open({str(path.resolve())!r})\n"
-        f"study.edit(\n{settings})\nresult = study.{'reconstruct' if inverse else 'simulate'}()\nprint(result.figures)\n"
+        f"study.edit(\n{settings})\nresult = study.{'reconstruct' if inverse else 'simulate'}()\n"
+        "print(result.figures)\n"
     )

@@ -21,7 +21,7 @@ def actor_of(mesh: Any, colour: str, opacity: float = 1.0) -> Any:
     mapper.SetInputData(mesh)
     actor.SetMapper(mapper)
     look = actor.GetProperty()
-    look.SetColor(to_rgb(colour))
+    look.SetColor(*to_rgb(colour))
     look.SetOpacity(opacity)
     look.SetAmbient(0.3)
     look.SetDiffuse(0.72)

@@ -162,7 +162,7 @@ def five_by_five(figure: Figure, contents: Contents) -> None:
     means = (
         np.bincount(regions, areas * np.nan_to_num(sheet.values), 25) / np.where(totals > 0, totals, np.nan)
     ).reshape(5, 5)
-    axes.imshow(means, cmap=sheet.scale.cmap, norm=sheet.scale.norm)
+    axes.imshow(sheet.scale.to_rgba(means))
     for (row, column), mean in np.ndenumerate(means):
         axes.text(
             column,

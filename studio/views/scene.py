@@ -72,7 +72,7 @@ class Scene:
             for layer in layers:
                 layer.load(pane, front_of(self.result, pane.maps[layer.name]))
         framed = [
-            np.round(self._points(pane).mean(axis=0) / 15).tolist() + [round(np.ptp(self._points(pane)) / 15)]
+            [*np.round(self._points(pane).mean(axis=0) / 15), round(np.ptp(self._points(pane)) / 15)]
             for pane in self.panes
         ]
         if framed != self._framed:
@@ -242,8 +242,8 @@ class Scene:
         away = -unit(self._view.direction)
         depths = np.array(clipped[0].GetMapper().GetInput().points) @ away
         self._cut, plane = (away * (depths.min() + self._view.cut * np.ptp(depths)), away), vtkPlane()
-        plane.SetOrigin(self._cut[0])
-        plane.SetNormal(away)
+        plane.SetOrigin(*self._cut[0])
+        plane.SetNormal(*away)
         for actor in clipped:
             actor.GetMapper().AddClippingPlane(plane)
 

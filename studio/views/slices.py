@@ -10,7 +10,7 @@ from segmentation.images.scan import Scan
 from studio.study.contents import Contents
 from studio.views.colours import organ_colour
 
-# The axis across each plane, those to the right and upward or downward in it, and the letters at its left, right, top and foot.
+# The axis across each plane, those that run along and up it, and the letters at its left, right, top and foot.
 PLANES = {"axial": (2, 0, 1, "RLAP"), "coronal": (1, 0, 2, "RLHF"), "sagittal": (0, 1, 2, "APHF")}
 WINDOWS = {"Soft tissue": (-160.0, 240.0), "Lung": (-1350.0, 150.0), "Bone": (-450.0, 1050.0), "Chest": (-700.0, 500.0)}
 
@@ -54,7 +54,7 @@ def draw_planes(figure: Figure, contents: Contents) -> None:
         for organ, surface in contents.surfaces.items():
             axes.add_collection(
                 LineCollection(
-                    section(surface, across, scan.axes[across][index[across]])[:, :, [right, up]],
+                    list(section(surface, across, scan.axes[across][index[across]])[:, :, [right, up]]),
                     colors=organ_colour(organ),
                     lw=1,
                 )

@@ -79,7 +79,7 @@ class _Carry(Tool):
         motion: dict[str, Any] = {
             "shift": point - self._from,
             "turn": ahead * np.degrees(np.arctan2(np.cross(before, now) @ ahead, before @ now)),
-            "scale": np.clip(np.linalg.norm(now) / max(np.linalg.norm(before), 1.0), 0.3, 3),
+            "scale": np.clip(np.linalg.norm(now) / np.maximum(np.linalg.norm(before), 1.0), 0.3, 3),
         }
         self._page.apply(self._start, merge=self._moved, **{kind: motion[kind]})
         self._moved = True

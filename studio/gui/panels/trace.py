@@ -48,7 +48,8 @@ class TracePanel(Panel):
         self.heading("Outlines")
         self.tool(
             "Spline",
-            "Click around the structure. Drag a point to move it, click the curve to add one, right-click to remove one.",
+            "Click around the structure. Drag a point to move it, "
+            "click the curve to add one, right-click to remove one.",
             trace_tools.Spline(self),
         )
         self.tool(
@@ -151,9 +152,10 @@ class TracePanel(Panel):
     def _segment(self) -> None:
         first = self.contents.labels is None
         self.session.notice("")
-        self.session.run(
-            "Segment", anatomy.segmented, then=lambda: first and self.session.set_crosshair(middle_of(self.contents))
-        )
+        self.session.run("Segment", anatomy.segmented, then=self._centre if first else None)
+
+    def _centre(self) -> None:
+        self.session.set_crosshair(middle_of(self.contents))
 
     def _add(self) -> None:
         if name := dialogs.ask_text(self, "New structure", "Its name, such as liver:").strip():

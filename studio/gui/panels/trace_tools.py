@@ -175,7 +175,7 @@ class Wire(_OnSlice):
         return self._sheet.points(self._wire.path(self._wire.snapped(self._sheet.indices(at)[:2])))
 
     def _closes(self, at: Array) -> bool:
-        return len(self._legs) > 1 and np.linalg.norm(at - self._legs[0][0]) < 1.5 * self.grip
+        return len(self._legs) > 1 and float(np.linalg.norm(at - self._legs[0][0])) < 1.5 * self.grip
 
     def _anchor(self) -> None:
         self._wire.anchor(self._sheet.indices(self._legs[-1][-1])[:2])
