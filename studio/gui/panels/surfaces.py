@@ -8,6 +8,7 @@ from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.panels.panel import PagedPanel, Panel
 from studio.gui.panels.surface_checks import CheckPage
+from studio.gui.panels.surface_fits import OutlinesPage
 from studio.gui.panels.surface_heart import MovePage, VentriclesPage
 from studio.study import anatomy, mending
 from studio.study.contents import Contents
@@ -34,6 +35,7 @@ class SurfacesPanel(PagedPanel):
     slices, traces = 0.7, False
     pages: ClassVar = {
         "From labels": LabelsPage,
+        "From outlines": OutlinesPage,
         "Ventricles": VentriclesPage,
         "Move the heart": MovePage,
         "Check and repair": CheckPage,
