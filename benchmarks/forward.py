@@ -50,9 +50,13 @@ def timed(work, repeats=1):
     return min(walls), min(processors), result
 
 
-def error(found, truth):
+def misfit(found, truth):
     found, truth = found - found.mean(axis=0), truth - truth.mean(axis=0)
-    return f"{100 * np.linalg.norm(found - truth) / np.linalg.norm(truth):.2f}%"
+    return np.linalg.norm(found - truth) / np.linalg.norm(truth)
+
+
+def error(found, truth):
+    return f"{misfit(found, truth):.2%}"
 
 
 def shells(sigmas, ball=None):
@@ -62,9 +66,9 @@ def shells(sigmas, ball=None):
     )
 
 
-def exact(sigmas):
+def exact(sigmas, dipoles=DIPOLES):
     fields = [
-        solvers.analytic.dipole_in_spheres(SKIN, p, np.eye(3), radii=RADII, conductivities=sigmas) for p in DIPOLES
+        solvers.analytic.dipole_in_spheres(SKIN, p, np.eye(3), radii=RADII, conductivities=sigmas) for p in dipoles
     ]
     return np.stack(fields, axis=1)
 
@@ -89,6 +93,34 @@ def spheres():
         for method, target in (("bem", "≤ 1%; aim 0.2%"), ("charge", "")):
             found = solvers.dipole_lead_field(shells(sigmas), DIPOLES, SKIN, method=method)
             row(f"{method}, σ = {sigmas}", error(found, exact(sigmas)), target)
+        near = DIPOLES * 48 / 35
+        found = solvers.dipole_lead_field(shells(sigmas), near, SKIN)
+        row(f"bem, σ = {sigmas}, 2 mm from the wall", error(found, exact(sigmas, near)))
+
+
+def convergence():
+    at = np.array([(12.0, -15, 8)])
+    for sigmas in (*CASES, (0.05, 0.6, 0.22)):
+        bodies = (shells(sigmas, sphere(1, subdivisions=k)) for k in (2, 3, 4))
+        errors = [misfit(solvers.dipole_lead_field(b, at, SKIN[:162]), exact(sigmas, at)[:162]) for b in bodies]
+        orders = ", ".join(f"{order:.1f}" for order in -np.diff(np.log2(errors)))
+        row(f"162, 642, 2,562 vertices, σ = {sigmas}", f"{', '.join(f'{e:.3%}' for e in errors)}; order {orders}", "2")
+
+
+def eccentric():
+    cap = solvers.Cap((20, -15, 10), axis=(1, 1, 0))
+    radii, sigmas = (20, 40, 48, 100, 125, 145), (0.6, 0.2, 0.4, 0.05, 0.3, 0.04)
+    parts = list(zip(radii, [cap.position] * 3 + [(0, 0, 0)] * 3, sigmas, strict=True))
+    skin, found = sphere(145, subdivisions=2).vertices, []
+    for k in (2, 3):
+        body = solvers.Conductor(solvers.Region(str(r), sphere(r, subdivisions=k, centre=c), s) for r, c, s in parts)
+        found.append(solvers.simulate(body, cap, skin, sample_rate=10).signals[:, -1])
+    shape = {"centre": cap.position, "cap_radius": 30, "axis": cap.axis, "half_angle": 60, "density": 8}
+    shape |= {"heart_radii": radii[:3], "body_radii": radii[3:], "conductivities": sigmas}
+    series, berry = (solvers.analytic.cap_in_eccentric_spheres(skin, **shape, series=s) for s in ("exact", "berry"))
+    errors = [error(x, series) for x in (*found, (4 * found[1] - found[0]) / 3)]
+    row("six eccentric spheres: 162, 642 vertices, extrapolated", ", ".join(errors))
+    row("Berry's series against the exact one", error(berry, series))
 
 
 def mne_solution(ball, sigmas):
@@ -105,7 +137,8 @@ def mne_solution(ball, sigmas):
 def openmeeg_field(ball, sigmas):
     import openmeeg as om
 
-    meshes = [(r * ball.vertices, np.array(ball.faces)) for r in RADII]
+    # OpenMEEG winds its triangles the other way.
+    meshes = [(r * ball.vertices, np.array(ball.faces[:, ::-1])) for r in RADII]
     geometry = om.make_nested_geometry(meshes, sigmas)
     dipoles = om.Matrix(np.asfortranarray(np.c_[np.repeat(DIPOLES, 3, axis=0), np.tile(np.eye(3), (len(DIPOLES), 1))]))
     with tempfile.TemporaryDirectory() as folder:
@@ -226,11 +259,13 @@ def eikonal():
     ball = even_ball(10_000)
     ball = Surface(50 * ball.vertices, ball.faces)
     beat = solvers.Beat((solvers.Stimulus(ball.vertices[1234]),), speed=1.0)
+    beat.activation_times(sphere(50))
     first = timed(lambda: beat.activation_times(ball))[0]
-    wall, _, found = timed(lambda: beat.activation_times(ball), 20)
+    wall, processor, found = timed(lambda: beat.activation_times(ball), 20)
     truth = 50 * np.arccos(np.clip(unit(ball.vertices) @ unit(ball.vertices[1234]), -1, 1))
     worst = np.abs(found - truth).max() / truth.max()
-    row("eikonal, 10,000 vertices", f"{worst:.2%}, {1e3 * wall:.1f} ms (first call {first:.1f} s)", "≤ 1%, ≤ 20 ms")
+    cost = f"{1e3 * wall:.1f} ms ({1e3 * processor:.1f} ms processor), first {first:.2f} s"
+    row("eikonal, 10,000 vertices", f"{worst:.2%}, {cost}", "≤ 1%, ≤ 20 ms")
 
 
 def edit():
@@ -249,8 +284,8 @@ def edit():
             return twelve_leads(electrodes, found.signals)
 
         follow()
-        median = np.median([timed(follow)[0] for _ in range(15)])
-        row(f"new {name} to maps and 12 leads", f"{1e3 * median:.0f} ms, median", "≤ 50 ms")
+        wall, processor = 1e3 * np.median([timed(follow)[:2] for _ in range(15)], axis=0)
+        row(f"new {name} to maps and 12 leads", f"{wall:.0f} ms ({processor:.0f} ms processor), median", "≤ 50 ms")
 
 
 def presets():
@@ -264,7 +299,10 @@ def presets():
         row(f"{name}: QRS, axis, R in V1-V6", f"{end - start:.0f} ms, {axis:.0f}°, {heights} mV")
 
 
-PARTS = {f.__name__: f for f in (spheres, speed, large, grid, agreement, multigrid, ecgsim, eikonal, edit, presets)}
+PARTS = {
+    f.__name__: f
+    for f in (spheres, convergence, eccentric, speed, large, grid, agreement, multigrid, ecgsim, eikonal, edit, presets)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

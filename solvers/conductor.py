@@ -30,6 +30,9 @@ class Region:
     conductivity: float
 
     def __post_init__(self) -> None:
+        if not isinstance(self.surface, Surface):
+            kind = type(self.surface).__name__
+            raise InputError(f"The surface of {self.name} is a {kind}. Give a Surface(vertices, faces).")
         if not (np.isfinite(self.conductivity) and self.conductivity >= 0):
             raise InputError(
                 f"{self.name} has a conductivity of {self.conductivity:g} S/m. Give 0 for an insulator, or more."
@@ -63,13 +66,18 @@ class Conductor:
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"Two regions are called {name!r}. Give each its own name.")
-        require_sound({region.name: region.surface for region in self._regions})
+        surfaces = {region.name: region.surface for region in self._regions}
+        require_sound(surfaces, nested=not _torso_is_wrapped(surfaces))
         self._boundaries = _nest(self._regions)
         self._kept: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
 
     def __repr__(self) -> str:
         return f"Conductor({', '.join(f'{r.name}: {r.conductivity:g} S/m' for r in self._regions)})"
+
+    def __reduce__(self) -> tuple[type["Conductor"], tuple[tuple[Region, ...]]]:
+        """A copy, or a conductor sent to another process, factorises for itself."""
+        return type(self), (self._regions,)
 
     @property
     def regions(self) -> tuple[Region, ...]:
@@ -134,7 +142,30 @@ def locate_sources(conductor: Conductor, points: Array, what: str) -> Array:
 def on_skin(conductor: Conductor, electrodes: ArrayLike) -> Projection:
     """Return the electrodes projected onto the skin."""
     points = as_points(electrodes, "electrodes")
-    return kept(conductor, ("skin", points.tobytes()), lambda: project(boundaries(conductor)[0].surface, points))
+    return kept(conductor, ("skin", points.tobytes()), lambda: _projected(boundaries(conductor)[0], points))
+
+
+def _projected(skin: Boundary, points: Array) -> Projection:
+    """Project electrodes, unless they are so far from the skin that the unit or the frame must be wrong."""
+    found, size = project(skin.surface, points), np.ptp(skin.surface.vertices, axis=0).max()
+    gap = found.distances.min() if len(points) else 0.0
+    if len(points) > 2 and gap > 0.05 * size and 0 < (span := np.ptp(points, axis=0).max()) < 0.005 * size:
+        raise InputError(
+            f"The electrodes span {span:.3g} mm, and {skin.region} {size:.0f} mm: they look like metres. "
+            "Give them in mm."
+        )
+    if gap > 2 * size:
+        raise InputError(f"The nearest electrode is {gap:.0f} mm from {skin.region}. Give both in one frame and unit.")
+    return found
+
+
+def _torso_is_wrapped(surfaces: dict[str, Surface]) -> bool:
+    """Return whether a layer such as fat lies around the region called torso. A heart there is a mistake."""
+    largest = max(surfaces, key=lambda name: abs(surfaces[name].volume))
+    if "torso" not in surfaces or largest in ("torso", "heart"):
+        return False
+    inner, outer = surfaces["torso"], surfaces[largest]
+    return abs(inner.volume) > 0.1 * abs(outer.volume) and bool(contains(outer, inner.vertices).all())
 
 
 def _nest(regions: tuple[Region, ...]) -> tuple[Boundary, ...]:

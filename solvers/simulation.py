@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array, as_points
 from segmentation.core.errors import InputError, require_choice, require_positive
+from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
 from solvers import transfers
 from solvers.analytic.matching import closed_form
 from solvers.bem.epicardial import exterior
 from solvers.bem.system import interior_potentials, skin_and_region_potentials, skin_potentials
-from solvers.conductor import Conductor, kept, on_skin
+from solvers.conductor import Conductor, boundaries, kept, on_skin
 from solvers.grid.transfers import Spacing
 from solvers.primaries import DoubleLayer, Primary
 from solvers.sources.beat import Beat
@@ -71,7 +72,7 @@ def simulate(
     if not end * sample_rate <= 2e7:
         raise InputError(f"The sources last {end:g} ms, over 20,000 samples. Shorten them, or lower the sample rate.")
     times = np.arange(int(end * sample_rate / 1000 + 1e-6) + 1) * 1000 / sample_rate
-    skin = conductor.outer.surface.vertices
+    skin = boundaries(conductor)[0].surface.vertices
     inner = transfers.heart_surface(conductor, heart).vertices if heart and method == "bem" else np.empty((0, 3))
     total = np.zeros((len(skin) + len(inner), len(times)), np.float32)
     vector, maps = np.zeros((3, len(times))), {}
@@ -83,7 +84,7 @@ def simulate(
         maps.update(more)
         vector += primary.total_moments().astype(strengths.dtype) @ strengths
         if method == "analytic":
-            total += closed_form(conductor, primary, skin) @ strengths
+            total += closed_form(conductor, part, primary, skin) @ strengths
         elif method == "bem":
             total += _bem_rows(conductor, primary, heart) @ strengths.astype(np.float32)
         else:
@@ -97,7 +98,7 @@ def simulate(
     return Simulation(
         sample_rate=sample_rate,
         signals=signals,
-        torso=torso,
+        torso=_on_every_vertex(conductor, torso),
         heart=total[len(skin) :] if len(inner) else None,
         vector=vector,
         **maps,
@@ -139,6 +140,12 @@ def _read(conductor: Conductor, electrodes: ArrayLike, torso: Array) -> Array:
     if not np.size(electrodes):
         return np.empty((0, torso.shape[1]))
     return on_skin(conductor, electrodes).weights @ torso
+
+
+def _on_every_vertex(conductor: Conductor, torso: Array) -> Array:
+    """A file may hold vertices that no triangle uses. They take the potential of the nearest skin."""
+    skin, given = boundaries(conductor)[0].surface, conductor.outer.surface.vertices
+    return torso if len(given) == len(torso) else project(skin, given).weights @ torso
 
 
 def _currents(

@@ -36,10 +36,11 @@ def dipole_lead_field(
     resistor network with a `spacing` in mm). A `ResistorNetwork` may stand for the conductor.
     """
     cloud = DipoleCloud.unit(as_points(positions, "dipole positions"))
+    if not (cloud.columns and np.size(electrodes)):
+        return np.zeros((np.size(electrodes) // 3, len(cloud.positions), 3))
     if isinstance(conductor, ResistorNetwork):
-        field = grid.potentials(
-            conductor, grid.injections(conductor, cloud), conductor.contacts(electrodes, "electrode")
-        )
+        readers = grid.electrode_rows(conductor, as_points(electrodes, "electrodes"))
+        field = grid.potentials(conductor, grid.injections(conductor, cloud), readers)
     else:
         field = primary_transfer(conductor, cloud, electrodes, method, spacing)
     return field.reshape(len(field), -1, 3)
@@ -72,7 +73,7 @@ def epicardial_transfer(
         transfer = skin.weights @ exterior(conductor, heart).skin()
     else:
         network = grid.network_of(conductor, spacing, hollow=heart)
-        transfer = grid.epicardial(network, surface, network.contacts(skin.points, "electrode"))
+        transfer = grid.epicardial(network, surface, grid.electrode_rows(network, skin.points))
     return transfer if patches is None else transfer @ (patches[:, None] == np.arange(patches.max() + 1))
 
 
@@ -128,7 +129,7 @@ def walker_regions(heart: Surface) -> Array:
     """Return each vertex's patch, 0 to 24, of Walker's (1985) 5×5 division of the epicardium.
 
     Five rows of equal height run from head to foot. Each has five equal sectors about the upright axis
-    through the centre of mass, from the patient's right across the front and the left to the back.
+    through the centre of mass, from the front to the patient's left and on round the back.
     """
     height = heart.vertices[:, 2]
     rows = np.minimum((5 * (height.max() - height) / np.ptp(height)).astype(int), 4)
@@ -138,7 +139,7 @@ def walker_regions(heart: Surface) -> Array:
         spokes = heart.face_centres - centre
         centre = centre + 0.75 * np.average(spokes, 0, heart.face_areas * np.sum(spokes * heart.face_normals, axis=1))
     x, y, _ = (heart.vertices - centre).T
-    return 5 * rows + np.minimum((np.arctan2(-y, -x) % (2 * np.pi) * 5 / (2 * np.pi)).astype(int), 4)
+    return 5 * rows + np.minimum((np.arctan2(x, -y) % (2 * np.pi) * 5 / (2 * np.pi)).astype(int), 4)
 
 
 def heart_surface(conductor: Conductor, heart: str) -> Surface:
@@ -159,12 +160,14 @@ def held_potentials(conductor: Conductor, heart: str, potentials: Array, spacing
     voltages = np.full(network.shape, np.nan)
     voltages[held] = nearest @ potentials
     solved = np.nan_to_num(network.solve(voltages=voltages).potentials)
-    return network.contacts(conductor.outer.surface.vertices, "skin") @ solved.ravel()
+    return grid.electrode_rows(network, boundaries(conductor)[0].surface.vertices) @ solved.ravel()
 
 
 def membrane(conductor: Conductor, ventricles: Surface, intracellular_conductivity: float) -> DoubleLayer:
     """Return the checked double layer of some ventricles."""
     require_positive("The intracellular conductivity", intracellular_conductivity)
+    if not isinstance(ventricles, Surface):
+        raise InputError(f"The ventricles are a {type(ventricles).__name__}. Give a Surface(vertices, faces).")
 
     def checked() -> Surface:
         require_sound({"The ventricles' surface": ventricles})
@@ -185,26 +188,27 @@ def require_inside(conductor: Conductor, primary: Primary) -> None:
 def primary_transfer(
     conductor: Conductor,
     primary: Primary,
-    electrodes: ArrayLike | None,
+    electrodes: ArrayLike,
     method: str,
     spacing: Spacing,
     *,
     weights: Array | None = None,
 ) -> Array:
-    """Return the (electrodes, columns) potentials of a primary; with no electrodes, those of the skin's vertices.
+    """Return the (electrodes, columns) potentials of a primary.
 
     `weights` (columns, k) asks for k sums of the columns instead, which saves the grid its solves.
     """
     require_choice("method", method, METHODS)
     require_inside(conductor, primary)
+    skin = on_skin(conductor, electrodes)
     if method == "bem":
-        if isinstance(primary, DoubleLayer) and primary.membrane and electrodes is not None:
+        if isinstance(primary, DoubleLayer) and primary.membrane:
             rows = kept(conductor, primary, lambda: system.skin_potentials(conductor, primary))
         else:
             rows = system.skin_potentials(conductor, primary)
-        rows = rows if electrodes is None else on_skin(conductor, electrodes).weights @ rows
+        rows = skin.weights @ rows
         return rows if weights is None else rows @ weights
-    points = on_skin(conductor, conductor.outer.surface.vertices if electrodes is None else electrodes).points
+    points = skin.points
     if method == "charge":
         if isinstance(primary, DoubleLayer):
             rows = charge.layer_potentials(conductor, primary, points)
@@ -217,4 +221,4 @@ def primary_transfer(
         currents = grid.injections(network, primary.cloud())
     if weights is not None:
         currents = sparse.csr_array(weights.T) @ currents
-    return grid.potentials(network, currents, network.contacts(points, "electrode"))
+    return grid.potentials(network, currents, grid.electrode_rows(network, points))

@@ -22,7 +22,7 @@ def cap_in_eccentric_spheres(
     centre: ArrayLike,
     cap_radius: float,
     axis: ArrayLike,
-    half_angle: float,
+    half_angle: ArrayLike,
     density: float,
     heart_radii: Sequence[float],
     body_radii: Sequence[float],
@@ -34,7 +34,7 @@ def cap_in_eccentric_spheres(
 
     The heart's spheres (Berry's cavity, wall and pericardium) and the cap share `centre`; the body's
     (lung, muscle and fat) share the origin. `conductivities` has one value a sphere, from the cavity
-    outward. `series="berry"` gives his approximation.
+    outward. `series="berry"` gives his approximation. Several half angles give a column each.
     """
     require_choice("series", series, ("exact", "berry"))
     radii, sigmas = checked_shells([*heart_radii, *body_radii], conductivities)
@@ -45,7 +45,7 @@ def cap_in_eccentric_spheres(
         raise InputError(f"The cap's radius is {cap_radius:g} mm. Put it between two of the heart's radii.")
     n = np.arange(1, degrees + 1)
     sigma = sigmas[np.searchsorted(radii, cap_radius)]
-    cosine = np.cos(np.radians(half_angle))
+    cosine = np.cos(np.radians(np.reshape(half_angle, (-1, 1))))
     band = (eval_legendre(n - 1, cosine) - eval_legendre(n + 1, cosine)) / 2
     # Outgoing waves are scaled to the heart's outer sphere, and those in the body to its inner one.
     heart, body = radii[count - 1], radii[count]
@@ -60,7 +60,7 @@ def cap_in_eccentric_spheres(
         scattered = inward_reflection(radii, sigmas, n, n + 1.0, count)
         echoed, through = outward_reflection(radii, sigmas, n, n + 1.0, count)
     frame = frame_about(offset if distance else (0, 0, 1))
-    total = np.zeros(len(as_points(points)))
+    total = np.zeros((len(as_points(points)), len(cosine)))
     for order in range(degrees + 1):
         used = n >= order
         shift = _translation(n[used], order, distance, heart, body)
@@ -68,11 +68,11 @@ def cap_in_eccentric_spheres(
         weights = 2 * n[used] + 1
         back = shift.T * weights / weights[:, None] * body / heart
         loop = scattered[used, None] * back * echoed[used] @ shift
-        given = emitted[used] * np.conj(_harmonics(n[used], order, unit(as_points(axis)) @ frame.T)[0])
-        outgoing = shift @ np.linalg.solve(np.eye(len(loop)) - loop, given)
-        on_skin = _harmonics(n[used], order, unit(as_points(points)) @ frame.T) @ (outgoing * (through * to_skin)[used])
+        given = emitted[:, used] * np.conj(_harmonics(n[used], order, unit(as_points(axis)) @ frame.T)[0])
+        outgoing = (through * to_skin)[used, None] * shift @ np.linalg.solve(np.eye(len(loop)) - loop, given.T)
+        on_skin = _harmonics(n[used], order, unit(as_points(points)) @ frame.T) @ outgoing
         total += on_skin.real * (2 if order else 1)
-    return total
+    return total if np.ndim(half_angle) else total[:, 0]
 
 
 def _harmonics(n: Array, order: int, directions: Array) -> Array:

@@ -79,5 +79,7 @@ def _flux(surface: Surface, positions: Array) -> Array:
     b = np.roll(a, -1, axis=2)
     ra = np.linalg.norm(a, axis=3)
     rb = np.roll(ra, -1, axis=2)
-    factor = (ra + rb) / (ra * rb * (ra * rb + np.sum(a * b, axis=3)))
+    slack = ra * rb + np.sum(a * b, axis=3)
+    # An edge through the dipole itself adds nothing.
+    factor = np.divide(ra + rb, ra * rb * slack, out=np.zeros_like(slack), where=slack > 1e-12 * ra * rb)
     return (np.cross(a, b) * factor[..., None]).sum(axis=2).reshape(len(a), -1) / (4 * np.pi)

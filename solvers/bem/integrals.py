@@ -66,7 +66,7 @@ def _edge(
 
 
 @kernel
-def _exact(a: Vec, b: Vec, c: Vec, normal: Vec, area: float, single: bool) -> Vec:
+def exact_integrals(a: Vec, b: Vec, c: Vec, normal: Vec, area: float, single: bool) -> Vec:
     """Return the three corners' integrals, seen from the origin."""
     ra, rb, rc = np.sqrt(dot(a, a)), np.sqrt(dot(b, b)), np.sqrt(dot(c, c))
     height = dot(normal, a)
@@ -135,7 +135,7 @@ def _block(corners: Array, columns: Array, width: int, x: Array, y: Array, z: Ar
             for i in range(count):
                 if squares[i] < reach:
                     p = (x[i], y[i], z[i])
-                    shares = _exact(minus(a, p), minus(b, p), minus(c, p), normal, area, single)
+                    shares = exact_integrals(minus(a, p), minus(b, p), minus(c, p), normal, area, single)
                     first[i], second[i], third[i] = scaled(shares, _QUARTER)
         for corner, part in enumerate((first, second, third)):
             target = out[columns[face, corner]]

@@ -14,7 +14,7 @@ from scipy.linalg import lu_factor, lu_solve
 from segmentation.core.arrays import Array
 from segmentation.core.kernels import spans
 from segmentation.core.progress import report
-from segmentation.geometry.queries import project
+from solvers.bem.dipoles import clearances, unit_fields
 from solvers.bem.integrals import double_layer
 from solvers.conductor import Boundary, Conductor, boundaries, kept, locate
 from solvers.memory import require_memory
@@ -111,9 +111,12 @@ def system(conductor: Conductor) -> System:
 def boundary_potentials(conductor: Conductor, primary: Primary) -> Array:
     """Return the potentials of a primary's columns at every vertex of the system."""
     equations = system(conductor)
-    field = primary.field(equations.points)
     if not isinstance(primary, DipoleCloud):
-        return equations.solve(field)
+        return equations.solve(primary.field(equations.points))
+    count = len(primary.positions)
+    require_memory(96.0 * count * len(equations.points), f"The field of {count:,} dipoles", "Give fewer at a time.")
+    moments = primary.moments.T.tocsr()
+    field = np.hstack([moments @ unit_fields(wall.surface, primary.positions) for wall in equations.walls.values()]).T
     choices = _isolations(conductor, equations, primary)
     for choice in np.unique(choices):
         chosen = choices == choice
@@ -172,9 +175,8 @@ def _isolations(conductor: Conductor, equations: System, cloud: DipoleCloud) -> 
         if best is None or walls[best].inside < 1.2 * walls[best].outside:
             continue
         here = np.flatnonzero(homes == home)
-        # Insulating a wall close to the source sharpens the field beyond what its triangles resolve.
-        depth = project(walls[best].surface, cloud.positions[here]).distances
-        choices[here[depth > 0.75 * walls[best].surface.edge_lengths.mean()]] = best
+        # A dipole on the wall itself is only half inside it.
+        choices[here[clearances(walls[best].surface, cloud.positions[here]) > 1e-3]] = best
     uses = cloud.moments.tocoo()
     lowest, highest = np.full(cloud.columns, len(walls)), np.zeros(cloud.columns, dtype=int)
     np.minimum.at(lowest, uses.coords[1], choices[uses.coords[0] // 3])

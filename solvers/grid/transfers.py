@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import ndimage, sparse
+from scipy.spatial import KDTree
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
@@ -25,6 +26,15 @@ def network_of(conductor: Conductor, spacing: Spacing, *, hollow: str | None = N
     """Return a conductor's network, built on first use."""
     key = ("grid", tuple(np.ravel(spacing)), hollow)
     return kept(conductor, key, lambda: filled(conductor, spacing, hollow=hollow))
+
+
+def electrode_rows(network: ResistorNetwork, electrodes: Array) -> sparse.csr_array:
+    """Return the sampler of electrodes. One that is off the body reads the nearest node of its surface."""
+    points, loose = np.array(electrodes), network.sampler(electrodes).sum(axis=1) < 0.5
+    if loose.any():
+        nodes = _positions(network, _surface(network))
+        points[loose] = nodes[KDTree(nodes).query(points[loose])[1]]
+    return network.sampler(points)
 
 
 def injections(network: ResistorNetwork, cloud: DipoleCloud) -> sparse.csr_array:
@@ -71,7 +81,7 @@ def potentials(network: ResistorNetwork, sources: sparse.csr_array, readers: spa
     reciprocal = readers.shape[0] < sources.shape[0]
     driven, read = (readers, sources) if reciprocal else (sources, readers)
     # As in the BEM, zero is the mean over the surface. Returning the current evenly there is the transpose of that.
-    surface = (network.conducting & ~ndimage.binary_erosion(network.conducting)).ravel()
+    surface = _surface(network).ravel()
 
     def solve(currents: Array) -> Array:
         balanced = (currents - currents.sum() * surface / surface.sum()).reshape(network.shape)
@@ -100,6 +110,10 @@ def epicardial(network: ResistorNetwork, heart: Surface, readers: sparse.csr_arr
     held = HeldNetwork(network, inside)
     rows = _for_each_row(readers, lambda electrode: held.shares(electrode, _TOLERANCE) @ nearest)
     return rows / rows.sum(axis=1, keepdims=True)
+
+
+def _surface(network: ResistorNetwork) -> Array:
+    return network.conducting & ~ndimage.binary_erosion(network.conducting)
 
 
 def _positions(network: ResistorNetwork, mask: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import lebedev_rule
 
-from segmentation.core.arrays import Array, Point, as_point, frame_about, frozen
+from segmentation.core.arrays import Array, Point, as_point, frame_about, frozen, unit
 from segmentation.core.errors import InputError, require_positive
 from segmentation.geometry.harmonics import harmonic_indices, real_harmonics
 from solvers.primaries import DipoleCloud
@@ -30,17 +30,23 @@ def _fix(source: object, points: tuple[str, ...], positive: tuple[str, ...]) -> 
 
 @dataclass(frozen=True)
 class Dipole:
-    """A dipole whose moment, in µA·mm, swells and fades over a `duration` in ms, while it moves along a `path`."""
+    """A dipole whose moment, in µA·mm, swells and fades over a `duration` in ms, while it moves along a `path`.
+
+    With a `separation` in mm, it is a source and a sink that far apart.
+    """
 
     position: Point
     moment: Point = (15_000.0, -5_000.0, -15_000.0)
     _: KW_ONLY
     path: tuple[Point, ...] = ()
+    separation: float = 0.0
     duration: float = 100.0
 
     def __post_init__(self) -> None:
         _fix(self, ("position", "moment"), ("duration",))
         object.__setattr__(self, "path", tuple(map(as_point, self.path)))
+        if not 0 <= self.separation < np.inf:
+            raise InputError(f"The dipole's separation is {self.separation:g} mm. Give zero or more.")
 
     def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
         """Return a cloud of dipoles, and its columns' strengths at the times."""
@@ -48,7 +54,10 @@ class Dipole:
         steps = np.linspace(0, 1, 41 if self.path else 1)
         positions = np.column_stack([np.interp(steps, np.linspace(0, 1, len(corners)), x) for x in corners.T])
         shares = np.array([np.interp(times / self.duration, steps, row) for row in np.eye(len(steps))])
-        moments = sparse.csr_array(np.kron(np.eye(len(steps)), np.array(self.moment)[:, None]))
+        # A pair is a line of dipoles from the sink to the source, summed by Gauss's rule.
+        nodes, weights = np.polynomial.legendre.leggauss(12 if self.separation else 1)
+        positions = (positions[:, None] + np.outer(nodes * self.separation / 2, unit(self.moment))).reshape(-1, 3)
+        moments = sparse.csr_array(np.kron(np.eye(len(steps)), np.outer(weights / 2, self.moment).reshape(-1, 1)))
         return DipoleCloud(positions, moments), shares * pulse(times, 0, self.duration)
 
 
@@ -114,9 +123,15 @@ class Multipole:
         return cloud, np.outer(self.coefficients, pulse(times, 0, self.duration))
 
 
-def _rings(source: "Cap | StringModel", widest: float) -> tuple[DipoleCloud, Array]:
+def ring_borders(source: "Cap | StringModel") -> Array:
+    """Return the polar angles, in radians, that divide a double layer into rings."""
+    widest = source.half_angle if isinstance(source, Cap) else min(source.extent, 180)
+    return np.linspace(0, np.radians(widest), _RINGS + 1)
+
+
+def _rings(source: "Cap | StringModel") -> tuple[DipoleCloud, Array]:
     """Return a column for each ring of a double layer on a sphere, and the polar angles between the rings."""
-    borders = np.linspace(0, widest, _RINGS + 1)
+    borders = ring_borders(source)
     polar, turn = np.meshgrid((borders[1:] + borders[:-1]) / 2, np.arange(24) * np.pi / 12, indexing="ij")
     normals = np.stack([np.sin(polar) * np.cos(turn), np.sin(polar) * np.sin(turn), np.cos(polar)], -1) @ frame_about(
         source.axis
@@ -149,7 +164,7 @@ class Cap:
 
     def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
         """Return a cloud of dipoles, and its columns' strengths at the times."""
-        cloud, borders = _rings(self, np.radians(self.half_angle))
+        cloud, borders = _rings(self)
         return cloud, _covered(borders, borders[-1] * times / self.duration)
 
 
@@ -179,7 +194,7 @@ class StringModel:
 
     def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
         """Return a cloud of dipoles, and its columns' strengths at the times."""
-        cloud, borders = _rings(self, np.radians(min(self.extent, 180)))
+        cloud, borders = _rings(self)
         front = self.speed * times / self.radius
         return cloud, _covered(borders, front) - _covered(borders, front - self.width / self.radius)
 

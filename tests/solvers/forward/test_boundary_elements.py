@@ -1,5 +1,6 @@
 """The boundary-element transfers, against closed forms, conserved quantities and ECGSIM."""
 
+import pickle
 from types import SimpleNamespace
 
 import numpy as np
@@ -21,8 +22,8 @@ SKIN, HEART = sphere(150).vertices, sphere(50)
 BIDOMAIN = {"radii": (50, 150), "intracellular": 0.2, "extracellular": 0.3, "torso": 0.2}
 
 
-def exact(sigmas):
-    fields = [analytic.dipole_in_spheres(SKIN, p, np.eye(3), radii=RADII, conductivities=sigmas) for p in DIPOLES]
+def exact(sigmas, dipoles=DIPOLES):
+    fields = [analytic.dipole_in_spheres(SKIN, p, np.eye(3), radii=RADII, conductivities=sigmas) for p in dipoles]
     return np.stack(fields, axis=1)
 
 
@@ -52,11 +53,57 @@ def test_dipoles_in_three_spheres_match_the_series(shells, error, sigmas, method
     assert error(dipole_lead_field(shells(sigmas), DIPOLES, SKIN, method=method), exact(sigmas)) < 0.005
 
 
-def test_error_falls_with_the_square_of_the_edge(shells, error):
-    coarse, fine = (
-        error(dipole_lead_field(shells(MILD, subdivisions=k), DIPOLES, SKIN[:42]), exact(MILD)[:42]) for k in (2, 3)
-    )
+@pytest.mark.parametrize("sigmas", [MILD, LUNG])
+def test_error_of_an_eccentric_dipole_falls_with_the_square_of_the_edge(shells, error, sigmas):
+    at = np.array([(12.0, -15, 8)])
+    bodies = [shells(sigmas, subdivisions=k) for k in (2, 3)]
+    coarse, fine = (error(dipole_lead_field(body, at, SKIN[:42]), exact(sigmas, at)[:42]) for body in bodies)
+    assert fine < 0.005
     assert np.log2(coarse / fine) == pytest.approx(2, abs=0.4)
+
+
+@pytest.mark.parametrize("sigmas", [MILD, LUNG, (0.05, 0.6, 0.22)])
+@pytest.mark.parametrize("gap", [10, 5, 2])
+def test_dipoles_nearer_to_a_wall_than_its_edges_are_long_match_the_series(shells, error, sigmas, gap):
+    near = (50 - gap) * unit(DIPOLES)
+    assert error(dipole_lead_field(shells(sigmas), near, SKIN), exact(sigmas, near)) < 0.012
+
+
+@pytest.mark.parametrize("method", ["bem", "charge"])
+def test_dipole_on_a_vertex_of_a_wall_has_a_finite_field(shells, method):
+    assert np.isfinite(dipole_lead_field(shells(MILD), HEART.vertices[:3], SKIN, method=method)).all()
+
+
+def test_electrodes_off_the_skin_are_projected_unless_their_unit_or_frame_is_wrong(shells, error):
+    on_skin = dipole_lead_field(shells(MILD), DIPOLES, SKIN)
+    for scale in (0.97, 1.2):
+        assert error(dipole_lead_field(shells(MILD), DIPOLES, scale * SKIN), on_skin) < 0.01
+    with pytest.raises(InputError, match="look like metres"):
+        dipole_lead_field(shells(MILD), DIPOLES, SKIN / 1000)
+    with pytest.raises(InputError, match="one frame and unit"):
+        dipole_lead_field(shells(MILD), DIPOLES, SKIN * 1000)
+
+
+def test_fat_may_lie_around_the_torso_but_the_heart_may_not(error):
+    layers = {"fat": (sphere(150), 0.04), "torso": (sphere(130), 0.22)}
+    found = dipole_lead_field(Conductor(Region(name, *layer) for name, layer in layers.items()), DIPOLES[0], SKIN)
+    truth = analytic.dipole_in_spheres(SKIN, DIPOLES[0], np.eye(3), radii=(130, 150), conductivities=(0.22, 0.04))
+    assert error(found[:, 0], truth) < 0.01
+    with pytest.raises(InputError, match="heart lies outside torso"):
+        Conductor([Region("heart", *layers["fat"]), Region("torso", *layers["torso"])])
+
+
+def test_vertex_that_no_triangle_uses_takes_the_nearest_potential(shells):
+    loose = Surface([1.1 * SKIN[7], *SKIN], sphere(150).faces + 1)
+    found = solvers.simulate(Conductor([Region("torso", loose, 0.2)]), Dipole(DIPOLES[0])).torso
+    plain = solvers.simulate(shells((0.2,), (150,)), Dipole(DIPOLES[0])).torso
+    assert found == pytest.approx(plain[[7, *range(len(SKIN))]], abs=1e-5)
+
+
+def test_solved_conductor_can_be_sent_to_another_process(shells):
+    body = shells(LUNG, subdivisions=2)
+    before = dipole_lead_field(body, DIPOLES, SKIN)
+    assert dipole_lead_field(pickle.loads(pickle.dumps(body)), DIPOLES, SKIN) == pytest.approx(before, abs=1e-14)
 
 
 def test_order_and_winding_of_regions_do_not_matter(shells):

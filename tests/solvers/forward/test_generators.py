@@ -5,7 +5,19 @@ import pytest
 
 from segmentation.core.errors import InputError
 from segmentation.geometry.shapes import sphere
-from solvers import Cap, Dipole, DrivenDipole, Multipole, Patch, StringModel, analytic, potentials_at, simulate
+from solvers import (
+    Cap,
+    Conductor,
+    Dipole,
+    DrivenDipole,
+    Multipole,
+    Patch,
+    Region,
+    StringModel,
+    analytic,
+    potentials_at,
+    simulate,
+)
 
 SKIN = sphere(150).vertices
 BALL = {"radius": 150, "conductivity": 0.2}
@@ -43,6 +55,23 @@ def test_moving_dipole_is_halfway_along_its_path_at_half_time(ball, error):
     found = simulate(ball, Dipole((-40, 0, 0), MOMENT, path=((40, 60, 0),), duration=80), sample_rate=500)
     assert found.times[20] == 40
     assert error(found.torso[:, 20], analytic.dipole_in_sphere(SKIN, (0, 30, 0), MOMENT, **BALL)) < 0.005
+
+
+@pytest.mark.parametrize(("method", "limit"), [("bem", 0.006), ("analytic", 1e-6)])
+def test_separated_dipole_is_franks_source_and_sink(ball, error, method, limit):
+    found = simulate(ball, Dipole((0, 20, 10), (0, 0, 800), separation=80), method=method).torso[:, 50]
+    assert error(found, analytic.pair_in_sphere(SKIN, (0, 20, 50), (0, 20, -30), 10, **BALL)) < limit
+
+
+@pytest.mark.parametrize("source", [Cap, StringModel])
+@pytest.mark.parametrize(("centre", "radius"), [(AT, 25), (AT, 45), ((0, 0, 0), 25)])
+def test_closed_form_follows_a_layer_in_the_wall_of_an_eccentric_heart_or_around_it(error, source, centre, radius):
+    parts = {"blood": (15, centre, 0.6), "heart": (35, centre, 0.3), "torso": (150, (0, 0, 0), 0.2)}
+    body = Conductor(Region(name, sphere(r, centre=c), sigma) for name, (r, c, sigma) in parts.items())
+    bem, exact = (simulate(body, source(centre, radius=radius), method=m).torso for m in ("bem", "analytic"))
+    assert error(bem, exact) < 0.012
+    with pytest.raises(InputError, match=r"closed form holds only|Keep it within"):
+        simulate(body, Dipole((0, 60, 0)), method="analytic")
 
 
 def test_driven_dipole_follows_its_moments_at_another_rate(ball, error):

@@ -9,9 +9,19 @@ import pytest
 from devices.electrodes.layouts import twelve_lead_layout
 from devices.electrodes.leads import twelve_leads
 from segmentation.core.errors import InputError
+from segmentation.geometry.queries import ray_distances
 from segmentation.geometry.shapes import sphere
 from segmentation.phantom.phantom import Phantom
-from solvers import TISSUES, Conductor, Region, dipole_lead_field, preset_beat, simulate
+from solvers import (
+    TISSUES,
+    Conductor,
+    Region,
+    dipole_lead_field,
+    epicardial_transfer,
+    preset_beat,
+    simulate,
+    walker_regions,
+)
 from studio.formats import read_matrix, read_surface
 
 PHANTOMS = ["male", "female", "stout"]
@@ -137,6 +147,21 @@ def test_grid_agrees_with_the_bem_on_the_phantom(model, error):
         dipole_lead_field(body, ventricles.centre, body.outer.surface.vertices, method=m) for m in ("bem", "grid")
     )
     assert error(grid, bem) < 0.05
+
+
+def test_patches_are_numbered_as_the_columns_of_walkers_matrices(model, data):
+    body = model("male")[0]
+    torso, heart = body.outer.surface, body.region("heart").surface
+    # His jacket has five rows of nine. Its second column is on the sternum, and it runs under the left arm.
+    turn = np.radians(40 * np.tile(np.arange(-1, 8), 5))
+    outward = np.c_[np.sin(turn), -np.cos(turn), 0 * turn]
+    axis = np.c_[np.tile(torso.centre[:2], (45, 1)), heart.centre[2] + np.repeat([100, 50, 0, -50, -100], 9)]
+    jacket = axis + ray_distances(torso, axis, outward)[0][:, None] * outward
+    ours = epicardial_transfer(body, "heart", jacket, partition=walker_regions(heart)).reshape(45, 5, 5)
+    his = np.mean([np.loadtxt(file, delimiter=",") for file in (data / "walker-1985").glob("*.csv")], axis=0)
+    numberings = [np.roll(ours[:, ::rows, ::way], k, axis=2) for rows in (1, -1) for way in (1, -1) for k in range(5)]
+    likeness = [np.corrcoef(numbering.ravel(), his.ravel())[0, 1] for numbering in numberings]
+    assert likeness[0] == max(likeness) > 0.6
 
 
 def test_bundle_presets_need_cavities():

@@ -81,6 +81,11 @@ def test_rows_by_reciprocity_equal_columns_by_direct_solves(shells):
     assert dipole_lead_field(network, (10, 20, 5), skin[:2]) == pytest.approx(direct, rel=1e-3)
 
 
+def test_electrode_off_a_label_volume_reads_the_nearest_skin():
+    on, off = (dipole_lead_field(cube(8), (3, 4, 5), [(x, 2, 6)]) for x in (8, 11))
+    assert off == pytest.approx(on)
+
+
 def test_grid_of_2_5_mm_is_within_3_percent_behind_a_lung(shells, error):
     sigmas, at, skin = (0.6, 0.05, 0.22), (20, -25, 14), sphere(150).vertices
     found = dipole_lead_field(shells(sigmas), at, skin, method="grid", spacing=2.5)[:, 0]
