@@ -23,8 +23,12 @@ _FAST = {"contract", "reassoc", "arcp", "nsz", "afn"}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function on first use, and cache it on disk."""
-    return numba.njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")(function)
+    """Compile a function on first use, and cache it on disk if any folder may be written."""
+    options = {"nogil": True, "fastmath": _FAST, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
 
 
 def thread_count() -> int:

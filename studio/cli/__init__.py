@@ -1,11 +1,11 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import typer
 
-from studio.cli import files, inverse, session, solve
+from studio.cli import doctor, files, inverse, session, solve
 
 app = typer.Typer(
     help="From a chest scan to a map of the heart's electrical activity. With no command, the window opens.",
@@ -14,7 +14,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., None]] = {
     "open": session.open_window,
     "demo": solve.demo,
     "info": files.info,
@@ -23,6 +23,7 @@ COMMANDS = {
     "simulate": solve.simulate,
     "inverse": inverse.inverse,
     "export": files.export,
+    "doctor": doctor.doctor,
 }
 for _name, _command in COMMANDS.items():
     app.command(_name)(_command)

@@ -8,10 +8,10 @@ from qtpy.QtCore import QSettings, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QColorDialog, QDialog, QDialogButtonBox, QFileDialog, QInputDialog, QMessageBox, QVBoxLayout
 
+from studio.folders import own_folder
 from studio.formats.items import AXES, LENGTH_UNITS, SIGNAL_UNITS, Options
 from studio.gui.form import Form
 from studio.gui.session import Session
-from studio.study.demo import own_folder
 
 
 def settings() -> Any:

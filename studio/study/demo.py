@@ -1,28 +1,20 @@
 """The studies that are made in code: the phantom, and concentric spheres."""
 
 import contextlib
-import os
 import zlib
 from importlib.metadata import version
 from pathlib import Path
-
-import platformdirs
 
 from segmentation.core.errors import InputError
 from segmentation.geometry.shapes import sphere
 from segmentation.phantom.phantom import Phantom
 from solvers.sources.generators import Dipole
 from solvers.sources.presets import preset_beat
+from studio.folders import own_folder
 from studio.formats import ecgi, table
 from studio.formats.items import Options
 from studio.study import anatomy, forward
 from studio.study.contents import Contents
-
-
-def own_folder(kind: str = "cache") -> Path:
-    """Return where the program keeps what it can make again ("cache"), or the user's work ("data")."""
-    home = os.environ.get("ECGI_STUDIO_HOME")
-    return Path(home, kind) if home else Path(getattr(platformdirs, f"user_{kind}_dir")("ecgi-studio"))
 
 
 def phantom_contents(phantom: Phantom, *, scan: bool = True) -> Contents:
