@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from studio import formats
+    from studio import datasets, formats
     from studio.study.contents import Contents
     from studio.study.results import Map, Result
     from studio.study.settings import InverseSettings, Processing, SolverSettings, ViewSettings
@@ -19,6 +19,7 @@ __all__ = [
     "SolverSettings",
     "Study",
     "ViewSettings",
+    "datasets",
     "formats",
 ]
 

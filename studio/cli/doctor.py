@@ -77,7 +77,7 @@ def _extras() -> Iterator[Finding]:
         except metadata.PackageNotFoundError:
             yield (
                 f"Extra {extra}",
-                f"not installed; only {use} need it",
+                f"not installed; it is needed only for {use}",
                 f'In the source folder: pip install ".[{extra}]"',
             )
 

@@ -15,7 +15,8 @@ from qtpy.QtWidgets import QApplication
 
 from segmentation.core.errors import InputError
 from segmentation.core.progress import report
-from studio import formats
+from studio import datasets, formats
+from studio.folders import own_folder
 from studio.formats import ecgi
 from studio.formats.items import Options
 from studio.gui import dialogs
@@ -23,7 +24,6 @@ from studio.gui.panels import STEPS
 from studio.gui.session import Session
 from studio.study import mending, opening
 from studio.study.contents import Change, Contents
-from studio.study.demo import own_folder
 from studio.study.script import script_of
 from studio.study.study import Study
 from studio.views.export import EXPORTS, export
@@ -64,6 +64,15 @@ class Document:
 
         if self.may_leave():
             self.session.work(label, make, done)
+
+    def open_sample(self, name: str) -> None:
+        """Start from one of the real samples, and show its credit."""
+
+        def arrived() -> None:
+            self._arrived(vars(self.session.contents))
+            self.session.notice(f"{self.session.contents.title}: {datasets.credit(name)}")
+
+        self.start("Opening the sample", lambda: datasets.load(name).contents, "Scan", arrived)
 
     def open(self, paths: Sequence[str], options: Options | None = None) -> None:
         """Open a study, or add files to this one."""

@@ -1,5 +1,6 @@
 """Start the window."""
 
+import gc
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,18 +25,20 @@ def new_workbench(size: tuple[int, int] | None = None) -> Workbench:
     QApplication.setQuitOnLastWindowClosed(True)
     bench.window.setVisible(True)
     bench.arrange()
+    # napari collects garbage for each layer that it removes. Sparing it the libraries' objects saves a second a scan.
+    gc.freeze()
     return bench
 
 
 def settle(bench: Workbench, timeout: float = 600.0) -> None:
     """Run the window until it has nothing left to do."""
     quiet, end = 0, time.monotonic() + timeout
-    while quiet < 8:
+    while quiet < 6:
         if time.monotonic() > end:
             raise TimeoutError(f"The window is still busy with {', '.join(bench.session.jobs.running)}.")
         QApplication.processEvents()
         quiet = 0 if bench.session.busy else quiet + 1
-        time.sleep(0.02)
+        time.sleep(0.012)
 
 
 def picture_of(bench: Workbench) -> Any:

@@ -1,10 +1,12 @@
 """The menus and their shortcuts."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from qtpy.QtGui import QKeySequence
 
+from studio.datasets.download import SAMPLES
 from studio.gui import dialogs
 from studio.study import demo
 from studio.study.contents import Contents
@@ -34,7 +36,7 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
     def list_recent() -> None:
         recent.clear()
         for path in document.recent():
-            add(recent, path, lambda path=path: document.open([path]))  # type: ignore[misc]
+            add(recent, path, partial(document.open, [path]))
 
     def present() -> None:
         bench.presenting = not bench.presenting
@@ -63,6 +65,9 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
     samples = menu.addMenu("Open Sample")
     add(samples, "Phantom", lambda: document.start("Making the phantom", demo.demo_contents))
     add(samples, "Concentric spheres", lambda: document.start("Making the spheres", demo.spheres_contents, "Solve"))
+    samples.addSeparator()
+    for name, sample in SAMPLES.items():
+        add(samples, sample["title"], partial(document.open_sample, name))
     menu.addSeparator()
     add(menu, "Save", document.save, "Ctrl+S")
     add(menu, "Save As…", lambda: document.save(ask=True), "Ctrl+Shift+S")

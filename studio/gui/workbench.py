@@ -140,7 +140,8 @@ class Workbench(QObject):
         self.viewer.theme = theme = theme or self.viewer.theme
         size, scene = 14 if self.presenting else 9, self.view3d.scene
         for widget in (self.sidebar, self.views, self.traces, self.notices.text):
-            widget.setStyleSheet(_STYLE.format(size=size))
+            if widget.styleSheet() != (style := _STYLE.format(size=size)):
+                widget.setStyleSheet(style)
         self.steps.setFixedWidth(round(11.6 * size))
         self.sidebar.setMinimumWidth(42 * size)
         scene.theme, scene.text_size = "light" if theme == "light" else "dark", size + 3 + 3 * self.presenting

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
@@ -76,6 +77,17 @@ def with_recording(contents: Contents, recording: Recording) -> Change:
     }
 
 
+def _at_vertices(contents: Contents, numbers: Array) -> Electrodes | None:
+    """Return the electrodes that a list of the torso's vertices gives; from 1, unless there is a 0 among them."""
+    torso, rows = contents.surfaces.get("torso"), np.ravel(numbers)
+    if torso is None or min(numbers.shape) > 1 or not np.isin(rows, range(len(torso.vertices) + 1)).all():
+        return None
+    rows = rows.astype(int) - int(rows.min() > 0)
+    return (
+        Electrodes(torso.vertices[rows]) if len(set(rows)) == len(rows) and rows.max() < len(torso.vertices) else None
+    )
+
+
 def _one(contents: Contents, path: str, kind: str, options: Options) -> Change:
     (file, item), electrodes = table.split_item(path), contents.electrodes
     name = Path(file).resolve().name
@@ -94,6 +106,8 @@ def _one(contents: Contents, path: str, kind: str, options: Options) -> Change:
         return {"sweep": read(kind)}
     if kind == "matrix":
         values = read(kind)
+        if re.search("electrode|lead", name.lower()) and (picked := _at_vertices(contents, values)) is not None:
+            return {"electrodes": picked, "reference": "auto"}
         if electrodes is None or len(electrodes) not in values.shape or min(values.shape) < 2:
             with table.reading(path):
                 return with_values(contents, name, values, options.sample_rate or 1000.0)

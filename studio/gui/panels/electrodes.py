@@ -127,9 +127,7 @@ class ElectrodesPanel(Panel):
             choices |= {name: f"lead {name}" for name in electrodes.names}
             if "torso" in contents.surfaces:
                 rms, most = placing.skin_error(contents)
-                self["Facts"] = (
-                    f"{len(electrodes)} electrodes, {rms:.1f} mm RMS from the skin and {most:.1f} mm at most."
-                )
+                self["Facts"] = f"{len(electrodes)} electrodes. Off the skin by {rms:.1f} mm RMS, at most {most:.1f}."
         fill(self.controls["Reference"], choices, contents.reference)
 
     def _place(self) -> None:

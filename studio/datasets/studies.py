@@ -1,0 +1,48 @@
+"""Each sample as a study, ready for its next step."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from studio import formats
+from studio.datasets.download import SAMPLES, fetch
+from studio.formats.items import Options
+from studio.study import anatomy, measured, opening
+from studio.study.contents import Contents
+from studio.study.study import Study
+
+
+def _opened(folder: Path, *files: str) -> Contents:
+    return Contents().changed(opening.opened(Contents(), [str(folder / f) for f in files], Options(), fresh=False))
+
+
+def _chest(folder: Path) -> Contents:
+    return Contents().changed(anatomy.with_scan(formats.read_scan(folder), ""))
+
+
+def _sock(folder: Path) -> Contents:
+    contents = _opened(folder, "tank_full_771.pts", "25feb97_sock_closed.pts", "cool1-atdr-run1.mat")
+    leads = replace(formats.read_electrodes(folder / "tank_leads_192.pts"), channels=tuple(range(1, 193)))
+    contents = contents.changed({"electrodes": leads})
+    return contents.changed(measured.with_truth(contents, tuple(range(193, 321))))
+
+
+def _anatomy(folder: Path) -> Contents:
+    contents = _opened(folder, "torso.ply", "heart_peri_res1.ply", "electrodes_torso.mat")
+    return contents.changed(
+        anatomy.with_surface(contents, "ventricles", formats.read_surface(folder / "heart_res1.ply"))
+    )
+
+
+def _sweep(folder: Path) -> Contents:
+    calibration = formats.read_matrix(folder / "PlusDeviceSet_SpinePhantomFreehandReconstructionOnly.xml")
+    sweep = formats.read_sweep(folder / "SpinePhantomFreehand.igs.mha")
+    return Contents(sweep=replace(sweep, image_to_probe=calibration))
+
+
+_MAKERS = {"chest-ct": _chest, "utah-sock": _sock, "kit-anatomy": _anatomy, "plus-sweep": _sweep}
+
+
+def load(name: str) -> Study:
+    """Return a sample as a study."""
+    folder = fetch(name)
+    return Study(replace(_MAKERS[name](folder), title=SAMPLES[name]["title"]))

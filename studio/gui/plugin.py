@@ -1,0 +1,26 @@
+"""The application as a dock in a user's own napari."""
+
+from typing import Any
+
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from studio.gui.workbench import Workbench
+from studio.study.demo import demo_contents
+
+
+class Dock(QWidget):
+    """The steps. The 3D view and the traces come as docks beside them, and the menus as one menu."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        # napari hands plugins a proxy that hides its Qt window.
+        viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        # One workbench serves the viewer, so closing this dock and opening it again loses no work.
+        self.bench = viewer.window._qt_window.findChild(Workbench)
+        if self.bench is None:
+            self.bench = Workbench(viewer, standalone=False)
+            self.bench.setParent(self.bench.window)
+            self.bench.document.start("Making the phantom", demo_contents)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self.bench.sidebar)
