@@ -75,7 +75,7 @@ def with_surfaces(contents: Contents, surfaces: Mapping[str, Surface], estimated
 
 def with_surface(contents: Contents, name: str, surface: Surface) -> Change:
     """Return the change that sets one surface. An estimate made from the old one goes."""
-    outdated = contents.estimated if name == "heart" else ()
+    outdated = set(contents.estimated) & set(PARTS) if name == "heart" else set()
     others = {key: value for key, value in contents.surfaces.items() if key not in outdated}
     return with_surfaces(contents, others | {name: surface}, set(contents.estimated) - {name})
 
