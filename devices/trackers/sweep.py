@@ -5,15 +5,17 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
+from devices.trackers.poses import overruled, placed
 from segmentation.core.arrays import Array, frozen
-from segmentation.core.errors import InputError, require_choice
+from segmentation.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
     """Times in ms, named poses (frames, 4, 4) that are NaN where tracking failed, and images (frames, rows, columns).
 
-    Poses have PLUS's names: "ProbeToTracker", "ReferenceToTracker", "StylusToTracker".
+    Poses have PLUS's names: "ProbeToTracker", "ReferenceToTracker", "StylusToTracker", and
+    "ReferenceToPatient" once the subject is registered.
     """
 
     times: Array
@@ -42,18 +44,33 @@ class Sweep:
         return f"Sweep({len(self)} frames)"
 
     def tool_to_patient(self, tool: str = "Probe") -> Array:
+        """Return a tool's poses in the patient; without a registration, against the reference or the tracker."""
+        return _required(placed(self.poses, tool), tool, self.poses)
+
+    def tool_to_reference(self, tool: str = "Probe") -> Array:
         """Return a tool's poses against the reference sensor, or against the tracker if there is none."""
-        if f"{tool}ToReference" in self.poses:
-            return self.poses[f"{tool}ToReference"]
-        require_choice("pose", f"{tool}ToTracker", self.poses)
-        poses = self.poses[f"{tool}ToTracker"]
-        return np.linalg.inv(self.poses["ReferenceToTracker"]) @ poses if "ReferenceToTracker" in self.poses else poses
+        return _required(placed(self.poses, tool, patient=False), tool, self.poses)
 
     def image_to_patient(self) -> Array:
         """Return for each frame the matrix from a pixel (column, row, 0) to the patient."""
-        if self.image_to_probe is None:
+        if self.image_to_probe is not None:
+            return self.tool_to_patient() @ self.image_to_probe
+        if (own := placed(self.poses, "Image")) is None:
             raise InputError("The sweep has no probe calibration. Calibrate the probe, or load a PLUS configuration.")
-        return self.tool_to_patient() @ self.image_to_probe
+        return own
+
+    @property
+    def pictures(self) -> Array:
+        """The frames, for work that cannot do without them."""
+        if self.frames is None:
+            raise InputError("The sweep has poses and no pictures. Record from a server that sends IMAGE messages.")
+        return self.frames
+
+    def calibrated(self, transforms: Mapping[str, Array]) -> "Sweep":
+        """Return the sweep with other calibrations, such as "ImageToProbe" and "ReferenceToPatient"."""
+        poses = overruled(self.poses, {name: np.tile(matrix, (len(self), 1, 1)) for name, matrix in transforms.items()})
+        poses.pop("ImageToProbe", None)
+        return replace(self, poses=poses, image_to_probe=transforms.get("ImageToProbe", self.image_to_probe))
 
     def only(self, numbers: Array) -> "Sweep":
         """Return some of the frames, by their numbers from 0."""
@@ -61,3 +78,11 @@ class Sweep:
         return replace(
             self, times=self.times[numbers], poses=poses, frames=None if self.frames is None else self.frames[numbers]
         )
+
+
+def _required(poses: Array | None, tool: str, names: Mapping[str, Array]) -> Array:
+    if poses is None:
+        raise InputError(
+            f"No pose places the {tool}; there are: {', '.join(names) or 'none'}. Name its sensor {tool}ToTracker."
+        )
+    return poses

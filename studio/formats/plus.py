@@ -3,6 +3,7 @@
 import math
 import re
 import zlib
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,12 +11,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from devices.trackers.poses import ends
 from devices.trackers.sweep import Sweep
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.formats.items import FilePath, Item, Options, inflated, replacing, require_bytes
 from studio.formats.text import decoded, read_text
 
+_CALIBRATIONS = ("ImageToProbe", "StylusTipToStylus")
 _PIXELS = {
     "MET_UCHAR": "u1",
     "MET_USHORT": "<u2",
@@ -52,6 +55,46 @@ def _matrix(text: str) -> Array:
 def _transforms(path: Path) -> dict[str, str]:
     elements = ElementTree.fromstring(read_text(path).lstrip()).iter("Transform")
     return {f"{e.get('From')}To{e.get('To')}": e.attrib["Matrix"] for e in elements if "Matrix" in e.attrib}
+
+
+def calibrations(path: Path) -> dict[str, Array]:
+    """Return the probe's and the stylus's calibrations in a PLUS configuration, by name."""
+    found = {name: _matrix(text) for name, text in _transforms(path).items() if name in _CALIBRATIONS}
+    if not found or not all(np.isfinite(matrix).all() and np.linalg.det(matrix) for matrix in found.values()):
+        raise InputError(f"It has no usable {' or '.join(_CALIBRATIONS)} transform. Choose a calibrated configuration.")
+    return found
+
+
+def write_calibrations(path: FilePath, transforms: Mapping[str, Array]) -> None:
+    """Write the probe's and the stylus's calibrations as a PLUS configuration has them."""
+    root = ElementTree.Element("PlusConfiguration", version="2.1")
+    group = ElementTree.SubElement(root, "CoordinateDefinitions")
+    for name in _CALIBRATIONS:
+        if name in transforms:
+            source, target = ends(name)
+            ElementTree.SubElement(group, "Transform", From=source, To=target, Matrix=_numbers(transforms[name]))
+    if not len(group):
+        raise InputError("There is no calibration to save. Calibrate the stylus or the probe first.")
+    ElementTree.indent(root)
+    with replacing(path) as partial_file:
+        partial_file.write_bytes(ElementTree.tostring(root))
+
+
+def wire_points(path: Path) -> Array:
+    """Return the points that fCal calibrated on, as rows of column, row, and x, y, z on the probe."""
+    wires = ElementTree.fromstring(read_text(path).lstrip()).iter("MiddleWire")
+    rows = [w.attrib["PositionInImageFrame"].split()[:2] + w.attrib["PositionInProbeFrame"].split()[:3] for w in wires]
+    return np.array(rows, float).reshape(-1, 5)
+
+
+def _numbers(values: Array) -> str:
+    return " ".join(map(repr, values.ravel().tolist()))
+
+
+def _ecg(fields: Mapping[str, str], count: int) -> Array | None:
+    """Each frame carries the ECG's samples up to the next, as pairs of seconds and mV."""
+    words = " ".join(fields.get(f"Seq_Frame{k:04}_EcgSamples", "") for k in range(count)).split()
+    return (np.array(words, float).reshape(-1, 2) * (1000, 1)).T if words else None
 
 
 def _read(path: Path, _: Options) -> Sweep:
@@ -99,7 +142,7 @@ def _read(path: Path, _: Options) -> Sweep:
             frames, side, depth = frames.transpose(0, 2, 1), depth, side
         frames = frames[:, :: -1 if depth == "N" else 1, :: -1 if side == "U" else 1]
     calibration = next((matrix for matrix in poses.pop("ImageToProbe", ()) if np.isfinite(matrix).all()), None)
-    sweep = Sweep(times, poses, frames, image_to_probe=calibration)
+    sweep = Sweep(times, poses, frames, image_to_probe=calibration, ecg=_ecg(fields, count))
     valid = [k for k in range(count) if fields.get(f"Seq_Frame{k:04}_ImageStatus", "OK") == "OK"]
     if frames is None or len(valid) in (0, count):
         return sweep
@@ -127,12 +170,14 @@ def write(path: FilePath, sweep: Sweep) -> None:
         "ElementType": kind,
         "UltrasoundImageOrientation": "MF",
     }
+    ecg = np.empty((2, 0)) if sweep.ecg is None else sweep.ecg
+    shares = np.split(ecg.T / (1000, 1), np.searchsorted(ecg[0], np.sort(sweep.times)[1:]))
     for k, time in enumerate(sweep.times.tolist()):
+        if len(shares[k]):
+            fields[f"Seq_Frame{k:04}_EcgSamples"] = _numbers(shares[k].round(6))
         for name, matrices in poses.items():
             valid = np.isfinite(matrices[k]).all()
-            fields[f"Seq_Frame{k:04}_{name}Transform"] = " ".join(
-                map(repr, (matrices[k] if valid else np.eye(4)).ravel().tolist())
-            )
+            fields[f"Seq_Frame{k:04}_{name}Transform"] = _numbers(matrices[k] if valid else np.eye(4))
             fields[f"Seq_Frame{k:04}_{name}TransformStatus"] = "OK" if valid else "INVALID"
         fields[f"Seq_Frame{k:04}_Timestamp"], fields[f"Seq_Frame{k:04}_ImageStatus"] = time / 1000, "OK"
     with replacing(path) as partial_file:
