@@ -24,6 +24,21 @@ from studio.views.slices import PLANES, middle_of, usual_window
 _SAMPLES = 56
 
 
+def _keep_to_own_context(canvas: Any) -> None:
+    """On removing a layer, napari sends its pending OpenGL commands to whichever context is current.
+
+    That may be the 3D view's, and then the next drawing crashes.
+    """
+    finish = canvas.context.finish
+
+    def finish_in_own_context() -> None:
+        if canvas.native.isValid():
+            canvas.native.makeCurrent()
+            finish()
+
+    canvas.context.finish = finish_in_own_context
+
+
 class Slices:
     """Keeps napari's layers equal to the study. napari counts z, y, x; all else here is x, y, z."""
 
@@ -41,6 +56,7 @@ class Slices:
         self._drawn: object = None
         self._sketches: dict[str, tuple[Array, str]] = {}
         self._moving = False
+        _keep_to_own_context(viewer.window._qt_viewer.canvas._scene_canvas)
         session.changed.connect(self.refresh)
         session.crosshair_moved.connect(self._follow)
         session.time_changed.connect(lambda _: self.draw_potentials())
