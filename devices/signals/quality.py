@@ -7,43 +7,65 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from devices.signals.filters import bridged, remove_baseline
+from devices.signals.filters import as_signals, bridged, remove_baseline
 from segmentation.core.arrays import Array, as_points
 from segmentation.core.errors import InputError
+from segmentation.core.progress import report
 from segmentation.geometry.operators import interpolation
 from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
 
-_FEWEST_NEIGHBOURS = 24
+_FEWEST_NEIGHBOURS, _STRETCH = 24, 10.0
 
 
 def find_bad_leads(signals: ArrayLike, *, sample_rate: float, electrodes: ArrayLike | None = None) -> dict[int, str]:
     """Return, by row from 0, why each bad lead is bad: "missing", "saturated", "flat", "noisy", or, given
-    the positions of at least 24 electrodes, "unlike its neighbours".
+    the positions of at least 24 electrodes, "unlike its neighbours". Every ten seconds are judged apart.
     """
-    raw = np.array(signals, dtype=float, ndmin=2)[:, : round(20 * sample_rate)]
-    values = bridged(raw)
-    steady = remove_baseline(values, sample_rate=sample_rate)
-    sizes = steady.std(axis=1)
-    roughness = np.median(
-        np.abs(steady - ndimage.uniform_filter1d(steady, max(round(sample_rate / 50), 3), axis=1)), axis=1
-    )
-    pinned = np.maximum(*((values == end(values, axis=1, keepdims=True)).mean(axis=1) for end in (np.min, np.max)))
+    values = as_signals(signals, sample_rate)
+    positions = None if electrodes is None else as_points(electrodes, "electrodes")
+    if positions is not None and len(positions) != len(values):
+        raise InputError(f"There are {len(positions)} electrodes and {len(values)} leads. Give one for each.")
+    stretches = np.array_split(values, max(round(values.shape[1] / sample_rate / _STRETCH), 1), axis=1)
+    verdicts: dict[int, list[str]] = {}
+    for number, stretch in enumerate(stretches):
+        report("Checking the leads", number / len(stretches))
+        for row, reason in _screened(stretch, sample_rate, positions).items():
+            verdicts.setdefault(row, []).append(reason)
+    # A lead that was lost at any time is bad. One that was only disturbed must be so for a quarter of the time.
+    return {
+        row: max(reasons, key=reasons.count)
+        for row, reasons in sorted(verdicts.items())
+        if {"missing", "saturated", "flat"} & set(reasons) or 4 * len(reasons) >= len(stretches)
+    }
+
+
+def _screened(raw: Array, sample_rate: float, positions: Array | None) -> dict[int, str]:
+    values, missing = bridged(raw), (~np.isfinite(raw)).mean(axis=1)
+    # Means over a period of either mains leave the heart's slow waves, and no hum.
+    smooth = values
+    for mains in (50, 60):
+        smooth = ndimage.uniform_filter1d(smooth, max(round(sample_rate / mains), 3))
+    roughness = np.median(np.abs(values - smooth)[:, :: 1 + values.shape[1] // 4000], axis=1)
+    every = max(int(sample_rate / 200), 1)
+    steady = remove_baseline(smooth[:, ::every], sample_rate=sample_rate / every, cutoff=min(1.5, sample_rate / 4))
+    sizes = np.ptp(values, axis=1)
+    pinned = np.maximum(*((values == end(values, axis=1, keepdims=True)).sum(axis=1) for end in (np.min, np.max)))
     found: dict[int, str] = {}
     for reason, bad in (
-        ("noisy", (roughness > 6 * np.median(roughness)) & (roughness > 0.01)),
-        ("flat", sizes <= 0.01 * np.median(sizes)),
-        ("saturated", (pinned > max(0.05, 3 * np.median(pinned))) & (np.abs(values).max(axis=1) > 3)),
-        ("missing", np.isnan(raw).mean(axis=1) > np.median(np.isnan(raw).mean(axis=1))),
+        ("noisy", (roughness > 5 * np.median(roughness)) & (roughness > 0.01)),
+        ("flat", sizes <= 0.005 * np.median(sizes)),
+        ("saturated", (pinned > max(sample_rate / 50, 5, 3 * np.median(pinned))) & (np.abs(values).max(axis=1) > 3)),
+        ("missing", missing > np.median(missing)),
     ):
         found |= dict.fromkeys(np.flatnonzero(bad).tolist(), reason)
-    while electrodes is not None and len(raw) - len(found) >= _FEWEST_NEIGHBOURS:
+    while positions is not None and len(raw) - len(found) >= _FEWEST_NEIGHBOURS:
         good = np.setdiff1d(np.arange(len(raw)), list(found))
-        worst = _least_like(as_points(electrodes)[good], steady[good] - steady[good].mean(axis=0))
+        worst = _least_like(positions[good], steady[good] - steady[good].mean(axis=0))
         if worst is None:
             break
         found[int(good[worst])] = "unlike its neighbours"
-    return dict(sorted(found.items()))
+    return found
 
 
 def _least_like(positions: Array, signals: Array) -> int | None:
@@ -65,6 +87,8 @@ def interpolate_leads(signals: ArrayLike, bad: Iterable[int], *, electrodes: Arr
         raise InputError(
             "Interpolation needs one electrode for each lead, and three good leads. Check the channel list."
         )
+    if rows and not 0 <= rows[0] <= rows[-1] < len(values):
+        raise InputError(f"The bad rows are not all among the {len(values)} leads. Count them from 0.")
     if rows:
         values[rows] = project(torso, points[rows]).weights @ interpolation(torso, points[good]) @ values[good]
     return values

@@ -8,6 +8,10 @@ from devices.electrodes.electrodes import MOST_CHANNELS
 from segmentation.core.arrays import Array, frozen
 from segmentation.core.errors import InputError, require_positive
 
+GAP = "Gap:"
+"""How the text of an event begins where samples are missing."""
+SIMULATED = "These signals are simulated."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
@@ -54,3 +58,8 @@ class Recording:
     def times(self) -> Array:
         """Each sample's time in ms."""
         return np.arange(self.signals.shape[1]) * 1000 / self.rate
+
+    @property
+    def gaps(self) -> tuple[float, ...]:
+        """The times in ms at which samples are missing, and the pieces were joined end to end."""
+        return tuple(sorted(time for time, text in self.events if text.startswith(GAP)))

@@ -2,19 +2,22 @@
 
 import math
 import re
+import string
 import warnings
 from pathlib import Path
+from urllib.parse import quote, unquote
 
 import edfio
 import numpy as np
 
-from devices.signals.recording import Recording
+from devices.amplifiers.amplifier import BATTERY_LOW, CMS_IN_RANGE
+from devices.signals.recording import GAP, SIMULATED, Recording
 from segmentation.core.errors import InputError
 from studio.formats.items import SIGNAL_UNITS, FilePath, Item, Options, replacing, require_bytes, unit_named
 
 warnings.filterwarnings("ignore", module="edfio")
-CMS_IN_RANGE, BATTERY_LOW = 1 << 20, 1 << 22
-_END = "end of data"
+END, STATUS = "end of data", "Status"
+_LONGEST_CODE = 72
 
 
 def items(path: Path) -> list[Item]:
@@ -26,8 +29,8 @@ def _read(path: Path, options: Options) -> Recording:
     with path.open("rb") as file:
         head = file.read(256)
     edf = edfio.read_bdf(path) if head[0] == 0xFF else edfio.read_edf(path)
-    status = next((signal.digital for signal in edf.signals if signal.label == "Status"), None)
-    leads = [signal for signal in edf.signals if signal.label != "Status"]
+    status = next((signal.digital for signal in edf.signals if signal.label == STATUS), None)
+    leads = [signal for signal in edf.signals if signal.label != STATUS]
     if not leads or not edf.num_data_records:
         raise InputError("It holds no samples. Check that it is the right file, and whole.")
     rates = [signal.sampling_frequency for signal in leads]
@@ -40,14 +43,19 @@ def _read(path: Path, options: Options) -> Recording:
     if head[192:197] in (b"EDF+D", b"BDF+D") and not edf.is_continuous:
         notes.append("The recording is interrupted in places, and its pieces were joined end to end.")
     events = [(1000 * event.onset, event.text) for event in edf.annotations]
-    count = next((round(time * rate / 1000) for time, text in events if text == _END), None)
+    count = next((round(time * rate / 1000) for time, text in events if text == END), None)
     odd = [signal.label for signal in leads if unit_named(signal.physical_dimension, SIGNAL_UNITS) is None]
     if odd and options.signal_unit is None:
         notes.append(
             f"These channels give no unit of voltage, and were read as mV: {', '.join(odd)}. See --signal-unit."
         )
     units = [options.signal_unit or unit_named(signal.physical_dimension, SIGNAL_UNITS) or "mV" for signal in leads]
-    signals = np.array([signal.data[:count] * SIGNAL_UNITS[unit] for signal, unit in zip(leads, units, strict=True)])
+    signals = np.empty((len(leads), len(leads[0].digital[:count])))
+    for row, signal, unit in zip(signals, leads, units, strict=True):
+        row[:] = signal.data[:count] * SIGNAL_UNITS[unit]
+    signals.setflags(write=False)
+    if gaps := [f"{time / 1000:.1f}" for time, text in events if text.startswith(GAP)]:
+        notes.append(f"The recording has gaps, at {', '.join(gaps[:8])}{', …' * (len(gaps) > 8)} s.")
     if status is not None and head[0] == 0xFF and len(status):
         if (status & CMS_IN_RANGE == 0).any():
             notes.append(
@@ -57,18 +65,30 @@ def _read(path: Path, options: Options) -> Recording:
         if (status & BATTERY_LOW).any():
             notes.append("The amplifier's battery was low.")
     if b"simulated" in head[88:168].lower():
-        notes.append("These signals are simulated.")
-    # Only EDF+ begins the patient's field with a code. Elsewhere it is free text, and may be a name.
-    subject = re.match(r"(\S+) [MFX] (X|[0-9]{2}-[A-Z]{3}-[0-9]{4}) ", head[8:88].decode("latin-1"))
+        notes.append(SIMULATED)
     return Recording(
         signals,
         options.sample_rate or rate,
         tuple(signal.label for signal in leads),
-        events=tuple(event for event in events if event[1] != _END),
+        events=tuple(event for event in events if event[1] != END),
         status=None if status is None else np.array(status[:count]) & 0xFFFFFF,
-        subject=subject[1].replace("_", " ") if subject and subject[1] != "X" else "",
+        subject=subject_in(head),
         notes=tuple(notes),
     )
+
+
+def subject_in(head: bytes) -> str:
+    """Return the subject's code in a header. Only EDF+ has one; elsewhere the field is free text, and may be a name."""
+    found = re.match(r"(\S+) [MFX] (X|[0-9]{2}-[A-Z]{3}-[0-9]{4}) ", head[8:88].decode("latin-1"))
+    return unquote(found[1].replace("_", " ")) if found and found[1] != "X" else ""
+
+
+def subject_code(subject: str, *, whole: bool = False) -> str:
+    """Return a label as one ASCII word, with other letters escaped. A long one is cut, unless it must be whole."""
+    code = quote("_".join(subject.split()), string.punctuation.replace("%", ""), errors="replace")
+    if whole and len(code) > _LONGEST_CODE:
+        raise InputError("The subject's label is too long for the file's header. Give a shorter one.")
+    return code[:_LONGEST_CODE] or "X"
 
 
 def ascii_field(text: str, width: int) -> str:
@@ -99,8 +119,11 @@ def write(path: FilePath, recording: Recording) -> None:
     ]
     events = [
         edfio.EdfAnnotation(time / 1000, None, text)
-        for time, text in (*recording.events, (1000 * count / recording.rate, _END))
+        for time, text in (*recording.events, (1000 * count / recording.rate, END))
     ]
-    patient = edfio.Patient(code=ascii_field(recording.subject, 60).replace(" ", "_") or "X")
+    about = {
+        "patient": edfio.Patient(code=subject_code(recording.subject)),
+        "recording": edfio.Recording(equipment_code="simulated" if SIMULATED in recording.notes else "X"),
+    }
     with replacing(path) as partial:
-        container(signals, patient=patient, annotations=events, data_record_duration=seconds).write(partial)  # type: ignore[arg-type]
+        container(signals, annotations=events, data_record_duration=seconds, **about).write(partial)  # type: ignore[arg-type]

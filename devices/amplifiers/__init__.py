@@ -1,0 +1,1 @@
+"""Amplifiers: one interface, its drivers, a simulator, and the thread that reads them."""

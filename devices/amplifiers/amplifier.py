@@ -1,0 +1,94 @@
+"""What every amplifier's driver provides, and the 24-bit counts in which samples travel."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from devices.signals.recording import SIMULATED, Recording
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError
+
+LOWEST, HIGHEST = -(2**23), 2**23 - 1
+GAIN = 1 / 32
+"""µV for each count of BioSemi's usual amplifiers."""
+CMS_IN_RANGE, BATTERY_LOW = 1 << 20, 1 << 22
+MOST_CHANNELS, FASTEST = 1024, 100_000
+
+
+class LinkLost(Exception):
+    """The amplifier has gone. It may come back."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stream:
+    """What an amplifier sends. The rate is in Hz, and the gain in µV for each count."""
+
+    names: tuple[str, ...]
+    sample_rate: float
+    gain: float = GAIN
+    has_status: bool = False
+    simulated: bool = False
+
+    def __post_init__(self) -> None:
+        for what, value, low, high in (
+            ("number of channels", len(self.names), 1, MOST_CHANNELS),
+            ("sample rate, in Hz,", self.sample_rate, 10, FASTEST),
+            ("gain, in µV for each count,", self.gain, 1e-4, 1000),
+        ):
+            if not low <= value <= high:
+                raise InputError(f"The {what} is {value:g}. Give {low:g} to {high:g}.")
+
+    def recording(self, counts: Array, events: tuple[tuple[float, str], ...] = ()) -> Recording:
+        """Return counts as a recording in mV."""
+        notes = (SIMULATED,) * self.simulated
+        return Recording(counts * (self.gain / 1000), self.sample_rate, self.names, events=events, notes=notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Counts (channels, samples), BioSemi's status word at each sample, and texts at some of the samples."""
+
+    counts: Array
+    status: Array | None = None
+    marks: tuple[tuple[int, str], ...] = ()
+
+    def __len__(self) -> int:
+        return self.counts.shape[1]
+
+    def part(self, start: int, stop: int) -> "Block":
+        """Return the samples from one to before another."""
+        marks = tuple((at - start, text) for at, text in self.marks if start <= at < stop)
+        return Block(self.counts[:, start:stop], None if self.status is None else self.status[start:stop], marks)
+
+
+class Amplifier(ABC):
+    """A source of samples. One thread opens, reads and closes it, and may open it again."""
+
+    @abstractmethod
+    def open(self) -> Stream:
+        """Connect, or raise an InputError that says what to check."""
+
+    @abstractmethod
+    def read(self, timeout: float) -> Block | None:
+        """Return what has arrived, or None after a timeout in seconds. Raise LinkLost, or EOFError at the end."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Let go of the device. It is safe to call when nothing is open."""
+
+
+def counts_of(millivolts: Array, gain: float) -> Array:
+    """Return the nearest counts. What is out of range, or no number, sits at the rail as on a real amplifier."""
+    return np.rint(np.nan_to_num(millivolts * (1000 / gain), nan=HIGHEST).clip(LOWEST, HIGHEST)).astype(np.int32)
+
+
+def packed(values: Array) -> bytes:
+    """Return integers in row order as three bytes each, the low byte first."""
+    return np.ascontiguousarray(values, "<i4").reshape(-1).view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
+
+
+def unpacked(data: bytes) -> Array:
+    """Return the signed integers in bytes that `packed` made."""
+    # Each is read as four bytes, the lowest of them its neighbour's; the shift drops that and keeps the sign.
+    return np.ndarray(len(data) // 3, "<i4", b"\0" + data, strides=(3,)) >> 8
