@@ -53,14 +53,14 @@ def _speed(signals: Array, sample_rate: float, smoothing: float) -> Array:
     )
 
 
-def _some(rows: Array) -> Array:
-    """A few dozen leads time a beat as well as hundreds."""
+def some_of(rows: Array) -> Array:
+    """Return a few dozen of the rows, which time a beat as well as hundreds do."""
     return rows[:: max(len(rows) // 24, 1)]
 
 
 def _energy(signals: Array, sample_rate: float) -> Array:
     """Return how much of a QRS complex there is around each sample."""
-    values = bridged(_some(signals))
+    values = bridged(some_of(signals))
     # A mean over one period silences the mains, and taking away a longer one the T wave.
     for period in (1000 / 50, 1000 / 60):
         values = ndimage.uniform_filter1d(values, _samples(period, sample_rate))
@@ -170,7 +170,7 @@ def average_beats(
     """
     values, tick = as_signals(signals, sample_rate), 1000 / sample_rate
     rows = np.arange(len(values))[slice(None) if good is None else np.asarray(good)]
-    guide = bridged(values[_some(rows)])
+    guide = bridged(values[some_of(rows)])
     times = find_beats(guide, sample_rate=sample_rate) if beats is None else np.asarray(beats, dtype=float)
     before, after, half, slack = (_samples(ms, sample_rate) for ms in (_BEFORE, _AFTER, 80, 90))
     # A wide QRS has several steep parts, and any of them may have been taken for its time.

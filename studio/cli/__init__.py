@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from studio.cli import doctor, files, inverse, session, solve
+from studio.cli import doctor, files, inverse, record, session, solve
 
 app = typer.Typer(
     help="From a chest scan to a map of the heart's electrical activity. With no command, the window opens.",
@@ -22,6 +22,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "check": files.check,
     "simulate": solve.simulate,
     "inverse": inverse.inverse,
+    "record": record.record,
     "export": files.export,
     "doctor": doctor.doctor,
 }

@@ -30,6 +30,7 @@ _INPUTS = {
     "labels": ("scan",),
     "surfaces": ("labels", "outlines"),
     "simulation": (*_MODEL, "sources", "solver"),
+    "measured": ("surfaces", "electrodes", "reference", "recording", "processing"),
     "reconstruction": (*_MODEL, "inverse", "recording", "processing", "truth"),
 }
 _digests: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
@@ -62,6 +63,8 @@ class Contents:
     stylus_tip: Point | None = None
     inverse: InverseSettings = field(default_factory=InverseSettings)
     simulation: Result | None = None
+    measured: Result | None = None
+    """The processed recording, with its torso maps."""
     reconstruction: Result | None = None
     kept: Mapping[str, Result] = field(default_factory=dict)
     view: ViewSettings = field(default_factory=ViewSettings)
@@ -112,7 +115,7 @@ class Contents:
     @property
     def results(self) -> dict[str, Result]:
         """Every result, by the name under which it is shown."""
-        current = {"Simulation": self.simulation, "Reconstruction": self.reconstruction}
+        current = {"Simulation": self.simulation, "Measured": self.measured, "Reconstruction": self.reconstruction}
         return {name: result for name, result in current.items() if result is not None} | dict(self.kept)
 
 

@@ -73,6 +73,7 @@ def with_recording(contents: Contents, recording: Recording) -> Change:
         "recording": recording,
         "processing": Processing(),
         "truth": None,
+        "measured": None,
         "inverse": replace(contents.inverse, data="auto", window=None),
     }
 

@@ -49,7 +49,7 @@ class Study:
     @property
     def modified(self) -> bool:
         """Whether it differs from its file, apart from the view and a simulation that can be solved again."""
-        names = (f.name for f in fields(Contents) if f.name not in ("view", "stamps", "simulation"))
+        names = (f.name for f in fields(Contents) if f.name not in ("view", "stamps", "simulation", "measured"))
         return any(getattr(self._contents, name) is not getattr(self._saved, name) for name in names)
 
     @property
@@ -158,7 +158,10 @@ class Study:
         """Bound the history's memory. Old simulations go first, since they can be solved again."""
         if len(self._past) > _STEPS_WITH_RESULTS:
             label, old = self._past[-_STEPS_WITH_RESULTS - 1]
-            self._past[-_STEPS_WITH_RESULTS - 1] = (label, replace(old, simulation=None, reconstruction=None))
+            self._past[-_STEPS_WITH_RESULTS - 1] = (
+                label,
+                replace(old, simulation=None, measured=None, reconstruction=None),
+            )
         del self._past[:-_MOST_STEPS]
         while (
             len(self._past) > 1

@@ -1,0 +1,102 @@
+"""Looking over a recording: its leads, its beats and its maps, and the user's corrections to them."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from devices.electrodes.electrodes import Electrodes
+from devices.signals import beats
+from devices.signals.recording import Recording
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError
+from studio import formats
+from studio.study import measured, opening
+from studio.study.contents import Change, Contents
+from studio.study.measured import Measured
+from studio.study.results import Result
+from studio.study.settings import Processing
+
+_SAME_BEAT = 120.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Review:
+    """A recording at each stage. If a late stage fails, the earlier ones are still there to be corrected."""
+
+    recording: Recording
+    electrodes: Electrodes | None
+    """None if the channels have no places on a torso."""
+    whole: Measured
+    """Filtered and screened."""
+    beats: Array
+    final: Measured | None = None
+    result: Result | None = None
+    problem: str = ""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.recording.names if self.electrodes is None else self.electrodes.names
+
+
+def with_file(contents: Contents, path: str | Path) -> Change:
+    """Return the change that opens a recording, with the cleaning that it needs."""
+    recording = formats.read_recording(path, leads=None if contents.electrodes is None else len(contents.electrodes))
+    return opening.with_recording(contents, recording) | {"processing": measured.usual_processing(recording)}
+
+
+def reviewed(contents: Contents) -> Review:
+    recording, settings = contents.recording, contents.processing
+    if recording is None:
+        raise InputError("There is no recording. Make one in the Jacket step, or open one.")
+    electrodes, notes = measured.wired(contents, recording)
+    whole = measured.prepared(recording, electrodes, settings, keep=True)
+    times = np.array(settings.beats or ())
+    if settings.beats is None and len(whole.good):
+        times = beats.find_beats(whole.signals[beats.some_of(whole.good)], sample_rate=whole.sample_rate)
+    review = Review(recording=recording, electrodes=electrodes, whole=whole, beats=times)
+    try:
+        final = measured.processed(recording, electrodes, settings)
+        result = measured.result_of(contents, final, electrodes)
+    except InputError as error:
+        return replace(review, problem=str(error))
+    return replace(review, final=final, result=replace(result, notes=notes + result.notes))
+
+
+def overruled(settings: Processing, channel: int, good: bool | None) -> Processing:
+    """Return settings in which a channel is accepted or rejected; with None, left to the checks."""
+    return replace(
+        settings,
+        accepted=tuple(sorted(set(settings.accepted) - {channel} | ({channel} if good else set()))),
+        rejected=tuple(sorted(set(settings.rejected) - {channel} | ({channel} if good is False else set()))),
+    )
+
+
+def with_beat_toggled(settings: Processing, review: Review, time: float) -> Processing:
+    """Return settings without the beat at a time in ms or, if there is none, with one at the nearest QRS."""
+    times, whole = np.array(review.beats if settings.beats is None else settings.beats), review.whole
+    near = np.abs(times - time) < _SAME_BEAT
+    if near.any():
+        return replace(settings, beats=tuple(times[~near].tolist()))
+    measured.require_leads(whole, 1)
+    added = beats.nearest_beat(whole.signals[beats.some_of(whole.good)], time, sample_rate=whole.sample_rate)
+    return replace(settings, beats=tuple(sorted([*times.tolist(), added])))
+
+
+def write_processed(contents: Contents, path: Path) -> None:
+    """Write the processed signals to a new file. Bad leads are filled in where they have a place on the torso."""
+    for taken in filter(os.path.lexists, (path, *[path.with_suffix(".dat")] * (path.suffix.lower() == ".hea"))):
+        raise InputError(f"{taken}: It exists, and may hold raw data, which is never overwritten. Give another name.")
+    review = reviewed(contents)
+    if review.final is None:
+        raise InputError(review.problem)
+    final, signals, bad = review.final, review.final.signals, tuple(row + 1 for row in review.final.bad)
+    if review.electrodes is not None:
+        signals, bad = measured.filled_in(contents, contents.surface("torso"), signals, final.good), ()
+    events = review.recording.events
+    if final.beat is not None:
+        marks = final.beat.fiducials
+        events = ((marks.qrs_onset, "QRS onset"), (marks.qrs_end, "QRS end"), (marks.t_end, "T end"))
+    made = Recording(signals, final.sample_rate, review.names, bad_channels=bad, events=events, notes=final.notes)
+    formats.write_recording(path, replace(made, subject=review.recording.subject))
