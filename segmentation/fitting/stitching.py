@@ -35,11 +35,13 @@ class Stack:
         share = min(area / max(wider - area, 1e-9), _HIGHEST_CAP)
         return float(share * (last[0][:, 2].mean() - before[0][:, 2].mean()))
 
-    def cap_points(self, step: float) -> Array:
-        """Return points on both ends' caps, about a step apart, in patient mm."""
-        return (
-            np.vstack([_dome(ring, self.rise(end), step) for end in (0, -1) for ring in self.slices[end]]) @ self.frame
-        )
+    def cap_points(self, step: float, others: Array) -> Array:
+        """Return points on the caps, about a step apart, in patient mm. An end with other points beyond it has none."""
+        domes = [np.empty((0, 3))]
+        for end, outward in ((0, -1), (-1, 1)):
+            if not (outward * (others @ self.frame[2] - self.slices[end][0][:, 2].mean()) > _SAME_SLICE).any():
+                domes += [_dome(ring, self.rise(end), step) for ring in self.slices[end]]
+        return np.vstack(domes) @ self.frame
 
 
 def stack_of(outlines: Sequence[Outline], step: float) -> Stack | None:

@@ -21,7 +21,7 @@ from segmentation.geometry.shapes import sphere
 from segmentation.geometry.surface import Surface
 from segmentation.tracing.outline import Outline
 
-ALPHA, BETA, ELEMENTS, REFINEMENTS = 1e-2, 1e-2, (8, 5), 2
+ALPHA, BETA, ELEMENTS, REFINEMENTS = 3e-3, 3e-3, (8, 5), 2
 _CELLS, _MOST_ELEMENTS, _FEWEST_POINTS = 18, 5000, 9
 _PASSES = 3
 
@@ -116,8 +116,10 @@ def fit_surface(
     step = max((np.ptp(outline.points, axis=0).max() for outline in outlines), default=1.0) / 60
     given = np.vstack([loose, *(outline.curve(step) for outline in outlines)])
     _require_solid(given)
-    stack = stack_of(outlines, step) if outlines and capped and not len(loose) and not len(held) else None
-    cloud = _pooled(given if stack is None else np.vstack([given, stack.cap_points(4 * step)]))
+    stack = stack_of(outlines, step) if outlines and capped else None
+    cloud = _pooled(
+        given if stack is None else np.vstack([given, stack.cap_points(3 * step, np.vstack([loose, held]))])
+    )
     centre, shape = _ellipsoid(np.vstack([cloud, held]), None if stack is None else stack.frame[2])
     # Only the departure from the ellipsoid is smoothed, so a side with no points keeps that shape and cannot fall in.
     moved, history = np.zeros_like(globes[0].sphere), []
