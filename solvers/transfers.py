@@ -47,8 +47,8 @@ def dipole_lead_field(
 
 
 def epicardial_transfer(
-    conductor: Conductor,
-    heart: str,
+    conductor: Conductor | ResistorNetwork,
+    heart: str | Surface,
     electrodes: ArrayLike,
     *,
     method: str = "bem",
@@ -59,21 +59,28 @@ def epicardial_transfer(
 
     Solves Laplace's equation outside the heart with no current through the skin (Barr et al. 1977).
     The shape is (electrodes, heart vertices) and each row sums to 1. `partition` gives each vertex
-    a patch number from 0; there is then a column for each patch.
+    a patch number from 0; there is then a column for each patch. A `ResistorNetwork` has no named
+    regions, so it takes the heart's `Surface`.
     """
     require_choice("method", method, ("bem", "grid"))
-    surface = heart_surface(conductor, heart)
+    if isinstance(conductor, Conductor) and isinstance(heart, str):
+        surface = heart_surface(conductor, heart)
+    elif isinstance(conductor, ResistorNetwork) and isinstance(heart, Surface):
+        surface = grid.checked_heart(conductor, heart)
+    else:
+        raise InputError("Give a Conductor with the name of its heart, or a ResistorNetwork with the heart's Surface.")
     patches = None if partition is None else np.asarray(partition)
     if patches is not None and (
         patches.shape != (len(surface.vertices),) or patches.dtype.kind not in "iu" or patches.min() < 0
     ):
-        raise InputError(f"The partition must give each of {heart}'s {len(surface.vertices)} vertices a number from 0.")
-    skin = on_skin(conductor, electrodes)
-    if method == "bem":
-        transfer = skin.weights @ exterior(conductor, heart).skin()
+        raise InputError(f"The partition must give each of the {len(surface.vertices)} heart vertices a number from 0.")
+    if isinstance(conductor, ResistorNetwork):
+        transfer = grid.epicardial(conductor, surface, as_points(electrodes, "electrodes"))
+    elif method == "bem":
+        transfer = on_skin(conductor, electrodes).weights @ exterior(conductor, str(heart)).skin()
     else:
-        network = grid.network_of(conductor, spacing, hollow=heart)
-        transfer = grid.epicardial(network, surface, grid.electrode_rows(network, skin.points))
+        points = on_skin(conductor, electrodes).points
+        transfer = grid.epicardial(grid.network_of(conductor, spacing, hollow=str(heart)), surface, points)
     return transfer if patches is None else transfer @ (patches[:, None] == np.arange(patches.max() + 1))
 
 

@@ -75,11 +75,13 @@ def _roundness(points: Array, normals: Array, areas: Array) -> float:
 
 def _cavities(surface: Surface) -> list[Array]:
     """The endocardium is what lies deep under the convex hull, in at most two large patches."""
-    planes = ConvexHull(surface.vertices).equations
-    depth = np.full(len(surface.vertices), np.inf)
-    for block in np.array_split(planes, -(-len(planes) // 512)):
-        depth = np.minimum(depth, -(surface.vertices @ block[:, :3].T + block[:, 3]).max(axis=1))
-    graph, best = adjacency(surface), []
+    hull, depth = ConvexHull(surface.vertices), np.full(len(surface.vertices), np.inf)
+    depth[hull.vertices] = 0
+    under = np.flatnonzero(depth)
+    for block in np.array_split(hull.equations, -(-len(hull.equations) // 512)):
+        depth[under] = np.minimum(depth[under], -(surface.vertices[under] @ block[:, :3].T + block[:, 3]).max(axis=1))
+    graph = adjacency(surface)
+    best: list[Array] = []
     limits = np.ptp(surface.vertices, axis=0).max() * np.array([0.025, 0.035, 0.05, 0.07, 0.09])
     for limit in limits:
         deep = np.flatnonzero(depth > limit)

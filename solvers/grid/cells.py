@@ -42,7 +42,7 @@ def cells_of_labels(
 def links_of_cells(axes: Sequence[Array], cells: Array) -> Array:
     """Return the padded conductances: each cell gives a quarter of its cross-section to four edges."""
     sizes = np.ix_(*(np.diff(axis) for axis in axes))
-    volumes = _largest_piece(cells.any(axis=3), np.ones((3, 3, 3))) * sizes[0] * sizes[1] * sizes[2]
+    volumes = _largest_piece(cells.max(axis=3) > 0, np.ones((3, 3, 3))) * sizes[0] * sizes[1] * sizes[2]
     links = np.zeros((3, *(len(axis) + 2 for axis in axes)))
     for axis in range(3):
         quarter = cells[..., axis] * volumes / (4 * sizes[axis] ** 2)

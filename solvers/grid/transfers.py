@@ -7,9 +7,10 @@ from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from segmentation.core.arrays import Array
-from segmentation.core.errors import InputError
+from segmentation.core.errors import InputError, place
 from segmentation.core.kernels import in_threads
 from segmentation.core.progress import report
+from segmentation.geometry.checks import require_sound
 from segmentation.geometry.queries import project, ray_distances
 from segmentation.geometry.surface import Surface
 from segmentation.geometry.voxels import inside_grid
@@ -104,10 +105,21 @@ def heart_nodes(network: ResistorNetwork, heart: Surface) -> tuple[Array, sparse
     return inside, project(heart, _positions(network, inside)).weights
 
 
-def epicardial(network: ResistorNetwork, heart: Surface, readers: sparse.csr_array) -> Array:
-    """Return the (readers, heart vertices) transfer, one row a solve."""
+def checked_heart(network: ResistorNetwork, heart: Surface) -> Surface:
+    """Return a heart's surface, if it is closed and lies in the network's body."""
+    require_sound({"The heart's surface": heart})
+    # An insulator, such as a rib, may touch the heart, but air may not surround it.
+    loose = network.sampler(heart.vertices).sum(axis=1) < 0.5
+    if loose.mean() > 0.1:
+        where = place(heart.vertices[loose].mean(axis=0))
+        raise InputError(f"The heart lies outside the conducting cells near {where}. Give both in one frame and unit.")
+    return heart
+
+
+def epicardial(network: ResistorNetwork, heart: Surface, electrodes: Array) -> Array:
+    """Return the (electrodes, heart vertices) transfer, one row a solve."""
     inside, nearest = heart_nodes(network, heart)
-    held = HeldNetwork(network, inside)
+    held, readers = HeldNetwork(network, inside), electrode_rows(network, electrodes)
     rows = _for_each_row(readers, lambda electrode: held.shares(electrode, _TOLERANCE) @ nearest)
     return rows / rows.sum(axis=1, keepdims=True)
 

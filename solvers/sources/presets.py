@@ -52,7 +52,9 @@ def preset_beat(name: str, ventricles: Surface) -> Beat:
     if name == "ectopic":
         return paced_beat(site(ventricles, EPICARDIUM, 0.45, 150))
     if name == "paced":
-        return paced_beat(site(ventricles, RIGHT if RIGHT in wall_of(ventricles).layer else EPICARDIUM, 0.85, 0))
+        # A pacemaker's lead lies on the floor of the RV's apex, and its front must cross the septum's fibres.
+        tip = site(ventricles, RIGHT if RIGHT in wall_of(ventricles).layer else EPICARDIUM, 0.9, 315)
+        return replace(paced_beat(tip), speed=0.5)
     left, right = bundle(LEFT, _LEFT_BUNDLE), bundle(RIGHT, _RIGHT_BUNDLE)
     sinus, front = Beat(left + right), (site(ventricles, EPICARDIUM, 0.72, 85),)
     return {

@@ -109,10 +109,14 @@ def test_sinus_on_real_ventricles_has_a_normal_axis_and_is_narrower_than_block(e
     assert sinus.width < min(ecg("lbbb", name).width, ecg("rbbb", name).width) - 40
 
 
+def test_left_block_turns_the_t_wave_over_in_v6(ecg):
+    assert ecg("lbbb").t["V6"] < 0 < ecg("sinus").t["V6"]
+
+
 def test_beats_from_one_site_are_wide_and_point_away_from_it(ecg):
     paced, ectopic = ecg("paced"), ecg("ectopic")
     assert min(paced.width, ectopic.width) > 120
-    assert paced.qrs["V1"].sum() < 0 and paced.axis < 0
+    assert paced.qrs["V1"].sum() < 0 and -90 < paced.axis < -30
     assert ectopic.qrs["V1"].sum() > 0 > ectopic.qrs["I"].sum()
 
 

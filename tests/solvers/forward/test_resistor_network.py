@@ -5,7 +5,7 @@ import pytest
 
 from segmentation.core.errors import InputError
 from segmentation.geometry.shapes import sphere
-from solvers import ResistorNetwork, analytic, dipole_lead_field
+from solvers import ResistorNetwork, analytic, dipole_lead_field, epicardial_transfer, walker_regions
 
 UNEVEN = [np.cumsum(np.random.default_rng(k).uniform(1, 4, 12)) for k in range(3)]
 
@@ -84,6 +84,22 @@ def test_rows_by_reciprocity_equal_columns_by_direct_solves(shells):
 def test_electrode_off_a_label_volume_reads_the_nearest_skin():
     on, off = (dipole_lead_field(cube(8), (3, 4, 5), [(x, 2, 6)]) for x in (8, 11))
     assert off == pytest.approx(on)
+
+
+def test_label_volume_with_thick_slices_gives_the_patches_of_the_bem(shells, error):
+    axes = [np.arange(-156, 157, step) for step in (6, 6, 8)]
+    radius = np.sqrt(sum(x**2 for x in np.ix_(*axes)))
+    labels = np.array([3, 2, 1, 0])[np.searchsorted((50, 100, 150), radius)]
+    network = ResistorNetwork.from_labels(labels, {1: 0.22, 2: 0.05, 3: 0.6}, axes=axes)
+    heart, skin = sphere(50), sphere(150).vertices[:6]
+    found = epicardial_transfer(network, heart, skin, partition=walker_regions(heart))
+    assert found.sum(axis=1) == pytest.approx(1)
+    bem = epicardial_transfer(shells((0.6, 0.05, 0.22)), "heart", skin, partition=walker_regions(heart))
+    assert error(found, bem) < 0.12
+    with pytest.raises(InputError, match="outside the conducting cells"):
+        epicardial_transfer(network, sphere(50, centre=(140, 0, 0)), skin)
+    with pytest.raises(InputError, match="heart's Surface"):
+        epicardial_transfer(network, "heart", skin)
 
 
 def test_grid_of_2_5_mm_is_within_3_percent_behind_a_lung(shells, error):
