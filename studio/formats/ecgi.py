@@ -36,6 +36,7 @@ _CLASSES = {
         c.Electrodes,
         c.Recording,
         c.Sweep,
+        c.TrackerSetup,
         c.Result,
         Map,
         LCurve,

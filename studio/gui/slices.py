@@ -113,8 +113,8 @@ class Slices:
 
     def refresh(self) -> None:
         contents = self.session.contents
+        self.frames = self.frames if contents.sweep is not None else None
         if self.scan is not self._scan:
-            self.frames = self.frames if contents.sweep is not None else None
             self._scan, self._labels = self.scan, None
             self._load()
         if self.scan is None:

@@ -21,6 +21,7 @@ from solvers.conductor import TISSUES
 from solvers.simulation import Source
 from studio.study.results import Result
 from studio.study.settings import InverseSettings, Processing, SolverSettings, ViewSettings
+from studio.study.tracker_setup import TrackerSetup
 
 Change = dict[str, Any]
 """New values for some fields of the contents."""
@@ -60,7 +61,8 @@ class Contents:
     truth: Result | None = None
     """What was measured on the heart during the recording."""
     sweep: Sweep | None = None
-    stylus_tip: Point | None = None
+    trackers: Mapping[str, TrackerSetup] = field(default_factory=dict)
+    """Calibrations and digitised points, by the tracker's kind."""
     inverse: InverseSettings = field(default_factory=InverseSettings)
     simulation: Result | None = None
     measured: Result | None = None
