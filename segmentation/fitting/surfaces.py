@@ -79,12 +79,13 @@ def angles_on(fit: SurfaceFit, points: Array) -> Array:
     return _project(fit._globe, fit._positions, points, 4)[0]
 
 
-def element_borders(fit: SurfaceFit) -> Array:
-    """Return (k, 2, 3) segments that draw the borders of a fit's elements."""
+def element_borders(fit: SurfaceFit, lift: float = 0.8) -> Array:
+    """Return (k, 2, 3) segments that draw a fit's elements, lifted by some mm so that no triangle hides them."""
     globe, parts = fit._globe, 4
     theta, phi = np.linspace(0, np.pi, parts * globe.along + 1), np.linspace(0, 2 * np.pi, parts * globe.around + 1)
-    angles = np.stack(np.meshgrid(theta, phi, indexing="ij"), axis=-1)
-    grid = globe.evaluate(fit._positions, angles.reshape(-1, 2)).reshape(len(theta), len(phi), 3)
+    angles = np.stack(np.meshgrid(theta.clip(1e-6, np.pi - 1e-6), phi, indexing="ij"), axis=-1).reshape(-1, 2)
+    points, down, across = (globe.evaluate(fit._positions, angles, *order) for order in ((0, 0), (1, 0), (0, 1)))
+    grid = (points + lift * unit(np.cross(down, across))).reshape(len(theta), len(phi), 3)
     curves = (grid[parts:-1:parts], grid[:, :-1:parts].transpose(1, 0, 2))
     return np.vstack([np.stack([lines[:, :-1], lines[:, 1:]], axis=2).reshape(-1, 2, 3) for lines in curves])
 

@@ -22,7 +22,7 @@ from studio.views.slice_lines import OUTLINE_COLOUR, crosses
 
 _PIN_COLOUR, _GRIP_PIXELS, _MOST_VECTORS = "#ff00c8", 10, 3000
 _NONE = np.empty((0, 3))
-_HERMITE_ROWS = ("Tension α", "Bending β", "Refinements", "Pin", "Fit")
+_HERMITE_ROWS = ("Tension α", "Bending β", "Refinements", "Cap the ends", "Pin", "Fit")
 
 
 class _Pin(Tool):
@@ -61,6 +61,7 @@ class OutlinesPage(Panel):
         self.number("Tension α", "Resists stretching away from an ellipsoid.", surfaces.ALPHA, (0, 100), step=0.001)
         self.number("Bending β", "Resists bending. Raise it for rough tracing.", surfaces.BETA, (0, 100), step=0.001)
         self.number("Refinements", "How often each element is split in four.", surfaces.REFINEMENTS, (0, 3))
+        self.check("Cap the ends", "End within a spacing of the outermost slices, where all are parallel.", True)
         self.tool("Pin", "Click the slice where the surface must pass. A right click removes a pin.", _Pin(self))
         self.button("Points…", "Open digitised points of this structure, to fit too.", self._open, beside=True)
         self.button("Clear", "Forget this structure's pins and opened points.", self._clear, beside=True)
@@ -132,7 +133,7 @@ class OutlinesPage(Panel):
             made += [actors.balls(points[:: len(points) // _MOST_VECTORS + 1], colour, radius)] if len(points) else []
         if fit is not None:
             vectors = np.stack([fit.points, fit.points + fit.errors], axis=1)[:: len(fit.points) // _MOST_VECTORS + 1]
-            made += [actors.lines(surfaces.element_borders(fit), "#f0f1f2", 1), actors.lines(vectors, "#ffd24d", 2.5)]
+            made += [actors.lines(surfaces.element_borders(fit), "#402020", 1), actors.lines(vectors, "#ffd24d", 2.5)]
         self.bench.view3d.mark("fit", made if self._shown else [])
         self._draw_pins()
 
@@ -154,10 +155,10 @@ class OutlinesPage(Panel):
     def _fit(self) -> None:
         name, edge = self["Structure"], self["Triangle size"]
         options = {"alpha": self["Tension α"], "beta": self["Bending β"], "refinements": int(self["Refinements"])}
-        points, pins = self._points.get(name, _NONE), self.pins
+        points, pins, capped = self._points.get(name, _NONE), self.pins, self["Cap the ends"]
 
         def command(contents: Contents) -> Change:
-            fit = fitting.fit_of(contents, name, points, pins=pins, **options)
+            fit = fitting.fit_of(contents, name, points, pins=pins, capped=capped, **options)
             change = fitting.with_fit(contents, name, fit, edge=edge)
             self._fits[name] = (fit, change["surfaces"][name])
             return change

@@ -9,6 +9,8 @@ from studio.gui.form import fill
 from studio.gui.panels.panel import PagedPanel, Panel
 from studio.gui.panels.surface_checks import CheckPage
 from studio.gui.panels.surface_fits import OutlinesPage
+from studio.gui.panels.surface_fits_field import FieldPage
+from studio.gui.panels.surface_fits_generic import GenericPage
 from studio.gui.panels.surface_heart import MovePage, VentriclesPage
 from studio.study import anatomy, mending
 from studio.study.contents import Contents
@@ -36,9 +38,11 @@ class SurfacesPanel(PagedPanel):
     pages: ClassVar = {
         "From labels": LabelsPage,
         "From outlines": OutlinesPage,
+        "Generic model": GenericPage,
         "Ventricles": VentriclesPage,
         "Move the heart": MovePage,
         "Check and repair": CheckPage,
+        "Fit a field": FieldPage,
     }
 
     def build(self) -> None:
@@ -74,6 +78,14 @@ class SurfacesPanel(PagedPanel):
     def enter(self) -> None:
         self.session.show(result=ANATOMY)
         super().enter()
+
+    def unfold(self, name: str) -> Panel:
+        """Only a field changes in time, so only its page has the traces and their cursor."""
+        if self.traces != (self.pages[name] is FieldPage):
+            self.traces = not self.traces
+            self.session.show(result=ANATOMY)
+            self.bench.arrange()
+        return super().unfold(name)
 
     def refresh(self, contents: Contents) -> None:
         texts = {

@@ -1,0 +1,109 @@
+"""Commands for a subject with no scan: a generic model, its landmarks, and registration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from devices.electrodes.electrodes import Electrodes
+from segmentation.core.arrays import Array, as_points
+from segmentation.core.errors import InputError, require_choice
+from segmentation.fitting.host_mesh import BETA, HostMesh, fit_host_mesh
+from segmentation.fitting.registration import Registration, register_points
+from segmentation.geometry.queries import project
+from segmentation.geometry.surface import Surface
+from segmentation.meshing.separate import separate
+from segmentation.phantom.phantom import Phantom
+from studio.study import anatomy, mending, placing
+from studio.study.contents import Change, Contents
+
+METHODS = ("host mesh", "similarity", "rigid")
+_ON_SKIN = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """A landmark, held by one of the skin's triangles so that it moves with the model, and its target."""
+
+    corners: Array
+    shares: Array
+    target: Array
+
+    @classmethod
+    def on(cls, skin: Surface, point: ArrayLike, target: ArrayLike) -> "Pair":
+        weights = project(skin, point).weights
+        return cls(weights.indices, weights.data, as_points(target)[0])
+
+    def landmark(self, skin: Surface) -> Array:
+        return self.shares @ skin.vertices[self.corners]
+
+
+def generic_model(contents: Contents, build: str = "male") -> Change:
+    """Replace the surfaces with the phantom's, marked as estimates. Digitised electrodes stay where they are."""
+    surfaces = Phantom(build=build).surfaces()
+    change = anatomy.with_surfaces(contents, surfaces, surfaces)
+    return change if _worn(contents) else change | {"electrodes": contents.electrodes}
+
+
+def paired(contents: Contents, digitised: Electrodes, picked: dict[str, Pair]) -> dict[str, Pair]:
+    """Return pairs for a subject's points: by name with picked landmarks and standard sites, or else in order."""
+    skin, sites = contents.surface("torso"), anatomy.placed(contents, ("12-lead", "frank"))["electrodes"]
+    places = dict(zip(sites.names, sites.positions, strict=True)) | {k: p.landmark(skin) for k, p in picked.items()}
+    targets = {name: digitised.positions[digitised.index(name)] for name in places if digitised.has([name])}
+    if len(targets) < 3 and len(digitised) == len(picked):
+        targets = dict(zip(picked, digitised.positions, strict=True))
+    if len(targets) < 3:
+        raise InputError(
+            f"{len(targets)} of these {len(digitised)} points have a landmark's name, and three are needed. "
+            f"Name them among {', '.join(places)}; or pick {len(digitised)} landmarks on the skin, in their order."
+        )
+    return {name: Pair.on(skin, places[name], target) for name, target in targets.items()}
+
+
+def ends_of(contents: Contents, pairs: Sequence[Pair]) -> Array:
+    """Return the (n, 2, 3) landmarks and targets."""
+    return np.reshape([(pair.landmark(contents.surface("torso")), pair.target) for pair in pairs], (-1, 2, 3))
+
+
+def pose_of_subject(contents: Contents, pairs: Sequence[Pair]) -> Registration:
+    """Return the turn and shift from the targets' frame to the model's."""
+    ends = ends_of(contents, pairs)
+    return register_points(ends[:, 1], ends[:, 0])
+
+
+def movement(
+    contents: Contents, landmarks: ArrayLike, targets: ArrayLike, *, method: str = "host mesh", stiffness: float = BETA
+) -> Registration | HostMesh:
+    """Return what takes landmarks on the study's model to their targets."""
+    require_choice("method", method, METHODS)
+    if method != "host mesh":
+        return register_points(landmarks, targets, scale=method == "similarity")
+    contents.surface("torso")
+    model = np.vstack([surface.vertices for surface in contents.surfaces.values()])
+    return fit_host_mesh(landmarks, targets, model, alpha=stiffness, beta=stiffness)
+
+
+def with_model_moved(contents: Contents, moved: Registration | HostMesh) -> Change:
+    """Move every surface, with the sources, and with the electrodes if they lie on the skin."""
+    surfaces = {name: Surface(moved.apply(s.vertices), s.faces) for name, s in contents.surfaces.items()}
+    if isinstance(moved, HostMesh):
+        # Flat triangles do not bend with the host, so organs that nearly touched may now cross.
+        surfaces |= separate({name: s for name, s in surfaces.items() if name != "ventricles" and s.closed}, gap=0.5)
+    change, electrodes = mending.with_edited(contents, surfaces), contents.electrodes
+    if electrodes is not None and _worn(contents):
+        electrodes = electrodes.moved(project(surfaces["torso"], moved.apply(electrodes.positions)).points)
+    core = next(name for name in ("ventricles", "heart", "torso") if name in surfaces)
+    matrix = register_points(contents.surfaces[core].vertices, surfaces[core].vertices, scale=True).matrix
+    return change | {"electrodes": electrodes, "sources": mending.with_heart_moved(contents, matrix)["sources"]}
+
+
+def with_electrodes_moved(contents: Contents, moved: Registration) -> Change:
+    electrodes = placing.electrodes_of(contents)
+    return {"electrodes": electrodes.moved(moved.apply(electrodes.positions))}
+
+
+def _worn(contents: Contents) -> bool:
+    """Return whether the electrodes were placed on this skin, and not digitised on a subject."""
+    skin, electrodes = contents.surfaces.get("torso"), contents.electrodes
+    return bool(skin and electrodes and project(skin, electrodes.positions).distances.max() < _ON_SKIN)
