@@ -133,7 +133,7 @@ class Session(QObject):
             overtaken = [
                 name
                 for name in change
-                if name not in ("simulation", "reconstruction", "view", "stamps")
+                if name not in ("simulation", "measured", "reconstruction", "view", "stamps")
                 and getattr(self.contents, name) is not getattr(basis, name)
             ]
             if overtaken:

@@ -69,7 +69,7 @@ class ComparePanel(Panel):
     def _keep(self) -> None:
         contents, result, shown = self.contents, self.session.result, shown_name(self.contents)
         name = self["Name"].strip() or f"{shown} {len(contents.kept) + 1}"
-        if result is None or name in (*contents.results, "Simulation", "Reconstruction", ANATOMY, "truth"):
+        if result is None or name in (*contents.results, "Simulation", "Measured", "Reconstruction", ANATOMY, "truth"):
             raise InputError(
                 "There is no result to keep yet." if result is None else f"The name {name!r} is taken. Choose another."
             )
