@@ -6,6 +6,7 @@ import numpy as np
 
 from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
+from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from solvers.sources.presets import preset_beat
 from studio.study import anatomy, forward, inverse, measured
@@ -16,6 +17,12 @@ from studio.study.settings import InverseSettings, Processing
 
 LIVE_SECONDS = 4.0
 _LIVE_RATE = 500.0
+
+
+def is_ready(contents: Contents) -> bool:
+    """Return whether the study has a current simulation at its electrodes."""
+    simulation = contents.simulation
+    return simulation is not None and simulation.signals is not None and not contents.outdated("simulation")
 
 
 def made_ready(contents: Contents) -> Change:
@@ -30,9 +37,7 @@ def made_ready(contents: Contents) -> Change:
         change |= forward.with_ventricles(contents.changed(change))
         change["sources"] = (preset_beat("sinus", contents.changed(change).surface("ventricles")),)
     contents = contents.changed(change)
-    return change | (
-        forward.simulated(contents) if contents.simulation is None or contents.outdated("simulation") else {}
-    )
+    return change if is_ready(contents) else change | forward.simulated(contents)
 
 
 def served_beat(contents: Contents) -> Recording:
@@ -67,6 +72,13 @@ def thinned(recording: Recording) -> Recording:
     signals = recording.signals[:, : recording.signals.shape[1] // every * every]
     means = signals.reshape(len(signals), -1, every).mean(axis=2)
     return replace(recording, signals=means, sample_rate=recording.rate / every)
+
+
+def stacked(latest: Recording, spacing: float) -> tuple[Array, Array]:
+    """Return seconds before now, and each lead about its median, a unit below the last. A unit is `spacing` mV."""
+    recording = thinned(latest)
+    rows = (recording.signals - np.median(recording.signals, axis=1, keepdims=True)) / spacing
+    return (recording.times - recording.times[-1]) / 1000, rows.clip(-1.5, 1.5) - np.arange(len(rows))[:, None]
 
 
 def glance(contents: Contents, latest: Recording, *, heart: bool = True) -> Glance:

@@ -1,5 +1,6 @@
 """Looking over a recording: its leads, its beats and its maps, and the user's corrections to them."""
 
+import itertools
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio import formats
 from studio.study import measured, opening
-from studio.study.contents import Change, Contents
+from studio.study.contents import Change, Contents, fingerprint
 from studio.study.measured import Measured
 from studio.study.results import Result
 from studio.study.settings import Processing
@@ -43,6 +44,8 @@ class Review:
 def with_file(contents: Contents, path: str | Path) -> Change:
     """Return the change that opens a recording, with the cleaning that it needs."""
     recording = formats.read_recording(path, leads=None if contents.electrodes is None else len(contents.electrodes))
+    # Its digest takes a while and is remembered, so it is made here, where the window is not held up.
+    fingerprint(recording)
     return opening.with_recording(contents, recording) | {"processing": measured.usual_processing(recording)}
 
 
@@ -64,6 +67,15 @@ def reviewed(contents: Contents) -> Review:
     return replace(review, final=final, result=replace(result, notes=notes + result.notes))
 
 
+def figures_of(review: Review) -> dict[str, str]:
+    """Return what is printed of a recording and of its processing."""
+    (channels, samples), rate = review.recording.signals.shape, review.whole.sample_rate
+    figures = {"Subject": review.recording.subject} if review.recording.subject else {}
+    figures["Recording"] = f"{samples / rate:.1f} s, {channels} channels, {rate:g} Hz"
+    pace = f", {60_000 / np.median(np.diff(review.beats)):.0f} a minute" if len(review.beats) > 1 else ""
+    return figures | {"Beats": f"{len(review.beats)}{pace}", **(review.result.figures if review.result else {})}
+
+
 def overruled(settings: Processing, channel: int, good: bool | None) -> Processing:
     """Return settings in which a channel is accepted or rejected; with None, left to the checks."""
     return replace(
@@ -82,6 +94,24 @@ def with_beat_toggled(settings: Processing, review: Review, time: float) -> Proc
     measured.require_leads(whole, 1)
     added = beats.nearest_beat(whole.signals[beats.some_of(whole.good)], time, sample_rate=whole.sample_rate)
     return replace(settings, beats=tuple(sorted([*times.tolist(), added])))
+
+
+def with_mark_moved(settings: Processing, review: Review, name: str, time: float) -> Processing:
+    """Return settings with one of the mean beat's fiducials at a time in ms."""
+    beat = review.final and review.final.beat
+    if not beat:
+        raise InputError("There is no mean beat to mark. Average the beats first.")
+    marks = replace(settings.fiducials or beat.fiducials, **{name: float(time)})
+    beats.levelled(beat.signals[:1], marks, beat.sample_rate)
+    return replace(settings, fiducials=marks)
+
+
+def with_baseline(contents: Contents, review: Review) -> Change:
+    """Return the change that keeps a recording's maps, to be subtracted from another's."""
+    if review.result is None:
+        raise InputError(review.problem)
+    name = next(name for number in itertools.count(1) if (name := f"Baseline {number}") not in contents.kept)
+    return {"kept": {**contents.kept, name: replace(review.result, title=name)}}
 
 
 def write_processed(contents: Contents, path: Path) -> None:
