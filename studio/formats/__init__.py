@@ -115,11 +115,11 @@ def write_electrodes(path: FilePath, electrodes: Electrodes) -> None:
 
 
 def write_volume(path: FilePath, volume: Scan | Labels) -> None:
-    """Write .nii.gz, .nii, .nrrd or .mha. In .nrrd, labels keep their names."""
+    """Write .nii.gz, .nii, .nrrd or .mha. In .nrrd, labels keep their names and colours."""
     from studio.formats import volumes
 
     _suffix(path, "a volume", (".nii.gz", ".nii", ".nrrd", ".mha"))
-    volumes.write(path, volume, {s.value: s.name for s in volume.structures} if isinstance(volume, Labels) else None)
+    volumes.write(path, volume)
 
 
 def write_recording(path: FilePath, recording: Recording) -> None:

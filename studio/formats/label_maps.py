@@ -45,12 +45,14 @@ def read_labels(path: Path) -> Labels:
     if not files:
         raise InputError(f"{path}: It holds no masks with known names, such as heart.nii.gz. Choose a label map.")
     masks: list[tuple[str, Scan, float]] = []
+    colours: dict[str, str] = {}
     for file, layer, item in ((f, k, item) for f in files for k, item in enumerate(candidates(f, "scan"))):
         volume = load(file, [item], None, Options())
         with reading(file):
             values = np.unique(volume.values)
             if len(values) > 256 or values[0] < 0 or (values != np.round(values)).any():
                 raise InputError("It is a scan, not a label map of whole numbers from 0. Open it as a scan.")
+            colours |= volumes.segment_colours(file)
             stem = file.name.split(".")[0]
             plain = {s.value: s.name for s in STRUCTURES} if values[-1] <= len(STRUCTURES) else {}
             names = (
@@ -66,7 +68,7 @@ def read_labels(path: Path) -> Labels:
         # In a whole-body map, organs that we have no use for are plain torso.
         name = _ours(name) or ("torso" if foreign else name)
         if name not in [structure.name for structure in labels.structures]:
-            labels = labels.with_structure(name)
+            labels = labels.with_structure(name, colour=colours.get(name))
         painted[Volume(source.values, source.affine).resampled(labels.affine, labels.shape).values == value] = (
             labels.structure(name).value
         )

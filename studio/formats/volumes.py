@@ -15,6 +15,7 @@ import SimpleITK as sitk
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
+from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan, Volume, grid_affine, require_voxels
 from studio.formats.items import FilePath, Item, Options, replacing
 
@@ -125,7 +126,17 @@ def segment_names(path: Path, layer: int = 0) -> dict[int, str]:
     return names
 
 
-def write(path: FilePath, volume: Volume, names: dict[int, str] | None = None) -> None:
+def segment_colours(path: Path) -> dict[str, str]:
+    """Return the colour that Slicer's header gives each name, as "#rrggbb"."""
+    with _named_for_itk(path) as named:
+        reader = _reader(named)
+    segments = [key[:-5] for key in reader.GetMetaDataKeys() if re.fullmatch("Segment[0-9]+_Color", key)]
+    shares = {reader.GetMetaData(f"{s}Name"): reader.GetMetaData(f"{s}Color").split() for s in segments}
+    return {name: "#" + bytes(round(255 * float(x)) for x in rgb).hex() for name, rgb in shares.items()}
+
+
+def write(path: FilePath, volume: Volume) -> None:
+    structures = volume.structures if isinstance(volume, Labels) else ()
     directions = volume.affine[:3, :3] / volume.spacing
     if np.abs(directions.T @ directions - np.eye(3)).max() > 1e-3 and ".nii" in Path(path).suffixes:
         # NIfTI through ITK cannot hold the shear of a tilted gantry.
@@ -134,9 +145,11 @@ def write(path: FilePath, volume: Volume, names: dict[int, str] | None = None) -
     image.SetSpacing(volume.spacing.tolist())
     image.SetOrigin(volume.affine[:3, 3].tolist())
     image.SetDirection(directions.ravel().tolist())
-    for k, (value, name) in enumerate((names or {}).items()):
-        for key, text in (("ID", f"Segment_{value}"), ("Name", name), ("LabelValue", str(value)), ("Layer", "0")):
-            image.SetMetaData(f"Segment{k}_{key}", text)
+    for k, structure in enumerate(structures):
+        colour = " ".join(f"{byte / 255:.4f}" for byte in bytes.fromhex(structure.colour[1:7]))
+        tags = {"ID": f"Segment_{structure.value}", "Name": structure.name, "LabelValue": structure.value}
+        for key, text in (tags | {"Layer": 0, "Color": colour}).items():
+            image.SetMetaData(f"Segment{k}_{key}", str(text))
     with replacing(path) as partial_file:
         try:
             sitk.WriteImage(image, str(partial_file), True)

@@ -72,7 +72,13 @@ def arrow_mesh(start: Array, vector: Array) -> Any:
     length = float(np.linalg.norm(vector))
     return (
         pyvista.Arrow(
-            start, vector, scale=length, shaft_radius=0.035, tip_radius=0.1, tip_resolution=12, shaft_resolution=12
+            start=start,
+            direction=vector,
+            scale=length,
+            shaft_radius=0.035,
+            tip_radius=0.1,
+            tip_resolution=12,
+            shaft_resolution=12,
         )
         if length > 0.5
         else pyvista.PolyData()

@@ -9,9 +9,13 @@ from studio import Contents
 
 
 @pytest.fixture(scope="session")
-def window():
+def display():
     if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         pytest.skip("There is no display. Use ./run test, which starts Xvfb.")
+
+
+@pytest.fixture(scope="session")
+def window(display):
     from studio.gui.launch import new_workbench
 
     bench = new_workbench((1366, 768))
