@@ -123,7 +123,7 @@ def source_methods() -> Iterator[str]:
                 study = Study(Contents(surfaces=surfaces, electrodes=Electrodes(own.electrodes), recording=recording))
                 result = study.reconstruct(method=method)
                 residuals.append(float(result.figures["Relative residual"]))
-                times = result.maps.get(ACTIVATION) or result.maps.get("Switch-on time")
+                times = result.maps.get(ACTIVATION) or result.maps.get("Switch-off time")
                 if name == "utah-paced" and times is not None:
                     timed.append(paced_errors(times.on(own.heart).values, number))
         row = f"{method:14}" + "".join(f"{x:7.3f}" for x in (*residuals[:2], np.median(residuals[2:])))
@@ -160,6 +160,14 @@ def timing_methods() -> Iterator[str]:
         rows = [paced_errors(times, number) for number, times in enumerate(timed, 1)]
         (r, error), worst = np.median(rows, axis=0), np.max(rows, axis=0)[1]
         yield f"{method:10} correlation {r:.3f}, site error {error:.1f} mm (worst {worst:.1f})"
+    yield "Two measured beats with pacing spikes, against the heart's own potentials timed in the same way."
+    for name in ("utah-sock", "utah-cage"):
+        own = tank(name)
+        (signals, truth), heart = own.beats[0], own.heart
+        estimate = solvers.reconstruct_potentials(own.transfer, signals, heart).potentials
+        pair = [solvers.activation_times(values, heart, sample_rate=1000) for values in (estimate, truth)]
+        error = metrics.site_error(*(solvers.earliest_site(times, heart) for times in pair))
+        yield f"{name:10} correlation {metrics.correlation(*pair):.3f}, site error {error:.1f} mm"
 
 
 @cache
@@ -320,13 +328,13 @@ def berry() -> Iterator[str]:
         yield f"theorem {name:30} {distance:.3f} mm, {error:.2%}"
 
 
-def fastest(work: Callable[[], object], repeats: int) -> float:
+def fastest(work: Callable[[], object], repeats: int) -> str:
     seconds = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = time.perf_counter(), time.process_time()
         work()
-        seconds.append(time.perf_counter() - began)
-    return min(seconds)
+        seconds.append((time.perf_counter() - began[0], time.process_time() - began[1]))
+    return "{:.3f} s, {:.3f} s of CPU".format(*np.min(seconds, axis=0))
 
 
 def speed() -> Iterator[str]:
@@ -339,10 +347,10 @@ def speed() -> Iterator[str]:
     problem, (beat, _) = solvers.PotentialProblem(transfer, signals, heart), next(imaging_cases(2, 1))
     yield f"The fastest of several runs; {transfer.shape[0]} leads, {transfer.shape[1]} vertices, 500 samples."
     seconds = fastest(lambda: solvers.reconstruct_potentials(transfer, signals, heart), 5)
-    yield f"potentials with their rule {seconds:.2f} s (target 1)"
-    yield f"a change of λ {1000 * fastest(lambda: problem.solve(regularisation=0.01), 20):.0f} ms (target 30)"
+    yield f"potentials with their rule {seconds} (target 1 s)"
+    yield f"a change of λ {fastest(lambda: problem.solve(regularisation=0.01), 20)} (target 0.03 s)"
     seconds = fastest(lambda: solvers.reconstruct_activation(membrane, beat, ventricles, sample_rate=1000), 3)
-    yield f"activation imaging on {len(ventricles.vertices)} vertices {seconds:.1f} s (target 5)"
+    yield f"activation imaging on {len(ventricles.vertices)} vertices {seconds} (target 5 s)"
 
 
 PARTS = {

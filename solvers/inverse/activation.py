@@ -154,12 +154,7 @@ def reconstruct_activation(
         for name, times in ends.items()
     )
     residual, activation = float(np.linalg.norm(fit.misfit(best))), best * tick + first / per_ms
-    notes = [
-        f"The start from {other.name} fits about as well (residual {other.residual:.2f}, against {residual:.2f}) "
-        f"with another map (correlation {other.agreement:.2f}). These signals do not settle the activation."
-        for other in starts
-        if other.agreement < 0.8 and other.residual < 1.5 * residual + 0.02
-    ]
+    notes = _disagreement(starts, residual)
     if residual > _POOR_FIT:
         notes.append(
             f"The map leaves {residual:.0%} of the QRS unexplained. Check the geometry, the time window, "
@@ -178,6 +173,18 @@ def reconstruct_activation(
         dropped=data.dropped,
         notes=tuple(notes),
     )
+
+
+def _disagreement(starts: tuple[Start, ...], residual: float) -> list[str]:
+    rivals = [other for other in starts if other.agreement < 0.8 and other.residual < 1.5 * residual + 0.02]
+    if not rivals:
+        return []
+    other = min(rivals, key=lambda start: start.agreement)
+    more = f", and so do {len(rivals) - 1} more" if len(rivals) > 2 else ", and so does one more" * (len(rivals) - 1)
+    return [
+        f"The start from {other.name} fits about as well (residual {other.residual:.2f}, against {residual:.2f}) "
+        f"with another map (correlation {other.agreement:.2f}){more}. These signals do not settle the activation."
+    ]
 
 
 def _guesses(

@@ -11,6 +11,8 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_choice
 from segmentation.geometry.surface import Surface
 
+_MOST_ROWS = 256
+
 
 @dataclass(frozen=True, eq=False)
 class Data:
@@ -96,11 +98,22 @@ def noise_level(signals: Array) -> float:
 
 
 def qrs_window(signals: Array, sample_rate: float) -> tuple[int, int]:
-    """Return the first sample of the QRS in one beat's referenced signals, and the one after its last."""
+    """Return the first sample of the QRS in referenced signals, and the one after its last.
+
+    Of several beats it takes the steepest, or the first whole one that is nearly as steep.
+    """
     per_ms = sample_rate / 1000
-    smooth = ndimage.gaussian_filter1d(signals, max(per_ms, 0.5), axis=1, mode="nearest")
+    signals = signals[:: -(-len(signals) // _MOST_ROWS)]
+    # A pacing spike is over within a few ms. It must not pass for the complex, which begins after it.
+    spikeless = ndimage.median_filter(signals, (1, 2 * round(3 * per_ms) + 1), mode="nearest")
+    smooth, spiky = (
+        ndimage.gaussian_filter1d(x, max(per_ms, 0.5), axis=1, mode="nearest") for x in (spikeless, signals)
+    )
     size, speed = np.linalg.norm(smooth, axis=0), np.linalg.norm(np.gradient(smooth, axis=1), axis=0)
-    fastest, floor = int(ndimage.uniform_filter1d(speed, max(round(15 * per_ms), 1)).argmax()), size.min()
+    sustained = ndimage.uniform_filter1d(speed, max(round(15 * per_ms), 1))
+    tops = sustained == ndimage.maximum_filter1d(sustained, 2 * round(200 * per_ms) + 1)
+    rivals = np.flatnonzero(tops & (sustained > 0.9 * sustained.max()) & (np.arange(len(size)) > 60 * per_ms))
+    fastest, floor = int(rivals[0] if len(rivals) else sustained.argmax()), size.min()
     near = slice(max(fastest - round(60 * per_ms), 0), fastest + round(60 * per_ms) + 1)
     peak = near.start + int(size[near].argmax())
     share = (size - floor) / max(size[peak] - floor, 1e-300)
@@ -109,6 +122,9 @@ def qrs_window(signals: Array, sample_rate: float) -> tuple[int, int]:
     still = ndimage.maximum_filter1d(speed - speed.min(), reach, origin=-(reach // 2)) < 0.1 * (
         speed.max() - speed.min()
     )
-    before = np.flatnonzero(share[:peak] < 0.01)
+    level = ndimage.median_filter(share, 2 * round(6 * per_ms) + 1)
+    spike = np.linalg.norm(spiky, axis=0) - floor > (2.5 * level + 0.03) * (size[peak] - floor)
+    spike = ndimage.maximum_filter1d(spike & (level < 0.2), 2 * round(3 * per_ms) + 1)
+    before = np.flatnonzero(((share < 0.01) | spike)[:peak])
     after = np.flatnonzero((still & (share < 0.4))[peak:])
     return (int(before[-1]) if len(before) else 0), (peak + int(after[0]) + 1 if len(after) else len(size))

@@ -11,13 +11,14 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_positive
 from segmentation.core.kernels import kernel
 from segmentation.core.progress import report
-from solvers.inverse.data import noise_level, prepared
+from solvers.inverse.data import Data, noise_level, prepared
 from solvers.inverse.decomposition import plain
 from solvers.memory import require_memory
 
 _ROUNDS, _DAMPING = 60, 0.3
 # How far a real source is taken to stray from the two levels, as a share of the upper one.
 _DEPARTURE = 0.25
+_FAILED, _RETRIES = 0.5, 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,11 +54,20 @@ def reconstruct_on_off(
     By default the rank is what the `noise`, in mV, allows, and the noise is estimated.
     """
     data = prepared(transfer, signals, None, exclude)
-    system = plain(data.transfer)
-    if noise is None:
-        noise = noise_level(data.signals)
-    else:
+    if noise is not None:
         require_positive("The noise", noise)
+        return _fitted(data, noise, rank)
+    noise = noise_level(data.signals)
+    fits = [_fitted(data, noise, rank)]
+    # The estimate sees only white noise. Where the model's error is far larger, the fit fails outright.
+    while rank is None and fits[-1].residual > _FAILED and len(fits) <= _RETRIES:
+        noise = max(3 * noise, 0.03 * float(data.signals.std()))
+        fits.append(_fitted(data, noise, rank))
+    return min(fits, key=lambda fit: fit.residual)
+
+
+def _fitted(data: Data, noise: float, rank: int | None) -> OnOffReconstruction:
+    system = plain(data.transfer)
     rank = observable_rank(system.singular, data.signals, noise) if rank is None else rank
     if not 1 <= rank <= len(system.singular):
         raise InputError(f"The rank is {rank}. Give 1 to {len(system.singular)}.")

@@ -10,9 +10,11 @@ from segmentation.core.errors import InputError, require_choice, require_positiv
 from segmentation.geometry.operators import faces_to_vertices, gradient, smoothed
 from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
+from solvers.inverse.data import qrs_window
 
 METHODS = ("gradient", "slope", "delays")
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 120.0, 450.0
+_LONGEST_QRS, _FEWEST_FOR_A_MAP, _FAINTEST = 200.0, 8, 0.05
 
 
 def _slopes(potentials: ArrayLike, sample_rate: float, smoothing: float) -> Array:
@@ -32,19 +34,54 @@ def _peak(scores: Array) -> Array:
     return top + np.clip((before - after) / (2 * np.minimum(before - 2 * at + after, -1e-300)), -1, 1)
 
 
+def complex_of(potentials: ArrayLike, sample_rate: float) -> tuple[float, float] | None:
+    """Return the ends of one QRS in ms; None if the potentials are no longer than one, or too few to tell."""
+    values = np.asarray(potentials, dtype=float)
+    values = values[np.isfinite(values).all(axis=1)]
+    if len(values) < _FEWEST_FOR_A_MAP or values.shape[1] * 1000 / sample_rate <= _LONGEST_QRS:
+        return None
+    first, stop = qrs_window(values - values.mean(axis=0), sample_rate)
+    falls = -_slopes(values, sample_rate, 1.5)
+    # If much of the heart has no downstroke in the complex, it is not the whole of an activation.
+    if np.mean(falls[:, first:stop].max(axis=1) < _FAINTEST * falls.max(axis=1)) > 0.1:
+        return None
+    return first * 1000 / sample_rate, (stop - 1) * 1000 / sample_rate
+
+
+def _confined(scores: Array, window: tuple[float, float] | None, sample_rate: float) -> Array:
+    """Silence what lies outside a window, and the tail of whatever came just before it."""
+    if window is None:
+        return scores
+    times = np.arange(scores.shape[1]) * 1000 / sample_rate
+    inside = (times >= window[0]) & (times <= window[1])
+    if not inside.any():
+        raise InputError(f"The time window holds none of the potentials, which run from 0 to {times[-1]:g} ms.")
+    risen = np.logical_or.accumulate(inside & (np.diff(scores, axis=1, prepend=0) > 0), axis=1)
+    # The small term keeps a row with no downstroke inside the window too.
+    return inside * (scores * risen + 1e-100)
+
+
 def activation_times(
-    potentials: ArrayLike, surface: Surface | None = None, *, sample_rate: float, method: str | None = None
+    potentials: ArrayLike,
+    surface: Surface | None = None,
+    *,
+    sample_rate: float,
+    method: str | None = None,
+    window: tuple[float, float] | None = None,
 ) -> Array:
     """Return each vertex's activation time, in ms from the first sample.
 
     "slope" takes the steepest downstroke. "gradient" (the default with a surface) weights that by the
     surface gradient, and smooths the map. "delays" fits the times to neighbours' delays (Duchateau et al. 2017).
+    Only the `window`, in ms, is searched. In over 200 ms of maps it is by default one QRS, so
+    that neither a pacing spike nor another beat is timed.
     """
     method = method or ("slope" if surface is None else "gradient")
     require_choice("timing method", method, METHODS)
     falls = np.maximum(-_slopes(potentials, sample_rate, 1.5), 0)
+    window = window or complex_of(potentials, sample_rate)
     if method == "slope":
-        return _peak(falls) * 1000 / sample_rate
+        return _peak(_confined(falls, window, sample_rate)) * 1000 / sample_rate
     if surface is None or len(surface.vertices) != len(falls):
         raise InputError(
             f'The "{method}" method needs the surface that the potentials lie on. Give it, or use "slope".'
@@ -54,7 +91,7 @@ def activation_times(
     steepness = faces_to_vertices(surface) @ np.linalg.norm(
         (gradient(surface) @ np.asarray(potentials)).reshape(-1, 3, falls.shape[1]), axis=1
     )
-    scores = falls * steepness
+    scores = _confined(falls * steepness, window, sample_rate)
     times = _peak(scores)
     if method == "delays":
         times = _fitted_to_delays(surface, scores, times)
@@ -75,14 +112,30 @@ def _fitted_to_delays(surface: Surface, scores: Array, times: Array) -> Array:
     return spsolve(system, difference.T @ (_peak(matches) - count) + anchor * times)
 
 
+def _end_of_t_wave(potentials: Array, first: int) -> int:
+    """Return the sample, after a first one, at which the maps have risen and died away again."""
+    values = potentials[np.isfinite(potentials).all(axis=1)]
+    if len(values) < _FEWEST_FOR_A_MAP:
+        return potentials.shape[1]
+    size = values.std(axis=0)
+    size -= size.min()
+    highest = np.maximum.accumulate(size[first:])
+    quiet = np.flatnonzero((size[first:] < 0.2 * highest) & (highest > _FAINTEST * size.max()))
+    return first + int(quiet[0]) if len(quiet) else len(size)
+
+
 def recovery_times(potentials: ArrayLike, activation: ArrayLike, *, sample_rate: float) -> Array:
     """Return the steepest upstroke of each T wave, in ms; NaN if the signals end before it.
 
     Less the activation time, this is the activation-recovery interval (Haws and Lux 1990).
     """
     slopes = _slopes(potentials, sample_rate, 8.0)
-    since = np.arange(slopes.shape[1]) * 1000 / sample_rate - np.asarray(activation, dtype=float)[:, None]
+    onsets = np.asarray(activation, dtype=float)
+    since = np.arange(slopes.shape[1]) * 1000 / sample_rate - onsets[:, None]
     allowed = (since > _SHORTEST_INTERVAL) & (since < _LONGEST_INTERVAL)
+    # At a fast rate the next beat lies within the longest interval, and is steeper than any T wave.
+    first = int(np.count_nonzero(allowed.cumsum(axis=1).astype(bool).mean(axis=0) < 0.5))
+    allowed[:, _end_of_t_wave(np.asarray(potentials, dtype=float), first) + round(0.03 * sample_rate) :] = False
     times = _peak(np.where(allowed, slopes, slopes.min())) * 1000 / sample_rate
     return np.where(allowed.sum(axis=1) * 1000 / sample_rate > 40, times, np.nan)
 

@@ -26,6 +26,7 @@ from studio.study.inverse_case import Case, case_of
 from studio.study.results import ACTIVATION, HEART, INTERVAL, RECOVERY, TORSO, Map, Result, compare
 
 Parts = dict[str, Any]
+DISAGREEMENT = "Disagreement of the starts"
 _NOT_ON_OFF = "One level for one interval fits these signals badly. Choose a time window around the QRS."
 _LOCATED = "The heart was moved to where the signals are likeliest, and all positions with it. Check it against a scan."
 
@@ -54,6 +55,18 @@ def problem_of(case: Case) -> PotentialProblem:
     return _problem(_transfer(case), case.signals, model.surface("heart"), options)
 
 
+def _timed_truth(case: Case, qrs: tuple[float, float] | None) -> dict[str, Map]:
+    """Return the activation of potentials measured on the heart, timed as the estimate is and in the same QRS."""
+    known = case.truths.get(HEART)
+    if known is None or ACTIVATION in case.truths:
+        return {}
+    method = case.model.inverse.timing if np.isfinite(known.values).all() else "slope"
+    times = timing.activation_times(
+        known.values, known.surface, sample_rate=case.sample_rate, method=method, window=qrs
+    )
+    return {ACTIVATION: Map(known.surface, times + case.start, "ms")} if np.isfinite(times).any() else {}
+
+
 def _potentials(case: Case) -> Parts:
     settings, heart = case.model.inverse, case.model.surface("heart")
     truth = case.truths[HEART].on(heart).values if settings.rule == "optimum" and HEART in case.truths else None
@@ -64,10 +77,16 @@ def _potentials(case: Case) -> Parts:
         noise=settings.noise,
         truth=truth,
     )
-    maps = {HEART: Map(heart, found.potentials, "mV", signed=True)}
+    values = found.potentials
+    if settings.order == 0 and settings.method not in ("mfs", "tv"):
+        # The other penalties already give potentials against the good leads' average.
+        values = values - _transfer(case)[case.good].mean(axis=0) @ values
+    maps, truths, qrs = {HEART: Map(heart, values, "mV", signed=True)}, {}, None
     if case.signals.shape[1] >= 3:
-        times = timing.activation_times(found.potentials, heart, sample_rate=case.sample_rate, method=settings.timing)
-        recovery = timing.recovery_times(found.potentials, times, sample_rate=case.sample_rate)
+        qrs = timing.complex_of(values, case.sample_rate)
+        times = timing.activation_times(values, heart, sample_rate=case.sample_rate, method=settings.timing, window=qrs)
+        recovery = timing.recovery_times(values, times, sample_rate=case.sample_rate)
+        truths = _timed_truth(case, qrs)
         maps = {ACTIVATION: Map(heart, times + case.start, "ms"), **maps}
         if np.isfinite(recovery).any():
             maps |= {RECOVERY: Map(heart, recovery + case.start, "ms"), INTERVAL: Map(heart, recovery - times, "ms")}
@@ -83,8 +102,11 @@ def _potentials(case: Case) -> Parts:
         "λ" if np.ndim(found.regularisation) == 0 else "Median λ": f"{chosen:.3g}",
         "Timing": settings.timing,
     }
+    if qrs is not None:
+        figures["QRS"] = "{:.0f} to {:.0f} ms".format(*np.add(qrs, case.start))
     return {
         "maps": maps,
+        "truths": truths,
         "fit": found,
         "curve": found.curve,
         "regularisation": chosen,
@@ -114,9 +136,8 @@ def _activation(case: Case) -> Parts:
     maps |= {
         f"Activation from {start.name}": Map(ventricles, start.activation + case.start, "ms") for start in found.starts
     }
-    maps["Disagreement of the starts"] = Map(
-        ventricles, np.std([start.activation for start in found.starts], axis=0), "ms SD"
-    )
+    if len(found.starts) > 1:
+        maps[DISAGREEMENT] = Map(ventricles, np.std([start.activation for start in found.starts], axis=0), "ms SD")
     figures = {"QRS": "{:.0f} to {:.0f} ms".format(*np.add(found.window, case.start))}
     figures |= {
         f"From {start.name}": f"residual {start.residual:.3f}, agreement {start.agreement:.2f}"
@@ -135,13 +156,13 @@ def _on_off(case: Case) -> Parts:
     sheet = Surface(heart.centre + 0.95 * (heart.vertices - heart.centre), oriented(heart).faces)
     transfer = transfers.primary_transfer(conductor, DoubleLayer(sheet, 1.0), case.electrodes.positions, "bem", 0)
     found = reconstruct_on_off(transfer, case.signals, noise=case.model.inverse.noise, exclude=case.bad)
-    onsets = np.where(
-        found.active.any(axis=1), found.active.argmax(axis=1) * 1000 / case.sample_rate + case.start, np.nan
-    )
+    ends = np.array([found.active.argmax(axis=1), found.active.shape[1] - 1 - found.active[:, ::-1].argmax(axis=1)])
+    onsets, offsets = np.where(found.active.any(axis=1), ends * 1000 / case.sample_rate + case.start, np.nan)
     maps = {
         "Double layer": Map(heart, found.sources, "µA/mm", signed=True),
         "On or off": Map(heart, found.active.astype(np.float32), "on = 1"),
         "Switch-on time": Map(heart, onsets, "ms"),
+        "Switch-off time": Map(heart, offsets, "ms"),
     }
     return {
         "maps": maps,
@@ -221,7 +242,7 @@ def reconstructed(contents: Contents) -> Change:
     if ACTIVATION in maps:
         parts["site"] = timing.earliest_site(maps[ACTIVATION].values, maps[ACTIVATION].surface)
         figures["Earliest site"] = place(parts["site"])
-    truths = {name: known for name, known in case.truths.items() if name in maps}
+    truths = {name: known for name, known in {**case.truths, **parts.pop("truths", {})}.items() if name in maps}
     result = Result(
         title="Reconstruction",
         sample_rate=case.sample_rate,
@@ -242,6 +263,12 @@ def reconstructed(contents: Contents) -> Change:
         true_site = timing.earliest_site(truths[ACTIVATION].values, truths[ACTIVATION].surface)
         figures["Site error"] = f"{metrics.site_error(parts['site'], true_site):.1f} mm"
     return change | {"reconstruction": replace(result, figures=figures)}
+
+
+def worst_lead(result: Result) -> int:
+    """Return the row of the lead that a reconstruction refits worst."""
+    assert result.signals is not None and result.refitted is not None
+    return int(np.nansum((result.refitted - result.signals) ** 2, axis=1).argmax())
 
 
 def _current(contents: Contents) -> tuple[Change, Result, Case]:

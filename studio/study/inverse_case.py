@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from devices.electrodes.electrodes import Electrodes
+from devices.electrodes.electrodes import Electrodes, channel_rows
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.queries import project
@@ -16,7 +16,7 @@ from studio.study import measured
 from studio.study.cache import by_content
 from studio.study.contents import Contents
 from studio.study.forward import current_simulation
-from studio.study.results import Map
+from studio.study.results import HEART, Map
 
 _OTHER_MESH = "The data are simulated, so the inverse uses other, coarser meshes than made them."
 _FARTHEST = 30.0
@@ -50,6 +50,25 @@ def coarser(surfaces: Mapping[str, Surface]) -> dict[str, Surface]:
 
     made = {name: again(surface) for name, surface in surfaces.items()}
     return made | separate({name: surface for name, surface in made.items() if name != "ventricles"}, gap=0.5)
+
+
+def mapped_channels(contents: Contents) -> tuple[int, ...]:
+    """Return each electrode's channel, from 1; none while the recording's channels cannot be told."""
+    if contents.electrodes is None or contents.recording is None:
+        return ()
+    try:
+        return tuple(row + 1 for row in channel_rows(contents.electrodes, contents.recording.names))
+    except InputError:
+        return ()
+
+
+def following_channels(contents: Contents) -> tuple[int, ...]:
+    """Return the channels after the electrodes', one for each vertex of the heart, if there are as many."""
+    used, heart = mapped_channels(contents), contents.surfaces.get("heart")
+    if not used or heart is None or contents.recording is None:
+        return ()
+    last = max(used) + len(heart.vertices)
+    return tuple(range(max(used) + 1, last + 1)) if last <= len(contents.recording.signals) else ()
 
 
 def case_of(contents: Contents) -> Case:
@@ -103,14 +122,10 @@ def case_of(contents: Contents) -> Case:
         name: replace(known, values=known.values[:, first:stop]) if known.values.ndim == 2 else known
         for name, known in truths.items()
     }
+    signals = signals[:, first:stop]
+    if HEART in truths:
+        # The truth shares the signals' reference, and an estimate has the good leads' average.
+        average = np.delete(signals, bad, axis=0).mean(axis=0)
+        truths[HEART] = replace(truths[HEART], values=truths[HEART].values - average)
     model = replace(contents, surfaces=coarser(contents.surfaces)) if synthetic else contents
-    return Case(
-        model,
-        electrodes,
-        signals[:, first:stop],
-        rate,
-        first * 1000 / rate,
-        bad,
-        truths,
-        notes + (_OTHER_MESH,) * synthetic,
-    )
+    return Case(model, electrodes, signals, rate, first * 1000 / rate, bad, truths, notes + (_OTHER_MESH,) * synthetic)

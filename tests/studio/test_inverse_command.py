@@ -1,6 +1,7 @@
 """The inverse through a study and through the command, on a wave over a sphere and on measured data."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -26,8 +27,8 @@ def onsets(surface):
     return 15 + 20 * np.arccos(np.clip(directions @ AXIS, -1, 1))
 
 
-@pytest.fixture(scope="module")
-def wave():
+@cache
+def wave_contents():
     """A noisy recording made on finer spheres than the study's, and the potentials on the study's heart."""
     body, wall = solvers.Conductor([solvers.Region("torso", sphere(100), 0.22)]), sphere(40)
     skin, heart = sphere(100, subdivisions=2), sphere(50, subdivisions=2)
@@ -43,6 +44,11 @@ def wave():
     )
     truth = solvers.transmembrane_to_epicardium(body, wall, heart.vertices) @ membrane
     return contents.changed(measured.with_truth(contents, Recording(truth, sample_rate=1000)))
+
+
+@pytest.fixture
+def wave():
+    return wave_contents()
 
 
 def solved(contents, **settings):
@@ -73,6 +79,17 @@ def test_each_setting_changes_the_result(wave, settings):
     result = solved(wave, **settings)
     assert not np.allclose(result.maps[ACTIVATION].values, solved(wave).maps[ACTIVATION].values)
     assert ("truth" in result.figures["Rule"]) == ("optimum" in settings.values())
+
+
+@pytest.mark.parametrize("order", [0, 1])
+def test_a_reference_shared_by_signals_and_truth_changes_no_score(wave, order):
+    drift = 5 * np.sin(np.arange(100) / 9)
+    moved = replace(wave, recording=Recording(wave.recording.signals + drift, sample_rate=1000))
+    moved = moved.changed(measured.with_truth(moved, Recording(wave.truth.maps[HEART].values + drift)))
+    first, second = (solved(contents, order=order).figures for contents in (wave, moved))
+    assert first["Heart potential: relative RMS"] == second["Heart potential: relative RMS"]
+    assert float(first["Heart potential: relative RMS"]) < 0.5
+    assert float(first["Activation: correlation"]) > 0.9
 
 
 def test_a_window_keeps_the_recordings_clock(wave):
@@ -220,5 +237,6 @@ def test_command_reconstructs_the_measured_sock(data, cli, tmp_path):
     assert code == 0
     found, recorded = np.load(tmp_path / "result.npz"), formats.read_recording(folder / "cool1-atdr-run1.mat").signals
     assert metrics.map_correlation(found["potentials"], recorded[192:320], recorded[:192]) >= 0.60
+    assert np.ptp(found["activation"]) < 40, "The run holds two beats, and only one is timed."
     assert 0.1 < np.abs(found["potentials"]).max() < 100
     assert (found["activation"].shape, found["earliest_site"].shape) == (found["potentials"].shape[:1], (3,))

@@ -49,6 +49,11 @@ def test_a_measured_qrs_is_fitted_and_its_disagreeing_starts_are_named():
     assert any("do not settle" in note for note in found.notes)
 
 
+def test_on_off_allows_for_a_models_error_that_is_larger_than_the_noise():
+    transfer, signals, _, _ = benchmark.ecgsim_case()
+    assert solvers.reconstruct_on_off(transfer, signals[:, :85]).residual < 0.5
+
+
 @pytest.mark.parametrize(("alpha", "printed"), benchmark.WALKER.items())
 def test_noise_is_amplified_as_in_walkers_table(data, alpha, printed):
     transfer = np.loadtxt(data / "walker-1985" / "model01.csv", delimiter=",") / 1000

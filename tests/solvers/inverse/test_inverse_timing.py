@@ -41,6 +41,28 @@ def test_recovery_is_the_steepest_upstroke_of_the_t_wave():
     assert np.isnan(recovery_times(electrograms(500, 150), ONSETS, sample_rate=500)).all()
 
 
+def paced_twice():
+    """Two beats 400 ms apart, each after a pacing spike that is steeper than any downstroke."""
+    since = np.arange(400) - 60 - ONSETS[:, None]
+    qrs = -since / 4 * np.exp(-((since / 8) ** 2)) + 0.2 * np.exp(-((since / 30) ** 2)) * HEART.vertices[:, :1] / 40
+    beat = qrs + 0.2 * np.exp(-(((since - 200) / 30) ** 2))
+    beat[:, 40:42] += 2 * HEART.vertices[:, 1:2] / 40
+    return np.hstack([beat, beat * (1 + 0.05 * HEART.vertices[:, 2:] / 40)])
+
+
+@pytest.mark.parametrize("method", ["slope", "gradient", "delays"])
+def test_one_qrs_is_timed_and_neither_a_pacing_spike_nor_the_next_beat(method):
+    times = activation_times(paced_twice(), HEART, sample_rate=1000, method=method)
+    assert np.abs(times - 60 - ONSETS).max() < 12
+    second = activation_times(paced_twice(), HEART, sample_rate=1000, method=method, window=(460, 600))
+    assert metrics.rms(second, times + 400) < 1
+
+
+def test_recovery_is_not_sought_in_the_next_beat():
+    intervals = recovery_times(paced_twice(), 60 + ONSETS, sample_rate=1000) - 60 - ONSETS
+    assert intervals == pytest.approx(200 - 30 / np.sqrt(2), abs=3)
+
+
 def test_earliest_site_is_one_of_two_foci_and_not_between_them():
     both = np.minimum(ONSETS, ONSETS.max() + ONSETS.min() + 0.5 - ONSETS)
     both[5] = np.nan
@@ -60,5 +82,7 @@ def test_timing_refuses_what_it_cannot_time():
         activation_times(np.ones((5, 2)), sample_rate=1000)
     with pytest.raises(InputError, match="surface"):
         activation_times(np.ones((5, 9)), sample_rate=1000, method="delays")
+    with pytest.raises(InputError, match="0 to 8 ms"):
+        activation_times(np.ones((5, 9)), sample_rate=1000, window=(20, 30))
     with pytest.raises(InputError, match="642 vertices"):
         earliest_site(np.ones(5), HEART)
