@@ -1,37 +1,43 @@
-"""The clickable L-curve, and the singular spectrum."""
+"""The clickable L-curve, measured against refitted traces, and the singular spectrum."""
 
+import html
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from qtpy.QtWidgets import QSizePolicy
 
 from segmentation.core.arrays import Array
-from studio.gui.plots import Plot
+from studio.gui.plots import Plot, TimePlot, curves
 from studio.gui.session import Session
+from studio.study.inverse import worst_lead
 from studio.study.results import Result
+
+_MARGINS = (4, 2, 4, 5)
 
 
 class LCurvePlot(Plot):
     def __init__(self, session: Session, choose: Callable[[int], None]) -> None:
-        super().__init__(session, "log₁₀ size ‖Rx‖", "log₁₀ residual ‖Ax − b‖")
+        super().__init__(session, "log₁₀ ‖Rx‖", "log₁₀ residual")
+        self.setFixedHeight(150)
+        self.getPlotItem().setContentsMargins(*_MARGINS)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._choose = choose
         self.points: Array | None = None
-        self.setToolTip("Click or drag along the curve to choose λ.")
 
     def redraw(self, result: Result | None) -> None:
+        self.clear()
         if result is None or result.curve is None or result.regularisation is None:
             self.points = None
-            self.say("The L-curve appears here after a reconstruction of potentials.")
             return
         self.points = np.log10([result.curve.residual, result.curve.size])
         at = self.points[:, np.abs(result.curve.regularisation - result.regularisation).argmin()]
         self.addItem(pg.PlotCurveItem(*self.points, pen=pg.mkPen("#2a5a9a", width=2)))
         self.addItem(pg.ScatterPlotItem(at[:1], at[1:], brush="#d55e00", size=12))
-        self.addItem(
-            label := pg.TextItem(f"λ = {result.regularisation:.3g}", "#202020", anchor=(0, 1)), ignoreBounds=True
-        )
-        label.setPos(*at)
+        label = pg.TextItem(f"L-curve, λ = {result.regularisation:.3g}", "#202020", anchor=(1, 0))
+        label.setPos(*self.points.max(axis=1))
+        self.addItem(label, ignoreBounds=True)
         self.enableAutoRange()
 
     def clicked(self, at: Any) -> None:
@@ -40,17 +46,63 @@ class LCurvePlot(Plot):
             self._choose(int(np.linalg.norm(pixels, axis=1).argmin()))
 
 
-class SpectrumPlot(Plot):
-    def __init__(self, session: Session, choose: Callable[[int], None]) -> None:
-        super().__init__(session, "log₁₀ singular value", "Pattern (click one to see it on heart and torso)")
-        self._choose, self.values = choose, np.ones(1)
+class RefittedPlot(TimePlot):
+    """Every lead as measured, and one of them beside what the reconstruction gives there."""
+
+    def __init__(self, session: Session, choose: Callable[[int], None], window: Callable[[float, float], None]) -> None:
+        super().__init__(session)
+        self._choose, self._window = choose, window
+        self.lead: int | None = None
+        """The row that was clicked; until then the worst fitted one is shown."""
+        self.setMinimumHeight(130)
+        self.getPlotItem().setContentsMargins(*_MARGINS)
+        self.setLabel("left", "mV", color="#202020")
+        self.setToolTip("Click a trace to see how it is refitted. Drag over an interval to make it the time window.")
 
     def redraw(self, result: Result | None) -> None:
-        self.addItem(
-            pg.ScatterPlotItem(
-                np.arange(len(self.values)) + 1, np.log10(self.values), brush="#2a5a9a", pen=None, size=5
-            )
-        )
+        if result is None or result.signals is None or result.refitted is None or result.electrodes is None:
+            self.say("Measured and refitted traces appear here with a reconstruction.")
+            return
+        row = worst_lead(result) if self.lead is None or self.lead >= len(result.signals) else self.lead
+        worst = row != self.lead
+        name = html.escape(result.electrodes.names[row])
+        self.addItem(curves(result.times, result.signals, "#d0daea"))
+        self.trace(result.times, result.signals[row], "#101010", f"Lead {name}{' (worst fit)' * worst}, measured")
+        self.trace(result.times, result.refitted[row], "#d55e00", "Refitted")
+        self.legend.setOffset((5, 1))
+
+    def clicked(self, at: Any) -> None:
+        super().clicked(at)
+        result = self.session.result
+        if result is not None and result.signals is not None and result.refitted is not None:
+            self.lead = int(np.abs(result.signals[:, result.sample_at(at.x())] - at.y()).argmin())
+            self.clear()
+            self.redraw(result)
+            self.move_cursor(result, self.session.sample)
+            self._choose(self.lead)
+
+    def dragged(self, start: Any, at: Any, finished: bool) -> None:
+        first, last = sorted((start.x(), at.x()))
+        super().dragged(start, at, False)
+        if finished:
+            self._window(max(round(first), 0), round(last))
+
+
+class SpectrumPlot(Plot):
+    def __init__(self, session: Session, choose: Callable[[int], None]) -> None:
+        super().__init__(session, "log₁₀ σ", "Singular pattern (click one to see it on heart and torso)")
+        self._choose, self.values = choose, np.ones(0)
+        self.getPlotItem().setContentsMargins(*_MARGINS)
+
+    def redraw(self, result: Result | None) -> None:
+        if not len(self.values):
+            self.say("The model or the method has changed. Press Spectrum again.")
+            return
+        numbers = np.arange(len(self.values)) + 1
+        dots = pg.ScatterPlotItem(numbers, np.log10(self.values), brush="#2a5a9a", pen=None, size=5)
+        # A dot keeps a click that hits it from the plot.
+        dots.sigClicked.connect(self.session.guarded(lambda _, __, event: self.clicked(event.pos())))
+        self.addItem(dots)
         if result is not None and result.regularisation:
             self.addItem(
                 pg.InfiniteLine(
@@ -64,4 +116,5 @@ class SpectrumPlot(Plot):
         self.enableAutoRange()
 
     def clicked(self, at: Any) -> None:
-        self._choose(int(np.clip(round(at.x()), 1, len(self.values))))
+        if len(self.values):
+            self._choose(int(np.clip(round(at.x()), 1, len(self.values))))
