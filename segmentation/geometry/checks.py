@@ -1,5 +1,6 @@
 """Find what is wrong with surfaces, and say where and what to do."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -39,11 +40,12 @@ def check_surfaces(surfaces: Mapping[str, Surface], *, nested: bool | None = Tru
     """Return every defect of the named surfaces, alone and together.
 
     With `nested`, the largest is taken for the body and must contain the rest. With None that is asked only
-    if it is large enough to be a body around them.
+    if it looks like a body around them.
     """
+    if not surfaces:
+        return []
     if nested is None:
-        sizes = sorted(float(np.prod(np.ptp(surface.vertices, axis=0))) for surface in surfaces.values())
-        nested = "torso" in surfaces or (len(sizes) > 1 and sizes[-1] > 3 * sizes[-2])
+        nested = "torso" in surfaces or _has_body(surfaces)
     defects = [defect for name, surface in surfaces.items() for defect in _alone(name, surface)]
     defects += _crossings(surfaces)
     if nested and len(surfaces) > 1:
@@ -106,7 +108,8 @@ def _alone(name: str, surface: Surface) -> Iterator[Defect]:
         pinched = surface.vertices[pinched_vertices(surface)]
         yield from defect("non-manifold", pinched, "is pinched at {} vertices", repair("Close"))
     yield from defect("winding", middles[shared[clashes]], "has mixed winding along {} edges", repair("Orient"))
-    if surface.closed and not clashes.any() and oriented(surface) is not surface:
+    # A few holes still leave an inside.
+    if np.mean(uses != 2) < 0.02 and not clashes.any() and oriented(surface) is not surface:
         yield from defect("inward", surface.centre[None], "is wound inward", repair("Orient"))
     flat = angles < 1e-6
     thin = ~flat & (angles < SLIVER_DEGREES)
@@ -136,9 +139,21 @@ def _crossings(surfaces: Mapping[str, Surface]) -> Iterator[Defect]:
             yield Defect("crossing", (names[first], names[second]), message, points)
 
 
+def _bulk(surface: Surface) -> float:
+    return float(np.prod(np.ptp(surface.vertices, axis=0)))
+
+
+def _has_body(surfaces: Mapping[str, Surface]) -> bool:
+    """Return whether the largest surface holds another, or dwarfs the rest more than a lung does the heart."""
+    name, *others = sorted(surfaces, key=lambda name: -_bulk(surfaces[name]))
+    if not others or re.search("lung|heart|ventric", name.lower()):
+        return False
+    holds = any(contains(surfaces[name], surfaces[other].face_centres).all() for other in others)
+    return holds or _bulk(surfaces[name]) > 6 * _bulk(surfaces[others[0]])
+
+
 def _nesting(surfaces: Mapping[str, Surface]) -> Iterator[Defect]:
-    largest = max(surfaces, key=lambda name: np.prod(np.ptp(surfaces[name].vertices, axis=0)))
-    body = "torso" if "torso" in surfaces else largest
+    body = "torso" if "torso" in surfaces else max(surfaces, key=lambda name: _bulk(surfaces[name]))
     for name, surface in surfaces.items():
         if name != body and surfaces[body].closed:
             outside = ~contains(surfaces[body], surface.face_centres)

@@ -5,7 +5,7 @@ import numpy as np
 from segmentation.core.arrays import Array
 from segmentation.core.kernels import kernel
 from segmentation.geometry.surface import Surface
-from segmentation.geometry.vectors import line_meets_triangle, minus, row
+from segmentation.geometry.vectors import count_below, line_meets_triangle, minus, row
 
 
 def crossing_faces(surface: Surface, owners: Array) -> Array:
@@ -26,7 +26,7 @@ def _pierces(vertices: Array, faces: Array, first: int, second: int, margin: flo
     i, j, k = faces[second, 0], faces[second, 1], faces[second, 2]
     for side in range(3):
         start, end = faces[first, side], faces[first, (side + 1) % 3]
-        if start in (i, j, k) or end in (i, j, k):
+        if (start == i) | (start == j) | (start == k) | (end == i) | (end == j) | (end == k):
             continue
         origin = row(vertices, start)
         along = minus(row(vertices, end), origin)
@@ -42,7 +42,7 @@ def _sweep(vertices: Array, faces: Array, owners: Array, boxes: Array) -> list[i
     pairs = []
     for i in range(len(faces)):
         low_y, low_z, high_y, high_z = boxes[1, i], boxes[2, i], boxes[4, i], boxes[5, i]
-        for j in range(i + 1, np.searchsorted(boxes[0], boxes[3, i])):
+        for j in range(i + 1, count_below(boxes[0], boxes[3, i])):
             if (boxes[1, j] > high_y) | (boxes[4, j] < low_y) | (boxes[2, j] > high_z) | (boxes[5, j] < low_z):
                 continue
             margin = -1e-9 if owners[i] == owners[j] else 1e-9

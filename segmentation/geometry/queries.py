@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from segmentation.core.arrays import Array, as_points, unit
 from segmentation.core.kernels import in_threads, kernel, spans
 from segmentation.geometry.surface import Surface
-from segmentation.geometry.vectors import Vec, cross, dot, line_meets_triangle, minus, row
+from segmentation.geometry.vectors import Vec, count_below, cross, dot, line_meets_triangle, minus, row, scaled
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ def project(surface: Surface, points: ArrayLike) -> Projection:
     radii = np.linalg.norm(surface.vertices[surface.faces] - centres[:, None], axis=2).max(axis=1)
     bounds, faces = KDTree(centres).query(query)
     order = np.argsort(centres[:, 2])
-    shares = np.empty((len(query), 3))
-    search = (surface.vertices, surface.faces, order, centres[order], radii[order])
+    shares = np.full((len(query), 3), 1 / 3)
+    search = (surface.vertices, surface.faces, order, centres[order], centres[order, 2], radii[order], radii.max())
 
     def piece(span: tuple[int, int]) -> None:
         part = slice(*span)
@@ -54,8 +54,9 @@ def contains(surface: Surface, points: ArrayLike) -> Array:
     turn = np.linalg.qr(np.array([[0.93, 0.21, 0.137], [-0.19, 0.95, 0.113], [-0.171, -0.07, 0.97]]))[0]
     turned = query @ turn
     order = np.argsort(turned[:, 0])
-    inside = np.empty(len(query), dtype=bool)
-    inside[order] = _odd_crossings((surface.vertices @ turn)[surface.faces], turned[order])
+    odd, inside = np.zeros((2, len(query)), dtype=bool)
+    _odd_crossings((surface.vertices @ turn)[surface.faces], turned[order], turned[order, 0], odd)
+    inside[order] = odd
     return inside
 
 
@@ -67,7 +68,9 @@ def signed_distance(surface: Surface, points: ArrayLike) -> Array:
 def ray_distances(surface: Surface, origins: ArrayLike, directions: ArrayLike) -> tuple[Array, Array]:
     """Return the distances along each ray to its first and last hit; NaN where it misses."""
     start, along = np.broadcast_arrays(as_points(origins), unit(as_points(directions)))
-    return _ray_hits(surface.vertices, surface.faces, np.array(start, order="C"), np.array(along, order="C"))
+    first, last = np.full((2, len(start)), np.nan)
+    _ray_hits(surface.vertices, surface.faces, np.array(start, order="C"), np.array(along, order="C"), first, last)
+    return first, last
 
 
 @kernel
@@ -94,51 +97,43 @@ def _closest_shares(p: Vec, a: Vec, b: Vec, c: Vec) -> Vec:
 
 @kernel
 def _nearest(
-    vertices: Array, faces: Array, order: Array, centres: Array, radii: Array,
+    vertices: Array, faces: Array, order: Array, centres: Array, heights: Array, radii: Array, widest: float,
     points: Array, bounds: Array, found: Array, shares: Array,
 ) -> None:  # fmt: skip
-    widest = radii.max()
-    heights = centres[:, 2].copy()
     for i in range(len(points)):
         p = row(points, i)
         best = bounds[i] * (1 + 1e-9) + 1e-9
-        shares[i] = 1 / 3
-        for k in range(np.searchsorted(heights, p[2] - best - widest), len(order)):
+        for k in range(count_below(heights, p[2] - best - widest), len(order)):
             if heights[k] > p[2] + best + widest:
                 break
             offset = minus(row(centres, k), p)
-            if dot(offset, offset) > (best + radii[k]) ** 2:
+            if dot(offset, offset) > (best + radii[k]) * (best + radii[k]):
                 continue
             face = order[k]
             a, b, c = row(vertices, faces[face, 0]), row(vertices, faces[face, 1]), row(vertices, faces[face, 2])
             u, v, w = _closest_shares(p, a, b, c)
-            squared = 0.0
-            for axis in range(3):
-                squared += (u * a[axis] + v * b[axis] + w * c[axis] - p[axis]) ** 2
+            miss = minus(minus(minus(p, scaled(a, u)), scaled(b, v)), scaled(c, w))
+            squared = dot(miss, miss)
             if np.sqrt(squared) < best:
                 best, found[i] = np.sqrt(squared), face
                 shares[i, 0], shares[i, 1], shares[i, 2] = u, v, w
 
 
 @kernel
-def _odd_crossings(triangles: Array, points: Array) -> Array:
+def _odd_crossings(triangles: Array, points: Array, xs: Array, odd: Array) -> None:
     """Count the triangles above each point, by parity. The points are sorted by x."""
-    odd = np.zeros(len(points), np.bool_)
-    xs = points[:, 0].copy()
     for corners in triangles:
         a, b, c = row(corners, 0), row(corners, 1), row(corners, 2)
         low, high, right = min(a[1], b[1], c[1]), max(a[1], b[1], c[1]), max(a[0], b[0], c[0])
-        for i in range(np.searchsorted(xs, min(a[0], b[0], c[0])), len(xs)):
+        for i in range(count_below(xs, min(a[0], b[0], c[0])), len(xs)):
             if xs[i] > right:
                 break
             if low <= points[i, 1] <= high and line_meets_triangle(row(points, i), (0.0, 0.0, 1.0), a, b, c, 0.0) > 0:
                 odd[i] = not odd[i]
-    return odd
 
 
 @kernel
-def _ray_hits(vertices: Array, faces: Array, origins: Array, directions: Array) -> tuple[Array, Array]:
-    first, last = np.full(len(origins), np.nan), np.full(len(origins), np.nan)
+def _ray_hits(vertices: Array, faces: Array, origins: Array, directions: Array, first: Array, last: Array) -> None:
     for i in range(len(origins)):
         origin, direction = row(origins, i), row(directions, i)
         for face in faces:
@@ -149,4 +144,3 @@ def _ray_hits(vertices: Array, faces: Array, origins: Array, directions: Array) 
                     first[i] = t
                 if not t <= last[i]:
                     last[i] = t
-    return first, last

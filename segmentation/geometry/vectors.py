@@ -34,6 +34,19 @@ def cross(a: Vec, b: Vec) -> Vec:
 
 
 @kernel
+def count_below(rising: Array, value: float) -> int:
+    """Return what np.searchsorted does, which takes seconds to compile."""
+    low, high = 0, len(rising)
+    while low < high:
+        middle = (low + high) // 2
+        if rising[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
 def line_meets_triangle(origin: Vec, direction: Vec, a: Vec, b: Vec, c: Vec, margin: float) -> float:
     """Return t where origin + t·direction is in the triangle, grown by a margin; NaN for a miss."""
     ab, ac = minus(b, a), minus(c, a)

@@ -49,7 +49,7 @@ def _walled_in(dense: Array) -> Array:
 def _open_lungs(hu: Array, solid: Array) -> Array:
     """Where the field of view cuts the chest wall, a lung opens to the edge, but is denser than air.
 
-    So is a foam mattress, which however does not reach in between the chest's walls.
+    So are clothes, which are thin, and a foam mattress, which does not reach in between the chest's walls.
     """
     hazy = opened((ndimage.uniform_filter(hu, (3, 3, 1)) > -955) & ~solid, 2.3)
     pieces, count = ndimage.label(hazy)
@@ -57,7 +57,11 @@ def _open_lungs(hu: Array, solid: Array) -> Array:
     if sizes.max() * ML < 80:
         return np.zeros_like(solid)
     within = np.bincount(pieces[hazy & slice_hulls(solid)], minlength=count + 1)
-    return grown(((sizes * ML >= 80) & (within > 0.3 * sizes))[pieces], 2) & (hu > -955)
+    thick = np.bincount(pieces[shrunk(np.pad(hazy, 1), 5)[1:-1, 1:-1, 1:-1]], minlength=count + 1) > 0.05 * sizes
+    # A field that shows next to no open air lies within the chest.
+    seen = (hu.max(axis=2) > AIR + 4)[..., None]
+    enclosed = np.count_nonzero(seen & ~grown(solid | hazy, 3)) < 0.25 * sizes.max()
+    return grown(((sizes * ML >= 80) & thick & (enclosed | (within > 0.3 * sizes)))[pieces], 2) & (hu > -955)
 
 
 def where_bone_may_be(hu: Array, body: Array, cage: Array, heart: Array) -> Array:

@@ -10,19 +10,20 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
+from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
 from segmentation.core.arrays import Array, as_points, unit
 from segmentation.core.errors import InputError, place
 from segmentation.geometry.harmonics import harmonic_indices, real_harmonics
 from segmentation.geometry.shapes import sphere
-from segmentation.images.masks import grown, largest, opened
+from segmentation.images.masks import grown, largest, opened, shrunk
 from segmentation.images.scan import Scan
 
 _DEGREE = 6
 _DEGREES, _ORDERS = harmonic_indices(_DEGREE)
 _LONG_AXIS = unit((0.68, -0.58, -0.45))
-_FAT = -35.0
+_FAT, _METAL = -35.0, 1200.0
 _STEPS = np.arange(0.45, 1.9, 0.015)
 _SIDES = ("on the left", "at the back", "above", "on the right", "in front", "below")
 _REMEDY = "Check it in all three planes; to correct it, click a few points on its edge with Trace > Heart edge."
@@ -50,14 +51,11 @@ def find_heart(ct: Scan, left: Array, right: Array, cage: Array, edge: ArrayLike
         raise InputError(
             f"The point at {place(clicks[far][0])} is too far from the heart to be on its edge. Remove it."
         )
-    if len(clicks) >= 4 and np.linalg.norm(unit(clicks - clicks.mean(axis=0)).mean(axis=0)) < 0.3:
-        # Clicks on every side say where the heart is, however wrong the first guess.
-        spread = np.linalg.norm(clicks - clicks.mean(axis=0), axis=1).mean()
-        if spread > 0.8 * size and np.linalg.norm(clicks.mean(axis=0) - centre) > 0.7 * size:
-            centre = clicks.mean(axis=0)
-    rightward = centre[0] < middle - 8
+    if len(clicks) >= 3:
+        centre, size = _drawn_to(clicks, centre, size)
+    rightward = centre[0] < min(middle, _spine(ct, centre)) - 8
     egg = _Egg(size, _LONG_AXIS * (-1 if rightward else 1, 1, 1))
-    centre, shape, seen = _outline(ct, _soft_tissue(ct.values, lungs, cage), centre, egg, clicks)
+    centre, egg, shape, seen = _outline(ct, _soft_tissue(ct.values, lungs, cage), centre, egg, clicks)
     heart = largest(opened(_mask(ct, centre, egg, shape) & ~lungs, 6 / voxel))
     volume, rays = heart.sum() * voxel**3 / 1000, _rays(3)[0]
     unseen = [side for side, cap in zip(_SIDES, np.c_[rays, -rays].T > 0.7, strict=True) if seen[cap].mean() < 0.6]
@@ -74,9 +72,12 @@ def find_heart(ct: Scan, left: Array, right: Array, cage: Array, edge: ArrayLike
 
 def _first_guess(ct: Scan, left: Array, right: Array, cage: Array, middle: float) -> tuple[Array, float]:
     """The heart is the widest thing near the midline between the lungs, just above the diaphragm's domes."""
-    lung = right if right.sum() > 0.5 * left.sum() else left
+    lung = right if right.sum() > left.sum() else left
     areas = ndimage.uniform_filter1d(lung.sum(axis=(0, 1)).astype(float), 3)
-    level = min(int(np.argmax(areas > 0.85 * areas.max()) + 10 / ct.spacing[2]), len(areas) - 1)
+    # In a narrow field the lung is widest above the heart, but it still widens fastest at the dome.
+    steepest = np.argmax(areas - np.pad(areas, (8, 0))[: len(areas)]) - 4
+    level = min(np.argmax(areas > 0.85 * areas.max()) + 10 / ct.spacing[2], steepest + 40 / ct.spacing[2])
+    level = min(int(level), len(areas) - 1)
     between = (cage & ~left & ~right)[:, :, level] & (ndimage.median_filter(ct.values[:, :, level], 5) > -200)
     width = np.count_nonzero(cage.any(axis=(1, 2))) * ct.spacing[0]
     room = ndimage.distance_transform_edt(between) * ct.spacing[0]
@@ -87,20 +88,42 @@ def _first_guess(ct: Scan, left: Array, right: Array, cage: Array, middle: float
     return (ct.affine @ (i, j, level, 1))[:3], float(np.clip(1.05 * room.max(), 0.13 * width, 62))
 
 
+def _drawn_to(clicks: Array, centre: Array, size: float) -> tuple[Array, float]:
+    """Return the centre and size of the ball that the clicks lie on. The first guess settles what they leave open."""
+
+    def misses(ball: Array) -> Array:
+        radii = np.linalg.norm(clicks - ball[:3], axis=1)
+        return np.r_[(radii - 1.1 * ball[3]) / 8, (ball[:3] - centre) / 30, (ball[3] - size) / 10]
+
+    ball = least_squares(misses, np.r_[(centre + clicks.mean(axis=0)) / 2, size]).x
+    return ball[:3], float(ball[3])
+
+
+def _spine(ct: Scan, heart: Array) -> float:
+    """Return the x of the most bone behind the heart. It marks the midline even in a field that is off centre."""
+    bone = np.count_nonzero(ct.values[:, ct.axes[1] > heart[1] + 40] > 150, axis=(1, 2))
+    return float(ct.axes[0][ndimage.uniform_filter1d(bone.astype(float), 13).argmax()]) if bone.any() else np.inf
+
+
 def _soft_tissue(hu: Array, lungs: Array, cage: Array) -> Array:
     """Return 1 for muscle and blood, and 0 for fat, lung and the chest wall."""
     soft = ndimage.gaussian_filter(hu, 0.6) > _FAT
     # Beside a lung, blur makes muscle as dark as fat. There it counts as soft if it adjoins what is.
     soft |= grown(soft, 1.5) & grown(lungs, 2)
+    # A pacing lead or a wire casts dark streaks, which are no edges.
+    metal = (hu > _METAL) & shrunk(cage, 6)
+    if metal.any():
+        soft |= shrunk(grown(soft & ~lungs, 3), 3) & grown(metal, 24)
     return (soft & ~lungs).astype(np.float32)
 
 
-def _outline(ct: Scan, soft: Array, centre: Array, egg: _Egg, clicks: Array) -> tuple[Array, Array, Array]:
-    """Return the outline's centre, the harmonics of its log radius over the egg's, and which rays saw its edge."""
+def _outline(ct: Scan, soft: Array, centre: Array, egg: _Egg, clicks: Array) -> tuple[Array, _Egg, Array, Array]:
+    """Return the centre, the egg, the harmonics of the log radius over the egg's, and which rays saw an edge."""
     rays, basis = _rays(3)
-    usual, shift = egg.radii(rays), np.zeros(3)
-    for _ in range(5):
-        centre = centre + shift
+    shift, size, guess = np.zeros(3), egg.size, egg.size
+    for _ in range(6):
+        centre, egg = centre + shift, _Egg(size, egg.axis)
+        usual = egg.radii(rays)
         samples = ct.index_of(centre + (usual[:, None] * _STEPS)[..., None] * rays[:, None])
         hits = ndimage.map_coordinates(soft, samples.T, order=1, mode="nearest").T < 0.5
         pointed = unit(clicks - centre)
@@ -110,7 +133,9 @@ def _outline(ct: Scan, soft: Array, centre: Array, egg: _Egg, clicks: Array) -> 
         shape, weights = _fit(basis, np.log(_STEPS[hits.argmax(axis=1)]), trust, _harmonics(pointed), given)
         outline = usual * np.exp(basis @ shape)
         shift = 0.75 * (outline**4 @ rays) / np.sum(outline**3)
-    return centre, shape, (weights > 0.3) | ((rays @ pointed.T).max(axis=1, initial=-1) > 0.85)
+        # One slice can underrate the size, and the unseen sides would then be cut short.
+        size = float(np.clip(0.95 * egg.size * np.exp(np.mean(basis @ shape)), guess, 1.3 * guess))
+    return centre, egg, shape, (weights > 0.3) | ((rays @ pointed.T).max(axis=1, initial=-1) > 0.85)
 
 
 def _fit(basis: Array, logs: Array, trust: Array, click_basis: Array, click_logs: Array) -> tuple[Array, Array]:

@@ -103,6 +103,13 @@ def signed_distances(mask: Array, spacing: Array | float = 1.0) -> Array:
     return np.where(mask, -inside, ndimage.distance_transform_edt(~mask, spacing) - half).astype(np.float32)
 
 
+def near_distances(mask: Array, reach: int) -> Array:
+    """Return the signed distance to a mask's edge, negative inside, and level beyond a reach."""
+    squares = np.maximum(squared_distances(mask, reach), squared_distances(~mask, reach))
+    distances = np.sqrt(squares, dtype=np.float32) - np.float32(0.5)
+    return np.where(mask, -distances, distances)
+
+
 def dice(first: Array, second: Array) -> float:
     """Return the overlap of two masks: 1 if equal, 0 if apart."""
     return float(2 * np.count_nonzero(first & second) / max(np.count_nonzero(first) + np.count_nonzero(second), 1))

@@ -13,7 +13,7 @@ from segmentation.core.progress import report
 from segmentation.geometry.checks import require_sound
 from segmentation.geometry.surface import Surface
 from segmentation.images.labels import Labels
-from segmentation.images.masks import largest, signed_distances
+from segmentation.images.masks import box_around, filled, grown, largest, near_distances, shrunk
 from segmentation.images.scan import block_means
 from segmentation.meshing.remesh import FEWEST_VERTICES, Density, level_surface, remesh, with_volume
 from segmentation.meshing.separate import precedence, separate
@@ -33,10 +33,11 @@ def surfaces_from_labels(
     """
     require_positive("The triangle size", edge)
     require_positive("The gap", gap)
+    if not (0 <= smoothing <= 30 and gap <= 30):
+        raise InputError(f"The smoothing is {smoothing:g} mm and the gap {gap:g} mm. Give 0 to 30 mm for each.")
     labels = labels.aligned()
-    present = np.flatnonzero(np.bincount(labels.values[::2, ::2].ravel()))
     if names is None:
-        names = [s.name for s in labels.structures if s.value in present and s.name not in ("bone", "ventricles")]
+        names = [s.name for s in labels.structures if s.name not in ("bone", "ventricles") and s.value in labels.values]
     order = sorted(names, key=precedence)
     if not order:
         raise InputError("Nothing is labelled yet. Segment the scan, or trace a structure.")
@@ -52,10 +53,8 @@ def surfaces_from_labels(
             raise InputError(
                 f"{name} has too few voxels for a surface. Trace it on more slices, and fill between them."
             )
-        mask = ndimage.binary_fill_holes(largest(padded > 0.5))
-        volumes[name] = (
-            float(np.maximum(padded, ndimage.binary_erosion(mask))[ndimage.binary_dilation(mask)].sum()) * _VOXEL**3
-        )
+        mask = filled(largest(padded > 0.5))
+        volumes[name] = float(np.maximum(padded, shrunk(mask, 1))[grown(mask, 1)].sum()) * _VOXEL**3
         fields[name] = _field(mask, volumes[name], fields, smoothing, gap)
         fine[name] = level_surface(fields[name], axes)
     density = near(fine["heart"].centre) if "heart" in fine else None
@@ -82,15 +81,15 @@ def near(centre: Array) -> Density:
 
 def _field(mask: Array, volume: float, earlier: dict[str, Array], smoothing: float, gap: float) -> Array:
     """Return a smooth signed distance that keeps clear of earlier structures and encloses the volume."""
-    (box,) = ndimage.find_objects(mask.view(np.uint8))
-    box = tuple(slice(max(part.start - 8, 0), part.stop + 8) for part in box)
-    own = ndimage.gaussian_filter(signed_distances(mask[box], _VOXEL), max(smoothing, 0) / _VOXEL)
+    reach = 8 + int((gap + smoothing) / _VOXEL)
+    box = box_around(mask, reach)
+    own = ndimage.gaussian_filter(_VOXEL * near_distances(mask[box], reach), smoothing / _VOXEL)
     forbidden = np.full(own.shape, -np.inf, np.float32)
     for other in earlier.values():
         within = (other[box][mask[box]] < 0).mean() > 0.5
         forbidden = np.maximum(forbidden, gap + (other[box] if within else -other[box]))
     allowed = own[forbidden < 0]
     level = np.quantile(allowed, min(volume / _VOXEL**3 / len(allowed), 1)) if len(allowed) else 0.0
-    field = np.full(mask.shape, 8 * _VOXEL, np.float32)
+    field = np.full(mask.shape, reach * _VOXEL, np.float32)
     field[box] = ndimage.gaussian_filter(np.maximum(own - min(level, 2 * _VOXEL), forbidden), 0.7)
     return field

@@ -20,8 +20,9 @@ def close(surface: Surface) -> Surface:
     manifold = oriented(_manifold(_welded(surface)))
     vertices, faces = [manifold.vertices], [manifold.faces]
     taken = set(map(tuple, manifold.edges.tolist()))
+    curvature = np.sqrt(4 * np.pi / manifold.face_areas.sum())
     for rim in _rims(manifold):
-        patch = _least_area(manifold.vertices, rim, taken) if len(rim) <= _LONGEST_RIM else None
+        patch = _least_area(manifold.vertices, rim, taken, curvature) if len(rim) <= _LONGEST_RIM else None
         if patch is None:
             patch = np.column_stack([rim, np.roll(rim, -1), np.full(len(rim), sum(map(len, vertices)))])
             vertices.append(manifold.vertices[rim].mean(axis=0, keepdims=True))
@@ -69,17 +70,22 @@ def _rims(surface: Surface) -> list[Array]:
     return [rim for rim in rims if len(rim) > 2]
 
 
-def _least_area(vertices: Array, rim: Array, taken: set[tuple[int, ...]]) -> Array | None:
-    """Triangulate a rim by dynamic programming, for small, well-shaped triangles and no edge that exists."""
-    points, count = vertices[rim], len(rim)
+def _least_area(vertices: Array, rim: Array, taken: set[tuple[int, ...]], curvature: float) -> Array | None:
+    """Triangulate a rim by dynamic programming, for small, well-shaped triangles and no edge that exists.
+
+    Least area alone would scoop into an organ. As in a soap bubble, a pressure rounds the patch to a curvature.
+    """
+    points, count = vertices[rim] - vertices[rim].mean(axis=0), len(rim)
     cost, apex = np.zeros((count, count)), np.zeros((count, count), int)
     for width, i in itertools.product(range(2, count), range(count)):
         j = i + width
         if j < count:
             first, second = points[i + 1 : j] - points[i], points[i + 1 : j] - points[j]
-            areas = np.linalg.norm(np.cross(first, second), axis=1) + 1e-12
+            normals = np.cross(second, first)
+            areas = np.linalg.norm(normals, axis=1) + 1e-12
+            bulge = 2 * curvature * normals @ points[i] / 3
             squares = np.sum(first**2 + second**2 + (points[i] - points[j]) ** 2, axis=1)
-            totals = cost[i, i + 1 : j] + cost[i + 1 : j, j] + areas + 0.01 * squares**2 / areas
+            totals = cost[i, i + 1 : j] + cost[i + 1 : j, j] + areas - bulge + 0.01 * squares**2 / areas
             exists = width < count - 1 and tuple(sorted((int(rim[i]), int(rim[j])))) in taken
             cost[i, j], apex[i, j] = np.inf if exists else totals.min(), i + 1 + totals.argmin()
     if not np.isfinite(cost[0, -1]):

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import ndimage
 from skimage.measure import marching_cubes
 
 from segmentation.core.arrays import Array
@@ -16,7 +15,7 @@ from segmentation.geometry.orientation import oriented
 from segmentation.geometry.queries import project
 from segmentation.geometry.shapes import subdivided
 from segmentation.geometry.surface import Surface, adjacency, components, joined, subset
-from segmentation.images.masks import largest
+from segmentation.images.masks import filled, largest, shrunk
 from segmentation.meshing.holes import close
 
 warnings.filterwarnings("ignore", module="pyacvd")
@@ -29,10 +28,12 @@ def level_surface(field: Array, axes: Sequence[Array]) -> Surface:
     """Return the closed surface of the largest piece where a field on an even grid is negative."""
     if not (field < 0).any():
         raise InputError("The structure is too small or thin to have a surface. Trace more of it.")
-    inside = ndimage.binary_fill_holes(largest(field < 0))
+    inside = filled(largest(field < 0))
     steps = np.array([axis[1] - axis[0] for axis in axes])
     # Values are kept off zero, so that no two vertices meet at a grid point.
-    size = np.maximum(np.abs(field), 0.02 * np.abs(field[inside ^ ndimage.binary_erosion(inside)]).mean())
+    size = np.maximum(
+        np.abs(field), 0.02 * np.abs(field[inside ^ shrunk(np.pad(inside, 1), 1)[1:-1, 1:-1, 1:-1]]).mean()
+    )
     padded = np.pad(np.where(inside, -size, size), 1, constant_values=float(size.max()))
     vertices, faces, *_ = marching_cubes(padded, 0.0, spacing=tuple(steps))
     pieces = components(Surface(vertices + [axis[0] for axis in axes] - steps, faces))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from studio.cli.terminal import Axes, LengthUnit, SampleRate, SignalUnit, Spacing, concerning, progress
+from studio.cli.terminal import Axes, LengthUnit, SampleRate, SignalUnit, Spacing, concerning, progress, writable_folder
 
 
 def _facts(kind: str, value: Any) -> dict[str, Any]:
@@ -94,7 +94,9 @@ def info(
 
 def check(
     meshes: Annotated[list[str], Argument(help="Surfaces. Given several, they are also checked against each other.")],
-    repair: Annotated[Path | None, Option(help="A folder for repaired copies, as .ply.")] = None,
+    repair: Annotated[
+        Path | None, Option(help="A folder for repaired copies, as .ply.", callback=writable_folder)
+    ] = None,
     length_unit: LengthUnit = None,
     axes: Axes = None,
 ) -> None:
@@ -119,11 +121,15 @@ def check(
             surfaces[name] = table.load(path, found, one, options)
     if repair is not None:
         with progress(), concerning(*meshes):
+            before = check_surfaces(surfaces, nested=None)
             surfaces = repairs.repair(surfaces)
+        for defect in before:
+            print(f"Before repair: {defect.message.rpartition('. ')[0]}.")
         for name, surface in surfaces.items():
             formats.write_surface(repair / f"{name}.ply", surface)
         print(f"Wrote {', '.join(f'{name}.ply' for name in surfaces)} in {repair}.")
-    defects = check_surfaces(surfaces, nested=None)
+    with progress():
+        defects = check_surfaces(surfaces, nested=None)
     print("\n".join(defect.message for defect in defects) or f"No defect in {', '.join(surfaces)}.")
     if defects:
         raise Exit(1)

@@ -1,5 +1,6 @@
 """What the commands share: options, progress and notes."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,7 +9,20 @@ from typing import Annotated
 
 from typer import Option
 
-Out = Annotated[Path, Option(help="The folder to write into.")]
+
+def writable_folder(path: Path | None) -> Path | None:
+    """Refuse a place where no folder can be written, before the work that would fill it."""
+    if path is not None:
+        nearest = next(place for place in (path, *path.absolute().parents) if os.path.exists(place))
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            from segmentation.core.errors import InputError
+
+            cause = "read-only" if nearest.is_dir() else "a file"
+            raise InputError(f"{path}: Nothing can be written there, as {nearest} is {cause}. Give another folder.")
+    return path
+
+
+Out = Annotated[Path, Option(help="The folder to write into.", callback=writable_folder)]
 LengthUnit = Annotated[str | None, Option(help="The meshes' and electrodes' unit, if not mm: cm, m or um.")]
 Axes = Annotated[str | None, Option(help="Their axes, if not lps: ras or ecgsim.")]
 SampleRate = Annotated[float | None, Option(help="In Hz, if the file does not give it.")]
