@@ -130,6 +130,8 @@ def _fitted(pixels: Array, poses: Array, bead: bool) -> Calibration:
     notes += ["It misses by over 3 mm RMS. Check the time lag, move more slowly, and repeat."] * bool(
         np.mean(errors**2) > 9
     )
+    if abs(best[3] - best[4]) > np.log(1.15):
+        notes.append("The pixels come out far from square. Unless the scanner's are so, add points from more sides.")
     return Calibration(matrix_of(best), errors, best[8:] if bead else None, tuple(notes))
 
 

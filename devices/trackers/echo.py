@@ -6,12 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from segmentation.core.arrays import Array
+from segmentation.core.kernels import kernel
 from segmentation.geometry.surface import Surface
 from segmentation.geometry.voxels import inside_grid
 
-PIXEL, SHAPE, FACE = 0.8, (244, 400), np.array([199.5, 16.0])
+PIXEL, SHAPE, FACE = 1.0, (236, 372), np.array([185.5, 13.0])
 """The pixel's side in mm, the picture's rows and columns, and the (column, row) of the middle of the probe's face."""
-_RADIUS, _DEPTH, _HALF_ANGLE, _BEAMS, _SAMPLES = 40.0, 180.0, np.pi / 4, 160, 256
+_RADIUS, _DEPTH, _HALF_ANGLE, _BEAMS, _SAMPLES = 40.0, 220.0, np.pi / 4, 160, 240
 _BEAM_THICKNESS, _GRID, _DECIBELS = 1.5, 1.0, 45.0
 _TISSUE, _MUSCLE, _BLOOD, _PERICARDIUM, _WATER = 0.05, 0.13, 0.008, 0.9, 0.004
 
@@ -27,7 +28,7 @@ class Fan:
         sample = (np.hypot(across, deep + _RADIUS) - _RADIUS) / _DEPTH * (_SAMPLES - 1)
         beam = (np.arctan2(across, deep + _RADIUS) / _HALF_ANGLE + 1) / 2 * (_BEAMS - 1)
         self._inside = (sample >= 0) & (sample <= _SAMPLES - 1) & (beam >= 0) & (beam <= _BEAMS - 1)
-        self._lookup = np.array([sample[self._inside], beam[self._inside]])
+        self._lookup = np.column_stack([0 * beam[self._inside], sample[self._inside], beam[self._inside]])
 
     def points(self, face: Array) -> Array:
         """Return the places that the beams sample, given the pose of the face: x across, y deep."""
@@ -40,9 +41,9 @@ class Fan:
         noise = noise[:, 1:] + noise[:, :-1]
         speckle = np.hypot(*(noise[:, :, 1:] + noise[:, :, :-1])).ravel() / 2.5
         envelope = ndimage.gaussian_filter((scatter * speckle + specular).reshape(_SAMPLES, _BEAMS), 0.5)
-        grey = (255 + 255 * 20 * np.log10(envelope + 1e-9) / _DECIBELS).clip(2, 255)
+        grey = (255 + 255 * 20 * np.log10(envelope.astype(np.float32) + 1e-9) / _DECIBELS).clip(2, 255)
         picture = np.zeros(SHAPE, np.uint8)
-        picture[self._inside] = ndimage.map_coordinates(grey, self._lookup, order=1)
+        picture[self._inside] = _sampled(np.array([grey, grey]), self._lookup, 0.0)
         return picture
 
     def in_water(self, distances: Array, random: np.random.Generator) -> Array:
@@ -70,4 +71,20 @@ class Heart:
     def scatter(self, points: Array, size: float) -> Array:
         """Return the strength at points, when the heart has shrunk to a share of its end-diastolic size."""
         indices = (self.centre + (points - self.centre) / size - self._low) / self._step
-        return ndimage.map_coordinates(self._strength, indices.T, order=1, cval=_TISSUE)
+        return _sampled(self._strength, indices, _TISSUE)
+
+
+@kernel
+def _sampled(values: Array, indices: Array, outside: float) -> Array:
+    """Trilinear interpolation. scipy's would be most of the simulator's work."""
+    found = np.full(len(indices), outside, np.float32)
+    for n in range(len(indices)):
+        x, y, z = indices[n, 0], indices[n, 1], indices[n, 2]
+        if 0 <= x < values.shape[0] - 1 and 0 <= y < values.shape[1] - 1 and 0 <= z < values.shape[2] - 1:
+            total = 0.0
+            for i in range(int(x), int(x) + 2):
+                for j in range(int(y), int(y) + 2):
+                    for k in range(int(z), int(z) + 2):
+                        total += (1 - abs(x - i)) * (1 - abs(y - j)) * (1 - abs(z - k)) * values[i, j, k]
+            found[n] = total
+    return found

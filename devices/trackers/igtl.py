@@ -56,7 +56,9 @@ def _text(field: bytes) -> str:
 
 def _pose(name: str, matrix: Array, valid: bool = True) -> tuple[Any, str, Array]:
     matrix = np.array(matrix, dtype=float)
-    sound = valid and np.isfinite(matrix).all() and np.linalg.cond(matrix[:3, :3]) < 1e6
+    sound = (
+        valid and np.isfinite(matrix).all() and abs(np.linalg.det(matrix)) > 1e-9 * np.abs(matrix[:3, :3]).max() ** 3
+    )
     return "pose", "To".join(ends(re.sub(r"\W", "", name, flags=re.ASCII) or "Probe")), matrix if sound else LOST
 
 

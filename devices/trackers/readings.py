@@ -26,7 +26,10 @@ class Reading(NamedTuple):
 
 
 class Driver(Protocol):
-    """A source of readings. A link that fails raises InputError, and may be closed and opened again."""
+    """A source of readings. A link that fails raises InputError, and may be closed and opened again.
+
+    One whose time is not the real time also has a `clock()` in ms, by which recordings are measured.
+    """
 
     @property
     def label(self) -> str:

@@ -1,10 +1,10 @@
 """What the simulated tracker sees: a subject with a beating heart, and a hand that works the probe and the stylus."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
 from devices.trackers import echo
 from devices.trackers.poses import rigid
@@ -22,17 +22,28 @@ picture; move the probe up and down above a tank's floor."""
 BEAT, HALF_TURN, LAG = 800.0, 9600.0, 60.0
 """In ms: from one R wave to the next, the time in which the probe sees the whole heart, and the pictures' delay."""
 TICK = 4.0
-_POSE_TICKS, _PICTURE_TICKS = 4, 10
+_POSE_TICKS, _PICTURE_TICKS, _CALIBRATION_TICKS = 5, 10, 25
 # The time from the R wave in ms, the width in ms and the height in mV of P, Q, R, S and T.
 _WAVES = np.array([(-160, 25, 0.12), (-24, 8, -0.12), (0, 10, 1.1), (26, 9, -0.25), (270, 50, 0.3)])
 
 
 def _turn(axes: str, *degrees: float) -> Array:
-    return Rotation.from_euler(axes, degrees, degrees=True).as_matrix().reshape(3, 3)
+    """Return turns about the axes as each is carried by those before. scipy's is slow for one turn."""
+    product = np.eye(3)
+    for axis, angle in zip(axes, map(math.radians, degrees), strict=True):
+        (i, j), step = {"X": (1, 2), "Y": (2, 0), "Z": (0, 1)}[axis], np.eye(3)
+        step[i, i], step[j, j], step[j, i], step[i, j] = (
+            math.cos(angle),
+            math.cos(angle),
+            math.sin(angle),
+            -math.sin(angle),
+        )
+        product = product @ step
+    return product
 
 
 def _wave(time: float, period: float) -> float:
-    return float(np.sin(2 * np.pi * time / period))
+    return math.sin(2 * math.pi * time / period)
 
 
 class Room:
@@ -63,9 +74,14 @@ class Room:
         self.shift = np.zeros(3)
         """How far the subject has slid since the registration, in mm."""
         self._task, self._target = "sweep", self._tank
+        # This compiles the kernel, which would otherwise hold up the stream.
+        self.picture(0)
 
     def perform(self, task: str, target: ArrayLike | None = None) -> None:
-        """Give the hand a task. The target is a place on the subject for "point", and a pixel for "tip"."""
+        """Give the hand a task.
+
+        The target is a place on the subject for "point", a pixel for "tip", and for "bead" a time at which to stop.
+        """
         require_choice("task", task, TASKS)
         self._task, self._target = task, self._tank if target is None else np.array(target, dtype=float)
 
@@ -77,7 +93,7 @@ class Room:
             self._tip(time, face) @ np.linalg.inv(self.calibrations["StylusTipToStylus"]),
             self.calibrations["ReferenceToPatient"],
         ]
-        turns = Rotation.from_rotvec(random.normal(0, self._jitter[1], (3, 3)), degrees=True).as_matrix()
+        turns = [_turn("XYZ", *degrees) for degrees in random.normal(0, self._jitter[1], (3, 3))]
         poses = self._patient_to_tracker @ np.array(true) @ rigid(turns, random.normal(0, self._jitter[0], (3, 3)))
         return dict(zip(SENSORS, poses, strict=True))
 
@@ -100,13 +116,14 @@ class Room:
         return float(beat + 0.05 * _wave(time, 4100) + 0.01 * _wave(time, 20))
 
     def readings(self, tick: int, *, sensors: bool = True) -> list[Reading]:
-        """Return what is sent at a tick of 4 ms: the ECG, poses at 62.5 Hz, late pictures at 25 Hz, calibrations."""
+        """Return what is sent at a tick of 4 ms: the ECG, poses at 50 Hz, late pictures at 25 Hz, calibrations."""
         time = tick * TICK
         found = [Reading("ecg", "ECG", np.array(self.ecg(time)), time, time)]
         if sensors and tick % _POSE_TICKS == 0:
             found += [Reading("pose", f"{n}ToTracker", pose, time, time) for n, pose in self.sensors(time).items()]
-        if tick % _PICTURE_TICKS == 0:
+        if tick % _CALIBRATION_TICKS == 1:
             found += [Reading("pose", name, matrix, time, time) for name, matrix in self.calibrations.items()]
+        if tick % _PICTURE_TICKS == 0:
             found.append(Reading("picture", "Image_Image", self.picture(time - LAG), time, time))
         return found
 
@@ -124,9 +141,10 @@ class Room:
         if self._task == "tip":
             return rigid(np.eye(3), self._tank - (0, 60, 0))
         if self._task == "bead":
+            time = time if (moving := self._target.ndim > 0) else float(self._target)
             turn = _turn("YXZ", time / 35, 35 * _wave(time, 4700), 30 * _wave(time, 3100))
             # No hand keeps the bead in the plane: it passes through it.
-            seen = (35 * _wave(time, 3700), 85 + 45 * _wave(time, 5300), 2.5 * _wave(time, 900))
+            seen = (35 * _wave(time, 3700), 85 + 45 * _wave(time, 5300), 2.5 * moving * _wave(time, 900))
             return rigid(turn, self._tank - turn @ seen)
         turn = _turn("YX", 180 * time / HALF_TURN if self._task == "sweep" else 0, 2 * _wave(time, 2900))
         return rigid(np.eye(3), self.shift) @ self._window @ rigid(turn)

@@ -1,6 +1,7 @@
 """A simulated tracker and scanner that speak the real protocols, so that the real drivers are what reads them."""
 
 import contextlib
+import math
 import os
 import select
 import socket
@@ -10,13 +11,13 @@ from collections.abc import Callable, Mapping
 from typing import Self
 
 from devices.trackers import flock, igtl
-from devices.trackers.readings import Driver, now
+from devices.trackers.readings import Driver, Reading, now
 from devices.trackers.room import SENSORS, TICK, Room
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
 
-_FLOCK_PERIOD, _MOST_BEHIND = 10.0, 2000.0
+_FLOCK_PERIOD, _MOST_BEHIND, _SLACK, _BATCH = 20.0, 1000.0, 160.0, 5
 _LAYOUTS = {command: name for name, (command, _) in flock.LAYOUTS.items()}
 _ARGUMENTS = {flock.EXAMINE: 1, flock.CHANGE: 2, flock.HEMISPHERE: 2}
 
@@ -82,6 +83,30 @@ class FlockUnit:
             os.write(self._master, data)
 
 
+class _PacedLink(igtl.OpenIGTLink):
+    """The real driver, with the room's time as the clock that recordings are measured by."""
+
+    def __init__(self, port: int, closing: threading.Event) -> None:
+        super().__init__(port=port)
+        self._closing, self._stamp, self._heard = closing, 0.0, False
+
+    def read(self) -> list[Reading]:
+        if found := super().read():
+            self._stamp, self._heard = found[-1].stamp or 0.0, True
+        return found
+
+    def close(self) -> None:
+        super().close()
+        self._heard = False
+
+    def clock(self) -> float:
+        return math.inf if self._closing.is_set() else self._stamp
+
+    def unread(self, sent: float) -> float:
+        """Return how much of the room's time has been sent to this driver, and not yet read."""
+        return sent - self._stamp if self._heard else 0.0
+
+
 class TrackerSimulator:
     """Sweeps a speckled fan through the "heart" of some surfaces, from their "torso", and serves it on loopback.
 
@@ -92,11 +117,12 @@ class TrackerSimulator:
         self._room, self._start, self._closing = Room(surfaces, seed=seed), now(), threading.Event()
         self._unit = FlockUnit(self._sensors) if flock_of_birds else None
         self._server = socket.create_server(("127.0.0.1", 0))
-        self.drivers: tuple[Driver, ...] = (igtl.OpenIGTLink(port=self._server.getsockname()[1]),)
+        self._link, self._tick = _PacedLink(port := self._server.getsockname()[1], self._closing), 1
+        self.drivers: tuple[Driver, ...] = (self._link,)
         """What to give a Tracker."""
         self._threads = [threading.Thread(target=self._serve, name="Tracker simulator", daemon=True)]
         if self._unit is not None:
-            self.drivers = (flock.FlockOfBirds(self._unit.port, sensors=SENSORS), *self.drivers)
+            self.drivers = (flock.FlockOfBirds(self._unit.port, sensors=SENSORS), igtl.OpenIGTLink(port=port))
             self._threads.append(
                 threading.Thread(target=self._unit.serve, args=(self._closing,), name="Tracker simulator", daemon=True)
             )
@@ -131,15 +157,20 @@ class TrackerSimulator:
                     self._stream(client)
 
     def _stream(self, client: socket.socket) -> None:
-        tick = int((now() - self._start) / TICK)
         while not self._closing.is_set():
-            # A busy computer is caught up with, so that no frame is missing; a hopeless backlog is skipped.
-            if (behind := now() - self._start - tick * TICK) < 0:
-                time.sleep(2 * TICK / 1000)
+            behind = now() - self._start - (self._tick + _BATCH) * TICK
+            if behind < 0 or self._link.unread(self._tick * TICK) > _SLACK:
+                time.sleep(max(-behind, TICK) / 1000)
                 continue
-            tick += int(behind / TICK) if behind > _MOST_BEHIND else 0
-            client.sendall(b"".join(map(igtl.packed, self._room.readings(tick, sensors=self._unit is None))))
-            tick += 1
+            if self._unit is None:
+                # On a busy computer the room's time runs slow, so that no frame is missing.
+                self._start += max(behind - _SLACK, 0)
+            elif behind > _MOST_BEHIND:
+                # A Flock's poses are timed by their arrival, so the room must keep to the clock.
+                self._tick += int(behind / TICK)
+            ticks, self._tick = range(self._tick, self._tick + _BATCH), self._tick + _BATCH
+            readings = (one for tick in ticks for one in self._room.readings(tick, sensors=self._unit is None))
+            client.sendall(b"".join(map(igtl.packed, readings)))
 
 
 def room_of(simulator: TrackerSimulator) -> Room:

@@ -29,7 +29,7 @@ class Moment:
     ecg: Array
     """(2, samples): the last few seconds, as times in ms up to zero, and mV."""
     rates: dict[str, float]
-    """Readings a second, by name."""
+    """Readings a second in the busiest stream of each kind: "pose", "picture" and "ecg"."""
     problems: tuple[str, ...]
 
 
@@ -46,7 +46,7 @@ class Tracker:
     def __init__(self, *drivers: Driver) -> None:
         self._drivers, self._lock, self._closing = drivers, threading.Lock(), threading.Event()
         self._newest: dict[tuple[str, str], Reading] = {}
-        self._arrivals: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=60))
+        self._arrivals: dict[tuple[str, str], deque[float]] = defaultdict(lambda: deque(maxlen=60))
         self._ecg: deque[Reading] = deque(maxlen=_ECG_SAMPLES)
         self._troubles: dict[Driver, str] = {}
         self._takes: list[_Take] = []
@@ -89,10 +89,10 @@ class Tracker:
         """Return the newest poses and picture, and what is wrong."""
         with self._lock:
             newest, ecg, moment = list(self._newest.values()), list(self._ecg), now()
-            arrivals, problems = (
-                {name: list(times) for name, times in self._arrivals.items()},
-                [*self._troubles.values()],
-            )
+            problems, rates = list(self._troubles.values()), dict[str, float]()
+            for (kind, _), times in self._arrivals.items():
+                rate = 1000 * (len(times) - 1) / max(moment - times[0], 1) * (moment - times[-1] < _STALE_MS)
+                rates[kind] = max(rates.get(kind, 0), rate)
         fresh = {r.name for r in newest if moment - r.arrival < _STALE_MS or r.name in FIXED}
         pictures = [r for r in newest if r.kind == "picture" and r.name in fresh]
         trace = np.array([(r.stamp or r.arrival, float(r.value)) for r in ecg if r.name in fresh]).reshape(-1, 2).T
@@ -101,10 +101,7 @@ class Tracker:
             {r.name: r.value if r.name in fresh else LOST for r in newest if r.kind == "pose"},
             pictures[0].value if pictures else None,
             trace,
-            {
-                name: 1000 * (len(t) - 1) / max(moment - t[0], 1) if name in fresh else 0.0
-                for name, t in arrivals.items()
-            },
+            rates,
             (
                 *problems,
                 *(f"{d.label}: {count} {cause}." for d in self._drivers for cause, count in [*d.faults.items()]),
@@ -117,13 +114,14 @@ class Tracker:
         `lag` is how much later, in ms, a picture is stamped than the pose that it was taken at.
         """
         require_positive("The duration", duration)
-        take, start, before = _Take(), now(), [driver.faults.copy() for driver in self._drivers]
+        clock = next((driver.clock for driver in self._drivers if hasattr(driver, "clock")), now)
+        take, start, before = _Take(), clock(), [driver.faults.copy() for driver in self._drivers]
         with self._lock:
             take.connections[None] = [reading for reading in self._newest.values() if reading.name in FIXED]
             take.notes += self._troubles.values()
             self._takes.append(take)
         try:
-            while (left := start + duration - now()) > 0 and take.size < MOST_RECORDED_BYTES:
+            while (left := start + duration - clock()) > 0 and take.size < MOST_RECORDED_BYTES:
                 if self._closing.is_set() or (until is not None and until.is_set()):
                     break
                 report("Recording", 1 - left / duration)
@@ -173,7 +171,7 @@ class Tracker:
                     driver.faults[f"readings beyond the first {MOST_NAMES} names were skipped"] += 1
                     continue
                 self._newest[reading.kind, reading.name] = reading
-                self._arrivals[reading.name].append(reading.arrival)
+                self._arrivals[reading.kind, reading.name].append(reading.arrival)
                 if reading.kind == "ecg":
                     self._ecg.append(reading)
                 for take in self._takes:
