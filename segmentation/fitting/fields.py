@@ -16,7 +16,7 @@ from segmentation.geometry.orientation import oriented
 from segmentation.geometry.queries import project, ray_distances
 from segmentation.geometry.surface import Surface
 
-_GLOBE, _BETAS = Globe(24, 14), 10.0 ** np.arange(-5, 1.1, 0.5)
+_GLOBE, _BETAS = Globe(24, 14), 10.0 ** np.arange(-5, 1.1, 0.75)
 _FEWEST, _MOST_TRIED = 3, 1500
 
 

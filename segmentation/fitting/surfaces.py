@@ -79,6 +79,11 @@ def angles_on(fit: SurfaceFit, points: Array) -> Array:
     return _project(fit._globe, fit._positions, points, 4)[0]
 
 
+def distances_from(fit: SurfaceFit, points: Array) -> Array:
+    """Return each point's distance from a fitted surface, such as for points left out of the fit."""
+    return np.linalg.norm(_project(fit._globe, fit._positions, points, 4)[1] - points, axis=1)
+
+
 def element_borders(fit: SurfaceFit, lift: float = 0.8) -> Array:
     """Return (k, 2, 3) segments that draw a fit's elements, lifted by some mm so that no triangle hides them."""
     globe, parts = fit._globe, 4

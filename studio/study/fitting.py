@@ -121,7 +121,7 @@ def with_field(contents: Contents, name: str, readings: Result, *, timing: bool,
         maps={key: Map(surface, fit.values.astype(np.float32), unit, signed=not timing, on_torso=skin)},
         electrodes=readings.electrodes,
         signals=np.nan_to_num(signals) if signals.shape[1] > 1 else None,
-        figures={"Error at the electrodes": f"{fit.rms:.3g} {unit} RMS", "Bending β": f"{fit.beta:.2g}"},
+        figures={"Error": f"{fit.rms:.2g} {unit} RMS", "Bending β": f"{fit.beta:.2g}"},
         notes=notes + fit.notes,
     )
     return {"kept": {**contents.kept, FIELD: result}, "view": replace(contents.view, result=FIELD, versus="")}

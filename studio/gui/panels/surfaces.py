@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+from qtpy.QtCore import QTimer
+
 from segmentation.core.errors import InputError
 from studio import formats
 from studio.gui import dialogs
@@ -85,12 +87,15 @@ class SurfacesPanel(PagedPanel):
             self.traces = not self.traces
             self.session.show(result=ANATOMY)
             self.bench.arrange()
+            # The dock takes its new height only once its limit has been lifted.
+            QTimer.singleShot(0, self, self.bench.arrange)
         return super().unfold(name)
 
     def refresh(self, contents: Contents) -> None:
         texts = {
-            name: f"{name}: {f'{abs(s.volume) / 1000:,.0f} ml' if s.closed else 'open'}, {len(s.vertices):,} vertices"
-            + ", estimate" * (name in contents.estimated)
+            name: name
+            + " (estimate)" * (name in contents.estimated)
+            + f": {f'{abs(s.volume) / 1000:,.0f} ml' if s.closed else 'open'}, {len(s.vertices):,} vertices"
             for name, s in contents.surfaces.items()
         }
         fill(self.controls["Surfaces"], texts)
