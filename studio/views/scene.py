@@ -41,6 +41,9 @@ class Scene:
     def __init__(self, plotter: Any, theme: str = "light", text_size: int = 14) -> None:
         self.plotter, self.theme, self.text_size = plotter, theme, text_size
         self._renderers = list(plotter.renderers)
+        for renderer in self._renderers:
+            # Or pyvista would turn the camera to its own view for the first picture.
+            renderer.camera.is_set = True
         self._structure: object = None
         self._framed: object = None
         self.panes: list[Pane] = []
