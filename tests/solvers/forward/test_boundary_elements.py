@@ -233,3 +233,10 @@ def test_model_too_large_for_memory_is_refused(monkeypatch, method):
     monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=1e6))
     with pytest.raises(InputError, match="GB of memory"):
         dipole_lead_field(body, (0, 0, 0), SKIN, method=method)
+
+
+def test_beat_on_a_bidomain_sphere_has_a_closed_form(shells, error):
+    body, heart = shells((0.5, 0.2), (50, 150), 2), sphere(50, subdivisions=2)
+    beat = solvers.Beat((solvers.Stimulus((0, 0, 50)),), speed=2)
+    found, truth = (solvers.simulate(body, beat, ventricles=heart, method=m).torso for m in ("bem", "analytic"))
+    assert error(found, truth) < 0.04
