@@ -2,6 +2,7 @@
 
 from devices.amplifiers.acquisition import Acquisition
 from devices.amplifiers.activeview import ActiViewAmplifier
+from devices.amplifiers.amplifier import Amplifier, Block, Stream
 from devices.amplifiers.lsl import LslAmplifier
 from devices.amplifiers.replay import ReplayAmplifier
 from devices.amplifiers.simulator import SimulatedAmplifier
@@ -25,6 +26,8 @@ from devices.trackers.tracker import Tracker
 __all__ = [
     "Acquisition",
     "ActiViewAmplifier",
+    "Amplifier",
+    "Block",
     "Electrodes",
     "Fiducials",
     "FlockOfBirds",
@@ -33,6 +36,7 @@ __all__ = [
     "Recording",
     "ReplayAmplifier",
     "SimulatedAmplifier",
+    "Stream",
     "Sweep",
     "SweepReplay",
     "Tracker",

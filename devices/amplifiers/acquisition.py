@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from devices.amplifiers.amplifier import BATTERY_LOW, CMS_IN_RANGE, Amplifier, Block, LinkLost, Stream
+from devices.amplifiers.amplifier import BATTERY_LOW, CMS_IN_RANGE, Amplifier, Block, Stream
 from devices.signals.recording import GAP, Recording
 from segmentation.core.errors import InputError
 
@@ -149,7 +149,7 @@ class Acquisition:
             while not self._stopping.is_set():
                 try:
                     self._follow(stream)
-                except LinkLost as lost:
+                except ConnectionError as lost:
                     self._state, self._cause = "reconnecting", str(lost)
                     self._reconnect()
         except EOFError:
@@ -174,7 +174,7 @@ class Acquisition:
                     # Many small packets cost less when they are read together.
                     self._stopping.wait(_GATHER)
             elif silence > _GIVE_UP * self._stall:
-                raise LinkLost("nothing was sent")
+                raise ConnectionError("nothing was sent")
             elif silence > self._stall and self._state != "reconnecting":
                 self._state = "stalled"
 

@@ -4,7 +4,7 @@ import socket
 
 import numpy as np
 
-from devices.amplifiers.amplifier import GAIN, MOST_CHANNELS, Amplifier, Block, LinkLost, Stream, packed, unpacked
+from devices.amplifiers.amplifier import GAIN, MOST_CHANNELS, Amplifier, Block, Stream, packed, unpacked
 from segmentation.core.errors import InputError
 
 PORT = 778
@@ -70,7 +70,7 @@ class ActiViewAmplifier(Amplifier):
 
     def read(self, timeout: float) -> Block | None:
         if self._socket is None:
-            raise LinkLost("it is not connected")
+            raise ConnectionError("it is not connected")
         self._socket.settimeout(timeout)
         try:
             while data := self._socket.recv(_MOST_BYTES):
@@ -79,8 +79,8 @@ class ActiViewAmplifier(Amplifier):
         except TimeoutError:
             return None
         except OSError as error:
-            raise LinkLost(error.strerror or str(error)) from None
-        raise LinkLost("ActiView closed the connection")
+            raise ConnectionError(error.strerror or str(error)) from None
+        raise ConnectionError("ActiView closed the connection")
 
     def close(self) -> None:
         if self._socket is not None:

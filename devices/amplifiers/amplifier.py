@@ -16,10 +16,6 @@ CMS_IN_RANGE, BATTERY_LOW = 1 << 20, 1 << 22
 MOST_CHANNELS, FASTEST = 1024, 100_000
 
 
-class LinkLost(Exception):
-    """The amplifier has gone. It may come back."""
-
-
 @dataclass(frozen=True, kw_only=True)
 class Stream:
     """What an amplifier sends. The rate is in Hz, and the gain in µV for each count."""
@@ -71,7 +67,10 @@ class Amplifier(ABC):
 
     @abstractmethod
     def read(self, timeout: float) -> Block | None:
-        """Return what has arrived, or None after a timeout in seconds. Raise LinkLost, or EOFError at the end."""
+        """Return what has arrived, or None after a timeout in seconds.
+
+        Raise ConnectionError if the link is lost and may come back, and EOFError at the end of the data.
+        """
 
     @abstractmethod
     def close(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from devices.amplifiers.amplifier import GAIN, Amplifier, Block, LinkLost, Stream, counts_of
+from devices.amplifiers.amplifier import GAIN, Amplifier, Block, Stream, counts_of
 from devices.signals.recording import GAP
 from segmentation.core.errors import InputError
 
@@ -70,7 +70,7 @@ class LslAmplifier(Amplifier):
                     return None
                 time.sleep(0.01)
         except RuntimeError:
-            raise LinkLost("the LSL stream ended") from None
+            raise ConnectionError("the LSL stream ended") from None
         jumps, self._stamp = np.diff(stamps, prepend=self._stamp) - self._tick, stamps[-1]
         marks = tuple(
             (int(at), f"{GAP} the time stamps jump by {jumps[at]:.2f} s") for at in np.flatnonzero(jumps > _JUMP)

@@ -44,7 +44,7 @@ def earlier_recordings(folder: Path | None = None) -> list[Summary]:
 
 def described(summary: Summary) -> str:
     simulated = ", simulated" * summary.simulated
-    return f"{summary.subject or 'No label'}, {summary.began:%Y-%m-%d %H:%M:%S}, {summary.seconds:.0f} s{simulated}"
+    return f"{summary.subject or 'No label'}, {summary.began:%Y-%m-%d %H:%M}, {summary.seconds:.0f} s{simulated}"
 
 
 class Recorder:
