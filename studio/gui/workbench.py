@@ -35,6 +35,7 @@ QWidget {{ font-size: {size}pt; }}
 #heading {{ font-weight: bold; padding-top: 6px; }}
 #hint {{ color: #d9a441; }}
 QPushButton#main {{ background: #2f6fb3; color: white; font-weight: bold; }}
+QPushButton#main:disabled {{ background: rgba(128, 128, 128, 40); color: gray; }}
 QPushButton:checked {{ background: #c77d0a; color: white; }}
 QPushButton#page {{ text-align: left; font-weight: bold; background: rgba(128, 128, 128, 40); }}
 #steps::item {{ padding: 6px 2px; }}
@@ -157,6 +158,9 @@ class Workbench(QObject):
         self.docks["Traces"].setMaximumHeight(16_777_215 if panel.traces else 4 * self.notices.fontMetrics().height())
         if self._standalone:
             self.window.centralWidget().setVisible(slices)
+            # The docks' new limits must be in force before they are given sizes.
+            for widget in (self.docks["Traces"].widget(), self.docks["Traces"], self.window):
+                widget.layout().activate()
             width, side = self.window.width(), self.sidebar.minimumWidth()
             usual = (1 - 0.68 * panel.slices if slices else 1, 0.33)
             across, down = map(float, dialogs.settings().value(f"layout/{self.step}-{slices}", usual))

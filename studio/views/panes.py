@@ -95,7 +95,7 @@ def panes_of(contents: Contents) -> list[Pane]:
         {name: result.maps[name]} if result and (name := shown_map(contents, side)) else {} for side in (True, False)
     )
     core = [name for name in ("ventricles", "heart") if name in surfaces][:1]
-    heart = {} if inner else {name: surfaces[name] for name in core}
+    heart = {} if inner or result is contents.measured else {name: surfaces[name] for name in core}
     through = view.layout == "together" or view.skin_opacity < 1 or not skin
     organs = {
         name: surface
