@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from studio.cli import doctor, files, inverse, record, session, solve
+from studio.cli import doctor, files, inverse, record, session, solve, sweep
 
 app = typer.Typer(
     help="From a chest scan to a map of the heart's electrical activity. With no command, the window opens.",
@@ -23,6 +23,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": solve.simulate,
     "inverse": inverse.inverse,
     "record": record.record,
+    "sweep": sweep.sweep,
     "export": files.export,
     "doctor": doctor.doctor,
 }
