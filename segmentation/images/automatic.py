@@ -47,7 +47,7 @@ def segment(scan: Scan, *, heart_edge: ArrayLike | None = None) -> Labels:
         raise InputError(f"No lung was found. Check that the scan shows the chest. {_TRACE}")
     report("Finding the heart", 0.5)
     cage = _cage(left, right, body)
-    heart, heart_notes = find_heart(coarse, left, right, cage, heart_edge)
+    heart, heart_notes = find_heart(coarse, body, left, right, cage, heart_edge)
     report("Finding bone", 0.7)
     bony = where_bone_may_be(coarse.values, body, cage, heart) & ~left & ~right
     values = _at_full_size(upright, coarse, [body, left, right, heart, bony], BONE + water)

@@ -40,7 +40,9 @@ class _Egg:
         return self.size / np.sqrt(1 - (1 - 1.3**-2) * (directions @ self.axis) ** 2)
 
 
-def find_heart(ct: Scan, left: Array, right: Array, cage: Array, edge: ArrayLike | None) -> tuple[Array, list[str]]:
+def find_heart(
+    ct: Scan, body: Array, left: Array, right: Array, cage: Array, edge: ArrayLike | None
+) -> tuple[Array, list[str]]:
     """Return the heart's mask on a grid of cubes, and what is unsure about it."""
     voxel, lungs = ct.spacing[0], left | right
     clicks = np.empty((0, 3)) if edge is None or not np.size(edge) else as_points(edge, "points on the heart's edge")
@@ -55,7 +57,7 @@ def find_heart(ct: Scan, left: Array, right: Array, cage: Array, edge: ArrayLike
         centre, size = _drawn_to(clicks, centre, size)
     rightward = centre[0] < min(middle, _spine(ct, centre)) - 8
     egg = _Egg(size, _LONG_AXIS * (-1 if rightward else 1, 1, 1))
-    centre, egg, shape, seen = _outline(ct, _soft_tissue(ct.values, lungs, cage), centre, egg, clicks)
+    centre, egg, shape, seen = _outline(ct, _soft_tissue(ct.values, lungs, cage), shrunk(body, 5), centre, egg, clicks)
     heart = largest(opened(_mask(ct, centre, egg, shape) & ~lungs, 6 / voxel))
     volume, rays = heart.sum() * voxel**3 / 1000, _rays(3)[0]
     unseen = [side for side, cap in zip(_SIDES, np.c_[rays, -rays].T > 0.7, strict=True) if seen[cap].mean() < 0.6]
@@ -106,7 +108,7 @@ def _spine(ct: Scan, heart: Array) -> float:
 
 
 def _soft_tissue(hu: Array, lungs: Array, cage: Array) -> Array:
-    """Return 1 for muscle and blood, and 0 for fat, lung and the chest wall."""
+    """Return 1 for muscle and blood, and 0 for fat, lung and air."""
     soft = ndimage.gaussian_filter(hu, 0.6) > _FAT
     # Beside a lung, blur makes muscle as dark as fat. There it counts as soft if it adjoins what is.
     soft |= grown(soft, 1.5) & grown(lungs, 2)
@@ -117,7 +119,9 @@ def _soft_tissue(hu: Array, lungs: Array, cage: Array) -> Array:
     return (soft & ~lungs).astype(np.float32)
 
 
-def _outline(ct: Scan, soft: Array, centre: Array, egg: _Egg, clicks: Array) -> tuple[Array, _Egg, Array, Array]:
+def _outline(
+    ct: Scan, soft: Array, deep: Array, centre: Array, egg: _Egg, clicks: Array
+) -> tuple[Array, _Egg, Array, Array]:
     """Return the centre, the egg, the harmonics of the log radius over the egg's, and which rays saw an edge."""
     rays, basis = _rays(3)
     shift, size, guess = np.zeros(3), egg.size, egg.size
@@ -126,6 +130,8 @@ def _outline(ct: Scan, soft: Array, centre: Array, egg: _Egg, clicks: Array) -> 
         usual = egg.radii(rays)
         samples = ct.index_of(centre + (usual[:, None] * _STEPS)[..., None] * rays[:, None])
         hits = ndimage.map_coordinates(soft, samples.T, order=1, mode="nearest").T < 0.5
+        # A ray that reaches the skin, or the fat beneath it, has passed the heart unseen.
+        hits &= ndimage.map_coordinates(deep, samples.T, order=0, mode="nearest").T
         pointed = unit(clicks - centre)
         # Edges found near a click yield to it.
         trust = hits.any(axis=1) * np.clip((1 - (rays @ pointed.T).max(axis=1, initial=-1)) / 0.15, 0, 1) ** 2
