@@ -21,7 +21,7 @@ from segmentation.geometry.shapes import sphere
 from segmentation.geometry.surface import Surface
 from segmentation.tracing.outline import Outline
 
-ALPHA, BETA, ELEMENTS, REFINEMENTS = 3e-3, 3e-3, (8, 5), 2
+ALPHA, BETA, ELEMENTS, REFINEMENTS = 2e-3, 2e-3, (8, 5), 2
 _CELLS, _MOST_ELEMENTS, _FEWEST_POINTS = 18, 5000, 9
 _PASSES = 3
 
@@ -128,7 +128,7 @@ def fit_surface(
     )
     centre, shape = _ellipsoid(np.vstack([cloud, held]), None if stack is None else stack.frame[2])
     # Only the departure from the ellipsoid is smoothed, so a side with no points keeps that shape and cannot fall in.
-    moved, history = np.zeros_like(globes[0].sphere), []
+    moved, history = np.zeros_like(globes[0].sphere), list[float]()
     angles = angles_of(np.linalg.solve(shape.T, (cloud - centre).T).T)
     for level, globe in enumerate(globes):
         start = globe.sphere @ shape
