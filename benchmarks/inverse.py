@@ -64,6 +64,9 @@ class Tank:
         conductor = conductor_of({"torso": self.torso, "heart": heart})
         return replace(self, heart=heart, transfer=solvers.epicardial_transfer(conductor, "heart", self.electrodes))
 
+    def located(self) -> position.HeartShift:
+        return position.heart_shift(lambda shift: self.moved(shift).transfer, self.beats[0][0], self.heart)
+
     def correlations(self, **options: Any) -> list[float]:
         found = []
         for signals, truth in self.beats:
@@ -136,7 +139,7 @@ def heart_position() -> Iterator[str]:
     cases += [("utah-paced", k, error) for k, error in enumerate([(15, 0, 0), (0, -15, 0), (0, 0, -20), (0, 0, 0)])]
     for name, beat, error in cases:
         given = replace(tank(name).moved(np.array(error)), beats=[tank(name).beats[beat]])
-        found = position.heart_shift(lambda d, given=given: given.moved(d).transfer, given.beats[0][0], given.heart)
+        found = given.located()
         yield (
             f"{name:10} misplaced by {error!s:12} best shift {found.shift.round().astype(int)!s:14} "
             f"evidence {found.gain:3.0f} ({'taken' if found.supported else 'not taken'}): "
@@ -296,7 +299,7 @@ def berry_errors() -> Iterator[tuple[str, float, float]]:
     angles, ends = np.arange(360.0), 30 * np.array([[np.cos(0.2), np.sin(0.2)], [np.cos(1.5), np.sin(1.5)]])
     ring, chord = 120 * np.column_stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))]), ends[1] - ends[0]
     for name, outer in (("7, an arc in a uniform disc", 0.6), ("8, in two laminae", 0.2)):
-        values = arc_in_laminae(angles, *ends, 8.0, radii=(70, 120), conductivities=(0.6, outer))
+        values = arc_in_laminae(angles, ends[0], ends[1], 8.0, radii=(70, 120), conductivities=(0.6, outer))
         first, second = lamina_gains((70, 120), (0.6, outer), (1, 2))
         place, moment = solvers.gabor_nelson_2d(ring, values, conductivity=0.6, gains=(first, second))
         yield (
@@ -342,7 +345,8 @@ def speed() -> Iterator[str]:
     heart = remesh(fine["heart"], vertices=2000)
     electrodes = vest_layout(fine["torso"], heart=heart.centre, rows=16, columns=16)
     transfer = solvers.epicardial_transfer(conductor_of({"torso": fine["torso"], "heart": heart}), "heart", electrodes)
-    signals = transfer @ np.tanh(heart.vertices[:, 2:] - np.linspace(*np.sort(heart.vertices[:, 2])[[0, -1]], 500))
+    heights = heart.vertices[:, 2:]
+    signals = transfer @ np.tanh(heights - np.linspace(heights.min(), heights.max(), 500))
     signals += np.random.default_rng(0).normal(0, 0.01, signals.shape)
     problem, (beat, _) = solvers.PotentialProblem(transfer, signals, heart), next(imaging_cases(2, 1))
     yield f"The fastest of several runs; {transfer.shape[0]} leads, {transfer.shape[1]} vertices, 500 samples."

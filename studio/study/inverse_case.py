@@ -19,6 +19,7 @@ from studio.study.forward import current_simulation
 from studio.study.results import HEART, Map
 
 _OTHER_MESH = "The data are simulated, so the inverse uses other, coarser meshes than made them."
+_NO_TRUTH = "The beats were averaged and the truth was not, so the two are not compared."
 _FARTHEST = 30.0
 
 
@@ -84,6 +85,7 @@ def case_of(contents: Contents) -> Case:
             found.notes + measured.dropped_note(electrodes, found),
         )
         truths = {} if contents.truth is None or found.beat else dict(contents.truth.maps)
+        notes += (_NO_TRUTH,) * (contents.truth is not None and found.beat is not None)
         synthetic = any("simulated" in note for note in notes)
     else:
         made = current_simulation(contents)

@@ -44,7 +44,7 @@ _RULES = {
     "fixed": "Fixed",
     "optimum": "Optimum (uses the truth)",
 }
-_CHOICES = {
+_CHOICES: dict[str, tuple[str, str, Mapping[Any, str]]] = {
     "Data": (
         "data",
         "What to reconstruct from. A simulation gets noise, and is inverted on other meshes.",

@@ -56,6 +56,9 @@ class RefittedPlot(TimePlot):
         """The row that was clicked; until then the worst fitted one is shown."""
         self.setMinimumHeight(130)
         self.getPlotItem().setContentsMargins(*_MARGINS)
+        self.legend.setOffset((5, 1))
+        # The legend would take a drag that starts on it, and move.
+        self.legend.hoverEvent = self.legend.mouseDragEvent = lambda _: None
         self.setLabel("left", "mV", color="#202020")
         self.setToolTip("Click a trace to see how it is refitted. Drag over an interval to make it the time window.")
 
@@ -69,7 +72,6 @@ class RefittedPlot(TimePlot):
         self.addItem(curves(result.times, result.signals, "#d0daea"))
         self.trace(result.times, result.signals[row], "#101010", f"Lead {name}{' (worst fit)' * worst}, measured")
         self.trace(result.times, result.refitted[row], "#d55e00", "Refitted")
-        self.legend.setOffset((5, 1))
 
     def clicked(self, at: Any) -> None:
         super().clicked(at)

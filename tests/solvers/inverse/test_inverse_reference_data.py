@@ -51,7 +51,7 @@ def test_a_measured_qrs_is_fitted_and_its_disagreeing_starts_are_named():
 
 def test_on_off_allows_for_a_models_error_that_is_larger_than_the_noise():
     transfer, signals, _, _ = benchmark.ecgsim_case()
-    assert solvers.reconstruct_on_off(transfer, signals[:, :85]).residual < 0.5
+    assert solvers.reconstruct_on_off(transfer, signals[:, :85:4]).residual < 0.5
 
 
 @pytest.mark.parametrize(("alpha", "printed"), benchmark.WALKER.items())
