@@ -34,7 +34,7 @@ def rigid(rotation: ArrayLike, position: ArrayLike = (0, 0, 0)) -> Array:
 
 def tracked(poses: Array) -> Array:
     """Return which poses are known."""
-    return np.isfinite(poses).all(axis=(-2, -1))
+    return np.asarray(np.isfinite(poses).all(axis=(-2, -1)))
 
 
 def ends(name: str) -> tuple[str, str]:

@@ -62,7 +62,7 @@ def _timed(readings: Sequence[Reading], notes: list[str]) -> dict[tuple[str, str
     streams = defaultdict(list)
     for reading in readings:
         streams[reading.kind, reading.name].append(reading)
-    stamped = set()
+    stamped = set[tuple[str, str]]()
     for key, stream in streams.items():
         stamps = np.array([reading.stamp for reading in stream], dtype=float)
         if (np.diff(stamps) < 0).any():
@@ -83,7 +83,7 @@ def assembled(connections: Sequence[Sequence[Reading]], *, lag: float = 0.0, not
 
     `lag` is how much later, in ms, a picture is stamped than the pose that it was taken at.
     """
-    said, streams = list(notes), defaultdict(list)
+    said, streams = list(notes), defaultdict[tuple[str, str], list[tuple[float, Array]]](list)
     for readings in connections:
         for key, stream in _timed(readings, said).items():
             streams[key] += stream
@@ -103,7 +103,10 @@ def assembled(connections: Sequence[Sequence[Reading]], *, lag: float = 0.0, not
         lead = [(at - lag, picture) for at, picture in lead if picture.shape == shape]
         frames = np.array([picture for _, picture in lead])
     times = np.array([at for at, _ in lead])
-    placed = {name: resampled(*map(np.array, zip(*stream, strict=True)), times) for name, stream in poses.items()}
+    placed = {
+        name: resampled(np.array([at for at, _ in stream]), np.array([pose for _, pose in stream]), times)
+        for name, stream in poses.items()
+    }
     ecg = max(of("ecg").values(), key=len, default=[])
     trace = np.array([(at - times[0], float(value)) for at, value in ecg]).T if ecg else None
     sweep = Sweep(times - times[0], placed, frames, ecg=trace, notes=tuple(dict.fromkeys(said)))
