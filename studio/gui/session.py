@@ -195,7 +195,7 @@ class Session(QObject):
     def _announce(self) -> None:
         self.changed.emit()
         contents = self.contents
-        quick = contents.solver.method in ("bem", "analytic") and self.following
+        quick = self.following and forward.is_quick(contents)
         behind = contents.simulation is None or contents.outdated("simulation")
         if not behind:
             self._tried = ""

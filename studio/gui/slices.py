@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgba
+from napari._vispy.utils.gl import get_gl_extensions
 from napari.components.overlays import TextOverlay
 from napari.utils.colormaps import DirectLabelColormap
 from qtpy.QtCore import Qt, QTimer
@@ -56,6 +57,8 @@ class Slices:
         self._drawn: object = None
         self._sketches: dict[str, tuple[Array, str]] = {}
         self._moving = False
+        # napari asks this once, at its first image. The 3D view's context may be current by then, and gives no answer.
+        get_gl_extensions()
         _keep_to_own_context(viewer.window._qt_viewer.canvas._scene_canvas)
         session.changed.connect(self.refresh)
         session.crosshair_moved.connect(self._follow)
@@ -204,9 +207,10 @@ class Slices:
         )
 
     def _load(self) -> None:
-        for layer in self.layers.values():
-            if layer in self.viewer.layers:
-                self.viewer.layers.remove(layer)
+        if old := [layer for layer in self.layers.values() if layer in self.viewer.layers]:
+            with self.viewer.layers.batched_update():
+                for layer in old:
+                    self.viewer.layers.remove(layer)
         self.layers, self._drawn, self._structures, scan = {}, None, None, self.scan
         if scan is None:
             self._letters("    ")

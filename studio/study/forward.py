@@ -46,6 +46,12 @@ def with_ventricles(contents: Contents) -> Change:
     return {} if "ventricles" in contents.surfaces else anatomy.with_estimated_ventricles(contents)
 
 
+def is_quick(contents: Contents) -> bool:
+    """Return whether the simulation is fast enough to follow every edit."""
+    beat = any(isinstance(source, Beat) for source in contents.sources)
+    return contents.solver.method == "bem" or (contents.solver.method == "analytic" and not beat)
+
+
 def simulated(contents: Contents) -> Change:
     """Solve the forward problem. Ventricles are estimated if a beat needs them."""
     change = with_ventricles(contents) if any(isinstance(source, Beat) for source in contents.sources) else {}

@@ -1,0 +1,50 @@
+"""A small study with something in every field. Saved by format version 1, it is version-1.ecgi."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from devices import Recording, Sweep
+from segmentation import Labels, Outline, Scan
+from segmentation.geometry.shapes import sphere
+from solvers import Dipole
+from solvers.sources.beat import Beat, Stimulus, Zone
+from studio import Contents, Processing, SolverSettings, Study, ViewSettings
+from studio.study import measured, sources
+from studio.study.tracker_setup import TrackerSetup
+
+_RADII = {"torso": 150, "heart": 60, "ventricles": 40}
+
+
+def every_kind():
+    rng, affine = np.random.default_rng(0), np.diag([25.0, 25, 30, 1])
+    study = Study(Contents(title="<b>Every</b> kind"))
+    study.edit(scan=Scan(rng.integers(-1000, 1000, (12, 12, 10), np.int16), affine, modality="CT"))
+    study.edit(
+        labels=Labels(rng.integers(0, 6, (12, 12, 10), np.uint8), affine).with_structure("leber/肝"),
+        heart_edge=[(1.0, 2.0, 3.0)],
+        outlines=[Outline("heart", 40 * np.eye(3))],
+    )
+    study.edit(
+        surfaces={name: sphere(radius, subdivisions=1) for name, radius in _RADII.items()},
+        estimated=["ventricles"],
+        conductivities={"heart": 0.4},
+        reference="average",
+        solver=SolverSettings(spacing=4),
+        trackers={"flock": TrackerSetup(transforms={"ImageToProbe": affine}, landmarks={"notch": (0.0, 1.0, 2.0)})},
+        sweep=Sweep([0, 30, 60], {"ProbeToTracker": np.tile(np.eye(4), (3, 1, 1))}, np.ones((3, 4, 5), np.uint8)),
+    )
+    study.place_electrodes("vest", rows=4, columns=6)
+    study.edit(reference="average", sources=[Dipole((5, 0, 0))])
+    study.edit(kept={"=Before": replace(study.simulate(), title="=Before")})
+    beat = Beat((Stimulus((40, 0, 0)),), zones=(Zone(((0, 40, 0),), radius=15, speed=0.5),))
+    study.edit(sources=[beat, *(sources.generator(study.contents, name) for name in sources.GENERATORS)])
+    made = study.simulate()
+    study.edit(recording=Recording(made.signals[:, :120], 1000), processing=Processing(rejected=(2,)))
+    heart = Recording(made.maps["Heart potential"].values[:, :120], 1000)
+    study.edit(**measured.with_truth(study.contents, heart), view=ViewSettings(result="Reconstruction", time=40.0))
+    study.edit(
+        measured=measured.result_of(study.contents, measured.measured(study.contents), study.contents.electrodes)
+    )
+    study.reconstruct(order=0, window=(0, 100))
+    return study.contents
