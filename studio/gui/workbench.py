@@ -162,7 +162,7 @@ class Workbench(QObject):
             for widget in (self.docks["Traces"].widget(), self.docks["Traces"], self.window):
                 widget.layout().activate()
             width, side = self.window.width(), self.sidebar.minimumWidth()
-            usual = (1 - 0.68 * panel.slices if slices else 1, 0.33)
+            usual = (1 - 0.68 * panel.slices if slices else 1, panel.traces_share)
             across, down = map(float, dialogs.settings().value(f"layout/{self.step}-{slices}", usual))
             self.window.resizeDocks(
                 [self.docks["Steps"], self.docks["Views"]],

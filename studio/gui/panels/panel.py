@@ -20,6 +20,8 @@ class Panel(Form):
     slices = 0.55
     """How much room napari's canvas gets, from 0 (hidden) to 1. Below 1 it is hidden while there is no scan."""
     traces = True
+    traces_share = 0.33
+    """The traces' share of the window's height."""
     view = "3D"
 
     def __init__(self, bench: "Workbench") -> None:
