@@ -84,8 +84,9 @@ def _figure(path: Path, contents: Contents) -> None:
 def _table(path: Path, contents: Contents) -> None:
     """Write the signals, and beside them each map that does not change in time."""
     result = _result(contents)
-    if result.signals is not None and result.electrodes is not None:
-        formats.write_recording(path, Recording(result.signals, result.sample_rate, result.electrodes.names))
+    if result.signals is not None:
+        names = () if result.electrodes is None else result.electrodes.names
+        formats.write_recording(path, Recording(result.signals, result.sample_rate, names))
     for name, shown in result.maps.items():
         if shown.values.ndim == 1 or result.signals is None:
             columns = (
