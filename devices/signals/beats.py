@@ -188,7 +188,9 @@ def average_beats(
         raise InputError(
             "No whole beat was found. Record for longer, and check the leads; a single beat needs no averaging."
         )
-    mean = sum(values[:, centre - before : centre + after] for centre in used) / np.float64(len(used))
+    mean = sum((values[:, at - before : at + after] for at in used), np.zeros((len(values), before + after))) / len(
+        used
+    )
     marks = find_fiducials(mean[rows], sample_rate=sample_rate)
     return AveragedBeat(
         signals=levelled(mean, marks, sample_rate),

@@ -12,6 +12,7 @@ import numpy as np
 
 from devices.amplifiers.amplifier import BATTERY_LOW, CMS_IN_RANGE
 from devices.signals.recording import GAP, SIMULATED, Recording
+from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.formats.items import SIGNAL_UNITS, FilePath, Item, Options, replacing, require_bytes, unit_named
 
@@ -29,7 +30,7 @@ def _read(path: Path, options: Options) -> Recording:
     with path.open("rb") as file:
         head = file.read(256)
     edf = edfio.read_bdf(path) if head[0] == 0xFF else edfio.read_edf(path)
-    status = next((signal.digital for signal in edf.signals if signal.label == STATUS), None)
+    status: Array | None = next((signal.digital for signal in edf.signals if signal.label == STATUS), None)
     leads = [signal for signal in edf.signals if signal.label != STATUS]
     if not leads or not edf.num_data_records:
         raise InputError("It holds no samples. Check that it is the right file, and whole.")

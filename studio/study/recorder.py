@@ -64,6 +64,7 @@ class Recorder:
         self.error: InputError | None = None
         self.done = threading.Event()
         """Set once it takes no more samples."""
+        self._writer: BdfWriter | None = None
         self._lock, self._rate, self._earlier = threading.Lock(), 1.0, 0
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -118,7 +119,7 @@ class Recorder:
 
     def _begin(self, path: Path) -> None:
         self._file = path.open("xb", buffering=0)
-        self._writer: BdfWriter | None = None
+        self._writer = None
         self._earlier = self.samples
         self.paths.append(path)
 

@@ -57,7 +57,7 @@ class JacketPanel(Panel):
 
     def hint(self, contents: Contents) -> str:
         if self.acquisition is None:
-            return "Press Connect. The simulated jacket needs no set-up."
+            return "Choose a device, and press Connect. The simulated jacket needs no set-up."
         if self.recorder is not None:
             return f"● Recording: {self.recorder.seconds:.0f} s. Press Stop when you have enough."
         return "Press Record. Ten seconds are enough to average."

@@ -16,9 +16,9 @@ from studio.study.contents import Contents
 
 _DEVICES = {
     "simulator": "Simulated jacket",
-    "activeview": "BioSemi ActiView (TCP)",
-    "lsl": "Lab Streaming Layer",
-    "replay": "Replay a recording",
+    "activeview": "BioSemi ActiView",
+    "lsl": "LSL stream",
+    "replay": "Replay a file",
 }
 _FAULTS = {
     "Mains hum": ("hum", "Add 0.1 mV at 50 Hz, and its third harmonic."),
@@ -39,7 +39,12 @@ class DeviceChoice:
 
     def __init__(self, form: Form, faults_changed: Callable[[], object]) -> None:
         self._form, self._file = form, ""
-        form.choice("Device", "Where the signals come from.", _DEVICES, lambda _: self._reveal())
+        form.choice(
+            "Device",
+            "Where the signals come from. ActiView is read over TCP; LSL is Lab Streaming Layer.",
+            _DEVICES,
+            lambda _: self._reveal(),
+        )
         for label, (_, tip) in _FAULTS.items():
             form.check(label, tip, action=lambda _: faults_changed())
         form.entry("Computer", "The name or address of the computer that runs ActiView.").setText("127.0.0.1")
@@ -107,3 +112,4 @@ class DeviceChoice:
     def _choose(self) -> None:
         if path := dialogs.ask_file(self._form, "Choose a recording to replay"):
             self._file, self._form["File"] = path, Path(path).name
+            self._form.session.notice("")

@@ -52,7 +52,7 @@ class _Pick(Tool):
 
 
 class SignalsPanel(Panel):
-    slices = 0
+    slices, traces_share = 0, 0.44
 
     def build(self) -> None:
         self.review: Review | None = None
@@ -126,7 +126,7 @@ class SignalsPanel(Panel):
             self._asked = stamp
             self.session.work("Processing", lambda: review.reviewed(contents), lambda seen: self._arrived(seen, stamp))
         seen, settings = self.review, contents.processing
-        result, beat = seen and seen.result, seen and seen.final and seen.final.beat
+        result, beat = seen.result if seen else None, seen and seen.final and seen.final.beat
         for label, name in _SWITCHES.items():
             self.controls[label].setEnabled(contents.recording is not None)
             self[label] = getattr(settings, name) or False
@@ -156,7 +156,7 @@ class SignalsPanel(Panel):
         marks = []
         if seen is not None and seen.electrodes is not None and self.isVisible():
             halo = actors.balls(seen.electrodes.positions[row], "#cc33cc", 14)
-            halo.GetProperty().SetOpacity(0.55)
+            halo.GetProperty().SetOpacity(0.35)
             marks = [*quality_marks(seen.electrodes, seen.whole.bad), halo]
         self.bench.view3d.mark("quality", marks, on_torso=True)
 

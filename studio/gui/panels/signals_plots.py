@@ -85,8 +85,8 @@ class BeatPlot(ReviewPlot):
             self.say("Tick Average the beats to see their mean here.")
             return
         self.addItem(curves(shown.times, shown.signals, "#8fa9cc"))
-        if shown.electrodes is not None:
-            self.addItem(pg.PlotCurveItem(shown.times, shown.signals[self.row], pen=pg.mkPen("#101010", width=2)))
+        chosen = (final.signals if shown.electrodes is None else shown.signals)[self.row, : len(shown.times)]
+        self.addItem(pg.PlotCurveItem(shown.times, chosen, pen=pg.mkPen("#101010", width=2), connect="finite"))
         for label, name in MARKS.items():
             self.marks[label] = mark = pg.InfiniteLine(
                 getattr(final.beat.fiducials, name),
