@@ -80,9 +80,15 @@ def wrong_model(model: Contents, electrodes: Array, errors: Errors) -> tuple[Con
 def transfer_of(model: Contents, electrodes: Array, part: str) -> Array:
     """Return the transfer from "ventricles" or "heart", which the cases that share a model share."""
     surface = model.surface(part)
+    try:
+        conductor = conductor_of(model)
+    except InputError as error:
+        cause = str(error).partition(". ")[0]
+        remedy = "Give a smaller error" + ', or lungs = "none"' * ("lung" in cause)
+        raise InputError(f"In the wrong model, {cause}. {remedy}.") from None
     if part == "heart":
-        return transfers.epicardial_transfer(conductor_of(model), part, electrodes)
-    return transfers.transmembrane_transfer(conductor_of(model), surface, electrodes)
+        return transfers.epicardial_transfer(conductor, part, electrodes)
+    return transfers.transmembrane_transfer(conductor, surface, electrodes)
 
 
 def _laid_on_truth(trial: Trial, part: str) -> Surface:

@@ -1,0 +1,133 @@
+"""What a sweep does to the data and the model, and what it writes."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from devices.electrodes.layouts import vest_layout
+from segmentation.core.progress import Cancelled, listening
+from solvers import transfers
+from studio.sensitivity import run_sweep, trial
+from studio.sensitivity.factors import FACTORS, Errors
+from studio.sensitivity.plan import read_plan
+from studio.sensitivity.plots import convergence_order
+from studio.sensitivity.sweep import run_plan
+from studio.sensitivity.truth import truth_of
+
+QUICK = 'methods = "tikhonov"\n'
+
+
+@pytest.fixture(scope="module")
+def truth(small):
+    return truth_of(small, "two-foci")
+
+
+@pytest.fixture(scope="module")
+def vest(small):
+    return vest_layout(small.surface("torso")).positions
+
+
+def test_the_two_foci_are_on_opposite_walls_and_the_beat_lasts_50_ms(truth):
+    assert np.ptp(truth.activation) == pytest.approx(50)
+    assert truth.origins[0, 0] - truth.origins[1, 0] > 40
+    assert 0.3 < truth.scored.mean() < 0.7
+
+
+def test_noise_has_its_size_and_follows_the_seed(truth, vest):
+    clean, noisy, same, other = (
+        trial.spoilt_signals(truth, vest, Errors(noise=noise), seed)
+        for noise, seed in ((0, (0, 1)), (50, (0, 1)), (50, (0, 1)), (50, (0, 2)))
+    )
+    assert np.std(noisy - clean) == pytest.approx(0.05, rel=0.03)
+    assert np.array_equal(noisy, same) and not np.allclose(noisy, other)
+
+
+def test_electrodes_move_as_far_as_chengs_did(truth, vest):
+    """A skin whose potentials are its own coordinates tells where each electrode landed."""
+    ruler = replace(truth, on_skin=truth.skin.vertices)
+    scattered = trial.spoilt_signals(ruler, vest, Errors(noise=0, electrode_scatter=5), (0, 1))
+    assert np.sqrt(np.mean(np.sum((scattered - vest) ** 2, axis=1))) == pytest.approx(7, abs=0.8)
+    turned = trial.spoilt_signals(ruler, vest, Errors(noise=0, electrode_turn=10), (0, 1))
+    before, after = ((points - truth.skin.centre) @ [1, 1j, 0] for points in (vest, turned))
+    assert np.degrees(np.angle(after / before)).mean() == pytest.approx(10, abs=1.5)
+
+
+def test_the_wrong_heart_moves_as_one_and_electrodes_follow_a_wrong_torso(small, vest):
+    errors = Errors(heart_left=7, heart_up=-3, heart_size=1.1, heart_turn_z=20, torso_size=1.2, lung_conductivity=0.2)
+    model, electrodes = trial.wrong_model(small, vest, errors)
+    assert model.surface("heart").centre - small.surface("heart").centre == pytest.approx([7, 0, -3], abs=1e-6)
+    ratios = {name: model.surface(name).volume / surface.volume for name, surface in small.surfaces.items()}
+    assert [ratios[name] for name in ("blood_left", "ventricles", "lung_left")] == pytest.approx([1.331, 1.331, 1])
+    assert ratios["torso"] == pytest.approx(1.728) and np.ptp(electrodes) == pytest.approx(1.2 * np.ptp(vest), 0.05)
+    assert (model.conductivity("lung_right"), model.conductivity("torso")) == (0.2, 0.22)
+
+
+def test_every_factor_of_the_model_changes_it_in_a_way_of_its_own(small, vest):
+    names = [name for name in FACTORS if name.startswith(("heart", "torso"))]
+    models = [trial.wrong_model(small, vest, Errors(**{name: 1.1}))[0] for name in names] + [small]
+    shapes = {np.vstack([m.surface(n).vertices for n in ("heart", "torso")]).round(3).tobytes() for m in models}
+    assert len(shapes) == len(names) + 1
+
+
+def test_errors_cost_accuracy_on_meshes_that_did_not_make_the_data(plan_file, tmp_path, solved):
+    text = '[[series]]\nvary = "heart_back"\nvalues = [0, 30]\n'
+    text += '[[series]]\nvary = "upstroke_height"\nvalues = [60]\nlungs = "none"\n'
+    text += '[[series]]\nvary = "upstroke_width"\nvalues = [40]\nlungs = "none"\n'
+    activation, tikhonov, moved, moved_tikhonov, low, wide = run_sweep(plan_file(text), tmp_path)
+    assert activation["correlation"] > 0.9 and tikhonov["correlation"] > 0.8 and activation["site_error_mm"] < 20
+    assert moved["correlation"] < activation["correlation"] - 0.05
+    assert moved_tikhonov["potential_correlation"] < tikhonov["potential_correlation"] - 0.05
+    assert min(low["rms_ms"], wide["rms_ms"]) > activation["rms_ms"]
+    for each in solved:
+        for name, made in (("torso", each.truth.skin), ("ventricles", each.truth.ventricles)):
+            assert len(each.model.surface(name).vertices) < 0.8 * len(made.vertices)
+
+
+def test_the_forward_error_falls_as_the_meshes_are_refined(plan_file, tmp_path, solved):
+    plan = read_plan(plan_file(QUICK + 'lungs = "none"\n[[series]]\nvary = "detail"\nvalues = [0.3, 0.7]'))
+    outcome = run_plan(plan, tmp_path / "journal")
+    assert outcome.rows[1]["vertices"] > 1.8 * outcome.rows[0]["vertices"]
+    assert 0.5 < convergence_order(outcome, plan.series[0], "two-foci", ("tikhonov", "lcurve")) < 3
+
+
+def test_cases_that_share_a_model_share_its_transfer(plan_file, tmp_path, solved, monkeypatch):
+    made, real = [], transfers.epicardial_transfer
+    monkeypatch.setattr(transfers, "epicardial_transfer", lambda *given: made.append(1) or real(*given))
+    text = 'repeats = 2\nvest = [6, 9]\n[[series]]\nvary = "noise"\n[[series]]\nvary = "electrode_turn"'
+    rows = run_plan(read_plan(plan_file(QUICK + text)), tmp_path / "journal").rows
+    assert len(solved) == len({row["rms_ms"] for row in rows}) == 18 and len(made) == 1
+
+
+def test_a_failed_case_is_recorded_and_users_text_stays_text(plan_file, tmp_path, solved, cli):
+    series = '[[series]]\nname = "=1+1 <b>$x^$/../µ"\nvary = "heart_back"\nvalues = [-70, 0]'
+    code, printed, errors = cli("sweep", plan_file(QUICK + series), "--out", out := tmp_path / "out")
+    assert code == 0 and "of which 1 failed" in printed and "2 of 2 cases done" in errors and "-70 mm failed" in errors
+    failed, done = csv.DictReader((out / "results.csv").read_text("utf-8").splitlines())
+    assert (failed["status"], failed["correlation"], failed["value"]) == ("failed", "", "-70.0")
+    assert "crosses" in failed["message"] and done["status"] == "done" and done["series"] == "'=1+1 <b>$x^$/../µ"
+    page = (out / "report.html").read_text("utf-8")
+    assert "&lt;b&gt;" in page and "<b>" not in page and "crosses" in page
+    assert [file.name for file in out.glob("*.png")] == ["1-1-b-x-µ-two-foci.png"]
+
+
+def test_only_what_is_missing_or_changed_is_solved_again(plan_file, tmp_path, solved):
+    def run(text):
+        solved.clear()
+        return run_plan(read_plan(plan_file(QUICK + text)), tmp_path / "journal").rows
+
+    def cancel(message, fraction):
+        if message.startswith("2 of"):
+            raise Cancelled
+
+    series = '[[series]]\nvary = "noise"\nvalues = [1, 20, 40]'
+    with pytest.raises(Cancelled), listening(cancel):
+        run(series)
+    with (tmp_path / "journal").open("a") as journal:
+        journal.write('\n["torn", {"status": "do')
+    first = run(series)
+    assert len(solved) == 1
+    assert run(series) == first and not solved
+    assert run(series.replace("40", "60"))[:2] == first[:2] and len(solved) == 1
+    assert run("seed = 1\n" + series)[2]["rms_ms"] != first[2]["rms_ms"] and len(solved) == 3
