@@ -205,3 +205,4 @@ def test_measured_sock_signals_are_fitted_by_their_channels(user, data, answers)
     result = user.session.result
     again = project(sock, result.electrodes.positions).weights @ result.maps[HEART].values
     assert np.corrcoef(again.ravel(), result.signals.ravel())[0, 1] > 0.9
+    assert user.bench.traces.height() > 170
