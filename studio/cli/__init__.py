@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from studio.cli import doctor, files, inverse, record, session, solve, sweep
+from studio.cli import doctor, files, inverse, lessons, record, session, solve, sweep
 
 app = typer.Typer(
     help="From a chest scan to a map of the heart's electrical activity. With no command, the window opens.",
@@ -22,6 +22,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "check": files.check,
     "simulate": solve.simulate,
     "inverse": inverse.inverse,
+    "lessons": lessons.lessons,
     "record": record.record,
     "sweep": sweep.sweep,
     "export": files.export,

@@ -1,0 +1,1 @@
+"""Teaching demonstrations: scenes that compute, and lesson files that choose what to ask of them."""

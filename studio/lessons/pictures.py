@@ -1,0 +1,148 @@
+"""What a scene's pictures are made of. These are plain values; `drawing` turns them into pixels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from segmentation import Surface
+
+Array = NDArray[Any]
+Limits = tuple[float, float]
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, ORANGE, GREEN, PINK, YELLOW, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#f0e442", "#56b4e9"
+INK, GREY, SKIN, MUSCLE, LUNG = "#202428", "#9aa3ad", "#f3e2d3", "#e9a9a0", "#cfe6f5"
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """Points, as "line", "thin", "thick", "dashed", "dots", "both", "spot", "bars", "fill" or "arrow(s)"."""
+
+    x: Any
+    y: Any
+    label: str = ""
+    colour: str = BLUE
+    style: str = "line"
+
+
+@dataclass(frozen=True)
+class Words:
+    x: float
+    y: float
+    text: str
+    colour: str = INK
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Where the frontal plane at some y cuts a surface."""
+
+    surface: Surface
+    y: float
+    label: str
+    colour: str
+
+
+@dataclass(frozen=True, eq=False)
+class Shadow:
+    """A surface's silhouette from the front, filled or as a line."""
+
+    surface: Surface
+    colour: str
+    style: str = "fill"
+    label: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """(rows, columns) values behind a chart. With a unit they have a scale; without, they are grey levels."""
+
+    x: Array
+    y: Array
+    values: Array
+    limits: Limits
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A plot; or, with no axis labels, a diagram to scale."""
+
+    marks: Sequence[Line | Words | Cut | Shadow]
+    xlabel: str = ""
+    ylabel: str = ""
+    _: KW_ONLY
+    xlim: Limits | None = None
+    ylim: Limits | None = None
+    log: str = ""
+    """The logarithmic axes: "x", "y" or "xy"."""
+    ticks: Mapping[float, str] = field(default_factory=dict)
+    behind: Field | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """Places on a surface, with a matplotlib marker."""
+
+    points: Array
+    label: str = ""
+    colour: str = INK
+    marker: str = "."
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """A surface from one or two sides, coloured by a value at each vertex."""
+
+    surface: Surface
+    values: Array | None = None
+    unit: str = ""
+    _: KW_ONLY
+    limits: Limits | None = None
+    signed: bool = True
+    views: tuple[str, ...] = ("front", "back")
+    spots: Sequence[Spots] = ()
+    front: float | None = None
+    """A value whose contour is drawn in white."""
+    edges: bool = False
+    contours: bool = True
+    clicks: Mapping[str, Array] = field(default_factory=dict)
+    """The value that a click on each vertex gives to some settings."""
+
+
+Picture = Chart | Solid
+
+
+def circle(radius: float, colour: str, style: str = "fill", label: str = "") -> Line:
+    turn = np.linspace(0, 2 * np.pi, 91)
+    return Line(radius * np.cos(turn), radius * np.sin(turn), label, colour, style)
+
+
+def strokes(starts: Array, ends: Array, colour: str, style: str = "thin", label: str = "") -> Line:
+    """Return separate strokes between (n, 2) points, as one line."""
+    x, y = np.stack([starts, ends, np.full(np.shape(starts), np.nan)], axis=1).reshape(-1, 2).T
+    return Line(x, y, label, colour, style)
+
+
+def ecg_paper(leads: Mapping[str, Array], behind: Mapping[str, Array] | None, cursor: float | None) -> Chart:
+    """Return 12 leads sampled at 1 kHz, in the usual four columns, on squares of 100 ms by 0.5 mV."""
+    width, height, gain = 600, 800, 200
+    across, down = np.arange(0, 4 * width + 1, 100), np.arange(-2.5 * height, 0.5 * height + 1, 100)
+    marks: list[Line | Words] = [
+        strokes(np.c_[across, 0 * across + down[0]], np.c_[across, 0 * across + down[-1]], "#f9dada"),
+        strokes(np.c_[0 * down, down], np.c_[0 * down + across[-1], down], "#f9dada"),
+    ]
+    corners = np.array([(30 + width * (k // 3), -height * (k % 3)) for k in range(12)])
+    if cursor is not None:
+        marks.append(strokes(corners + np.array([cursor, -200]), corners + np.array([cursor, 200]), ORANGE))
+    for shown, colour, label in ((behind, GREY, "healthy sinus beat"), (leads, INK, "")):
+        if shown:
+            traces = np.pad(np.array(list(shown.values())), ((0, 0), (0, 1)), constant_values=np.nan)
+            x, y = corners[:, :1] + np.arange(traces.shape[1]), corners[:, 1:] + gain * traces
+            marks.append(Line(x.ravel(), y.ravel(), label, colour, "thin"))
+    marks += [Words(x + 430, y + 270, name, BLUE) for name, (x, y) in zip(leads, corners, strict=True)]
+    marks.append(Words(2 * width, down[0] - 90, "One square is 100 ms by 0.5 mV"))
+    return Chart(marks, xlim=(0, 4 * width), ylim=(down[0] - 180, down[-1]))
