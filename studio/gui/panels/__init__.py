@@ -8,6 +8,9 @@ STEPS = {
     "Electrodes": ("electrodes.ElectrodesPanel", "electrodes"),
     "Sources": ("sources.SourcesPanel", "sources"),
     "Solve": ("solve.SolvePanel", "simulation"),
+    "Jacket": ("jacket.JacketPanel", "recording"),
+    "Signals": ("signals.SignalsPanel", "measured"),
+    "Tracker": ("tracker.TrackerPanel", "sweep"),
     "Inverse": ("inverse.InversePanel", "reconstruction"),
     "Compare": ("compare.ComparePanel", ""),
 }
