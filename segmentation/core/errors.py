@@ -25,4 +25,4 @@ def require_positive(what: str, value: float) -> None:
 
 def place(point: ArrayLike) -> str:
     """Return a position as messages print it."""
-    return "({}, {}, {}) mm".format(*(f"{value + 0.0:.0f}" for value in np.round(point)))
+    return "({}, {}, {}) mm".format(*(f"{value + 0.0:.0f}" for value in np.round(np.asarray(point, dtype=float))))

@@ -84,7 +84,7 @@ def slice_hulls(mask: Array) -> Array:
     hulls = np.zeros_like(mask)
     x, y = np.arange(mask.shape[0]), np.arange(mask.shape[1])
     first, last = mask.argmax(axis=1), y[-1] - mask[:, ::-1].argmax(axis=1)
-    for k, rows in enumerate(mask.any(axis=1).T):
+    for k, rows in enumerate(np.transpose(mask.any(axis=1))):
         if rows.sum() > 1:
             ends = np.c_[np.tile(x[rows], 2), np.r_[first[rows, k] - 0.5, last[rows, k] + 0.5]]
             a, b, c = ConvexHull(ends).equations.T
@@ -112,4 +112,4 @@ def near_distances(mask: Array, reach: int) -> Array:
 
 def dice(first: Array, second: Array) -> float:
     """Return the overlap of two masks: 1 if equal, 0 if apart."""
-    return float(2 * np.count_nonzero(first & second) / max(np.count_nonzero(first) + np.count_nonzero(second), 1))
+    return 2 * int(np.count_nonzero(first & second)) / max(int(np.count_nonzero(first) + np.count_nonzero(second)), 1)

@@ -42,7 +42,7 @@ def _welded(surface: Surface) -> Surface:
 def _manifold(surface: Surface) -> Surface:
     while True:
         _, sides, uses = edge_table(surface)
-        bad = (uses[sides] > 2).any(axis=1)
+        bad = uses[sides].max(axis=1) > 2
         if not bad.any():
             bad = np.isin(surface.faces, pinched_vertices(surface)).any(axis=1)
         if not bad.any():

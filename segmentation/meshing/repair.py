@@ -35,6 +35,12 @@ def repair(surfaces: Mapping[str, Surface], *, gap: float = 1.0) -> dict[str, Su
     return result
 
 
+def renumbered(before: Surface, after: Surface) -> bool:
+    """Return whether a repair gave the vertices other numbers, so that values listed by vertex no longer fit."""
+    old, new = (set(map(tuple, surface.edges.tolist())) for surface in (before, after))
+    return len(after.vertices) < len(before.vertices) or len(old & new) < 0.9 * len(old)
+
+
 def rebuilt(surface: Surface, *, vertices: int | None = None, gap: float = 1.0) -> Surface:
     """Return an even surface around what a closed one encloses, even if that crosses itself."""
     scale = (vertices or len(surface.vertices)) / len(surface.vertices)

@@ -6,7 +6,17 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from studio.cli.terminal import Axes, LengthUnit, SampleRate, SignalUnit, Spacing, concerning, progress, writable_folder
+from studio.cli.terminal import (
+    Axes,
+    LengthUnit,
+    SampleRate,
+    SignalUnit,
+    Spacing,
+    concerning,
+    progress,
+    tell,
+    writable_folder,
+)
 
 
 def _facts(kind: str, value: Any) -> dict[str, Any]:
@@ -103,12 +113,14 @@ def check(
     """Name each defect of some meshes, with its place. Exit 1 if there is one."""
     from segmentation.core.errors import InputError
     from segmentation.geometry.checks import check_surfaces
+    from segmentation.geometry.surface import Surface
     from segmentation.meshing import repair as repairs
     from studio import formats
     from studio.formats import table
     from studio.formats.items import Options
 
-    surfaces, options = {}, Options(length_unit=length_unit, axes=axes)
+    surfaces: dict[str, Surface] = {}
+    options = Options(length_unit=length_unit, axes=axes)
     for mesh in meshes:
         path, item = table.split_item(mesh)
         found = table.candidates(path, "surface")
@@ -122,11 +134,13 @@ def check(
     if repair is not None:
         with progress(), concerning(*meshes):
             before = check_surfaces(surfaces, nested=None)
-            surfaces = repairs.repair(surfaces)
+            given, surfaces = surfaces, repairs.repair(surfaces)
         for defect in before:
             print(f"Before repair: {defect.message.rpartition('. ')[0]}.")
         for name, surface in surfaces.items():
             formats.write_surface(repair / f"{name}.ply", surface)
+            if repairs.renumbered(given[name], surface):
+                tell([f"{name}.ply has other vertex numbers, so signals listed by vertex do not fit it."])
         print(f"Wrote {', '.join(f'{name}.ply' for name in surfaces)} in {repair}.")
     with progress():
         defects = check_surfaces(surfaces, nested=None)

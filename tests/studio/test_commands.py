@@ -122,6 +122,14 @@ def test_check_places_a_defect_and_repairs_a_copy(cli, tmp_path):
     assert not formats.read_surface(mesh).closed
 
 
+def test_check_says_when_a_repair_renumbers_vertices(cli, tmp_path):
+    vertices = BALL.vertices.copy()
+    vertices[0] *= -1.3
+    for name, surface, told in (("holed", OPEN, False), ("spiked", Surface(vertices, BALL.faces), True)):
+        code, _, err = cli("check", folder(tmp_path, **{name: surface}) / f"{name}.ply", "--repair", tmp_path / "out")
+        assert code == 0 and ("other vertex numbers" in err) == told
+
+
 def test_check_tells_files_of_one_name_apart(cli, tmp_path):
     first = folder(tmp_path / "a", mesh=sphere(150)) / "mesh.ply"
     second = shutil.copy(first, folder(tmp_path / "b", mesh=BALL))
