@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from studio import datasets, formats
+    from studio import datasets, formats, sensitivity
     from studio.study.contents import Contents
     from studio.study.results import Map, Result
     from studio.study.settings import InverseSettings, Processing, SolverSettings, ViewSettings
@@ -21,6 +21,7 @@ __all__ = [
     "ViewSettings",
     "datasets",
     "formats",
+    "sensitivity",
 ]
 
 _HOMES = {"Contents": "contents", "Map": "results", "Result": "results", "Study": "study"}

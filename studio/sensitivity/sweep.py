@@ -19,12 +19,12 @@ from segmentation.phantom.phantom import Phantom
 from studio.sensitivity import runners, tape
 from studio.sensitivity.factors import OWN, Errors
 from studio.sensitivity.library import TorsoLibrary, phantom_model, read_model, torsos
-from studio.sensitivity.meshes import coarser
 from studio.sensitivity.plan import Method, Plan, Series
 from studio.sensitivity.trial import Scores, Trial, failure
 from studio.sensitivity.truth import beat_of, truth_of, without_lungs
 from studio.study import anatomy, forward
 from studio.study.contents import Contents, fingerprint
+from studio.study.inverse_case import coarser
 
 Row = dict[str, Any]
 

@@ -18,7 +18,7 @@ from solvers.inverse.activation import reconstruct_activation
 from solvers.inverse.on_off import reconstruct_on_off
 from solvers.inverse.potentials import PotentialProblem
 from solvers.primaries import DoubleLayer
-from studio.study import measured
+from studio.study import measured, stored
 from studio.study.cache import by_content
 from studio.study.contents import Change, Contents
 from studio.study.forward import ESTIMATE, conductor_of, with_ventricles
@@ -38,7 +38,7 @@ def _problem(transfer: Array, signals: Array, heart: Surface, options: Mapping[s
 
 def _transfer(case: Case) -> Array:
     case.model.surface("heart")
-    return transfers.epicardial_transfer(conductor_of(case.model), "heart", case.electrodes)
+    return stored.epicardial_transfer(case.model, case.electrodes)
 
 
 def problem_of(case: Case) -> PotentialProblem:

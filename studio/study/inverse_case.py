@@ -40,14 +40,14 @@ class Case:
 
 
 @by_content(2)
-def coarser(surfaces: Mapping[str, Surface]) -> dict[str, Surface]:
+def coarser(surfaces: Mapping[str, Surface], share: float = 0.7) -> dict[str, Surface]:
     """Return the same anatomy in other triangles, so that an inverse cannot recognise its own model."""
 
     def again(surface: Surface) -> Surface:
         def density(points: Array) -> Array:
             return project(surface, points).weights @ (surface.vertex_areas.mean() / surface.vertex_areas)
 
-        return remesh(surface, vertices=max(round(0.7 * len(surface.vertices)), FEWEST_VERTICES), density=density)
+        return remesh(surface, vertices=max(round(share * len(surface.vertices)), FEWEST_VERTICES), density=density)
 
     made = {name: again(surface) for name, surface in surfaces.items()}
     return made | separate({name: surface for name, surface in made.items() if name != "ventricles"}, gap=0.5)
