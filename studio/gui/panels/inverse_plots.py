@@ -57,6 +57,7 @@ class RefittedPlot(TimePlot):
         self.setMinimumHeight(130)
         self.getPlotItem().setContentsMargins(*_MARGINS)
         self.legend.setOffset((5, 1))
+        self.legend.setColumnCount(2)
         # The legend would take a drag that starts on it, and move.
         self.legend.hoverEvent = self.legend.mouseDragEvent = lambda _: None
         self.setLabel("left", "mV", color="#202020")
@@ -72,6 +73,8 @@ class RefittedPlot(TimePlot):
         self.addItem(curves(result.times, result.signals, "#d0daea"))
         self.trace(result.times, result.signals[row], "#101010", f"Lead {name}{' (worst fit)' * worst}, measured")
         self.trace(result.times, result.refitted[row], "#d55e00", "Refitted")
+        low, high = np.nanmin(result.signals), np.nanmax(result.signals)
+        self.setYRange(low, high + 0.4 * (high - low), padding=0.02)  # Room for the legend.
 
     def clicked(self, at: Any) -> None:
         super().clicked(at)
