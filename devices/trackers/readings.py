@@ -59,7 +59,7 @@ def _timed(readings: Sequence[Reading], notes: list[str]) -> dict[tuple[str, str
 
     The sender's stamps have no network jitter. The reading that came quickest tells how its clock stands to ours.
     """
-    streams = defaultdict(list)
+    streams = defaultdict[tuple[str, str], list[Reading]](list)
     for reading in readings:
         streams[reading.kind, reading.name].append(reading)
     stamped = set[tuple[str, str]]()

@@ -47,7 +47,7 @@ class SweepPage(TrackerPage):
         self.choice("Use", "A beating heart has one shape only in the frames at the QRS.", uses)
         self.button("Trace the frames", "Outline the heart on them, in the Trace step.", self._trace, main=True)
         self.number("Spacing", "The compounded voxel's side", 1, (0.1, 10), "mm", step=0.1)
-        self.number("Bridge", "The widest gap between frames to fill", 20, (0, 100), "mm")
+        self.number("Bridge", "The widest gap between frames to fill", 40, (0, 100), "mm")
         self.button("Compound", "Average the frames into a volume.", self._compound)
 
     def refresh(self, contents: Contents) -> None:
