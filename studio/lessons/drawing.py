@@ -39,7 +39,7 @@ from studio.views import colours
 _VIEWS = {
     "front": ((0, -1, 0), "RL"),
     "back": ((0, 1, 0), "LR"),
-    "left": ((1, 0, 0), "AP"),
+    "": ((0, -1, 0), "  "),
     "left front": ((0.5, -1, 0), "RL"),
     "below and behind": ((0.25, 0.8, -0.75), "LR"),
     "base": ((-0.66, 0.56, 0.5), "  "),
@@ -54,7 +54,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "spot": {"ls": "", "marker": "o", "ms": 10, "mec": "white", "zorder": 5},
 }
 _DPI, _RASTER = 96, 300
-_TITLE, _SCALE, _LEGEND_ROW = 28, 48, 19
+_TITLE, _SCALE, _LEGEND_ROW = 28, 38, 19
+_TAG = {"fc": "white", "alpha": 0.65, "lw": 0, "pad": 1.2}
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -133,8 +135,8 @@ class _Sheet:
         axes.set_yticks([])
         axes.xaxis.set_major_locator(MaxNLocator(4, symmetric=signed))
         axes.text(1.03, 0.45, unit_name, transform=axes.transAxes, va="center", size=9)
-        self.foot += _SCALE - 10
-        return palette
+        self.foot += _SCALE
+        return palette.with_extremes(bad="white")
 
 
 def _chart(sheet: _Sheet, chart: Chart) -> None:
@@ -149,7 +151,7 @@ def _chart(sheet: _Sheet, chart: Chart) -> None:
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if name in chart.log:
             axes.set(**{f"{name}scale": "log"})
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axis.set_major_formatter(FuncFormatter(_decade))
             axis.set_minor_formatter(NullFormatter())
             axis.minorticks_off()
         else:
@@ -167,6 +169,10 @@ def _chart(sheet: _Sheet, chart: Chart) -> None:
         axes.set_aspect(1)
         axes.set_axis_off()
     sheet.legend(axes, columns)
+
+
+def _decade(value: float, _: object) -> str:
+    return f"{value:g}" if value > 0.005 else "10⁻" + f"{-np.log10(value):.0f}".translate(_RAISED)
 
 
 def _field(axes: Any, behind: Field, palette: Any) -> None:
@@ -197,7 +203,17 @@ def _mark(axes: Any, mark: Line | Words) -> None:
     elif mark.style in ("arrow", "arrows"):
         (x, to_x), (y, to_y), width = np.array(mark.x), np.array(mark.y), 0.014 if mark.style == "arrow" else 0.005
         to_scale = {"angles": "xy", "scale_units": "xy", "scale": 1, "headwidth": 3.6, "minlength": 0}
-        axes.quiver(x, y, to_x - x, to_y - y, color=mark.colour, label=mark.label, width=width, zorder=4, **to_scale)
+        axes.quiver(
+            x,
+            y,
+            to_x - x,
+            to_y - y,
+            color=mark.colour,
+            label=mark.label,
+            width=width,
+            zorder=4 + 2 * (mark.style == "arrow"),
+            **to_scale,
+        )
     else:
         axes.plot(mark.x, mark.y, color=mark.colour, label=mark.label, **_STYLES[mark.style])
 
@@ -234,9 +250,10 @@ class _Projection:
     def placed(self, points: Array) -> Array:
         return (np.reshape(points, (-1, 3)) @ self._frame.T - self._middle) / self._side
 
-    def sees(self, points: Array) -> Array:
-        gaps = np.linalg.norm(np.reshape(points, (-1, 1, 3)) - self._surface.vertices, axis=2)
-        return np.isin(gaps.argmin(axis=1), self.visible)
+    def sees(self, points: Array, among: Array) -> Array:
+        """Return whether the nearest of some vertices to each point is in sight."""
+        gaps = np.linalg.norm(np.reshape(points, (-1, 1, 3)) - self._surface.vertices[among], axis=2)
+        return np.isin(among[gaps.argmin(axis=1)], self.visible)
 
 
 _projection = lru_cache(maxsize=16)(_Projection)
@@ -254,6 +271,7 @@ def _solid(sheet: _Sheet, solid: Solid) -> tuple[Array, Array]:
     cell, count = np.max([view.extent for view in views], axis=0) + np.array([0.04, 0.14]), len(views)
     across = (room / cell / (count, 1)).min() >= (room / cell / (1, count)).min()
     stride = cell * ((1, 0) if across else (0, -1))
+    shown = np.concatenate([view.visible for view in views])
     for k, (name, view) in enumerate(zip(solid.views, views, strict=True)):
         at, image = k * stride, np.ones((_RASTER, _RASTER, 4), np.float32)
         if values is None or palette is None:
@@ -266,11 +284,14 @@ def _solid(sheet: _Sheet, solid: Solid) -> tuple[Array, Array]:
         axes.imshow((255 * image).astype(np.uint8), origin="lower", extent=extent, interpolation="bilinear")
         _lines(axes, solid, view, at, limits)
         for spots in solid.spots:
-            x, y = (view.placed(spots.points)[view.sees(spots.points), :2] + at).T
+            x, y = (view.placed(spots.points)[view.sees(spots.points, shown), :2] + at).T
             look = {"ms": 3.5} if spots.marker == "." else {"ms": 15 if spots.marker == "*" else 9, "mec": INK}
-            axes.plot(x, y, spots.marker, color=spots.colour, label=spots.label * (k == 0), **look)
+            axes.plot(x, y, spots.marker, color=spots.colour, label=spots.label * (k == 0), zorder=3, **look)
+        for words, point in solid.landmarks:
+            if view.sees(point, np.arange(len(solid.surface.vertices)))[0]:
+                axes.text(*view.placed(point)[0, :2] + at, words, ha="center", va="center", size=8, bbox=_TAG, zorder=2)
         left, right = _VIEWS[name][1]
-        caption = f"{left}     {name}     {right}"
+        caption = f"{left}   {name}   {right}"
         axes.text(at[0], at[1] - cell[1] / 2 + 0.02, caption, ha="center", va="center", size=8.5, color="#5a6470")
     (left, foot), (right, top) = np.sort([0 * stride, (count - 1) * stride], axis=0) + np.outer((-0.5, 0.5), cell)
     axes.set(xlim=(left, right), ylim=(foot - 0.04, top - 0.04), aspect=1)
@@ -278,7 +299,7 @@ def _solid(sheet: _Sheet, solid: Solid) -> tuple[Array, Array]:
     axes.apply_aspect()
     sheet.legend(axes, columns)
     places = np.vstack([view.points[view.visible, :2] + k * stride for k, view in enumerate(views)])
-    return axes.transData.transform(places), np.concatenate([view.visible for view in views])
+    return axes.transData.transform(places), shown
 
 
 def _lines(axes: Any, solid: Solid, view: _Projection, at: Array, limits: Limits) -> None:

@@ -105,6 +105,8 @@ class Solid:
     signed: bool = True
     views: tuple[str, ...] = ("front", "back")
     spots: Sequence[Spots] = ()
+    landmarks: Sequence[tuple[str, Array]] = ()
+    """Names, each written where its point is in sight."""
     front: float | None = None
     """A value whose contour is drawn in white."""
     edges: bool = False
@@ -128,21 +130,22 @@ def strokes(starts: Array, ends: Array, colour: str, style: str = "thin", label:
 
 
 def ecg_paper(leads: Mapping[str, Array], behind: Mapping[str, Array] | None, cursor: float | None) -> Chart:
-    """Return 12 leads sampled at 1 kHz, in the usual four columns, on squares of 100 ms by 0.5 mV."""
-    width, height, gain = 600, 800, 200
-    across, down = np.arange(0, 4 * width + 1, 100), np.arange(-2.5 * height, 0.5 * height + 1, 100)
+    """Return 12 leads sampled at 1 kHz, in the usual four columns, on squares of 80 ms by 0.5 mV."""
+    # In ms: a lead's width and height, a square's side, and one mV.
+    width, height, square, gain = 600, 560, 80, 160
+    across, down = np.arange(0, 4 * width + 1, square), square * np.arange(-18, 5)
     marks: list[Line | Words] = [
         strokes(np.c_[across, 0 * across + down[0]], np.c_[across, 0 * across + down[-1]], "#f9dada"),
         strokes(np.c_[0 * down, down], np.c_[0 * down + across[-1], down], "#f9dada"),
     ]
     corners = np.array([(30 + width * (k // 3), -height * (k % 3)) for k in range(12)])
     if cursor is not None:
-        marks.append(strokes(corners + np.array([cursor, -200]), corners + np.array([cursor, 200]), ORANGE))
+        marks.append(strokes(corners + np.array([cursor, -gain]), corners + np.array([cursor, gain]), ORANGE))
     for shown, colour, label in ((behind, GREY, "healthy sinus beat"), (leads, INK, "")):
         if shown:
             traces = np.pad(np.array(list(shown.values())), ((0, 0), (0, 1)), constant_values=np.nan)
             x, y = corners[:, :1] + np.arange(traces.shape[1]), corners[:, 1:] + gain * traces
             marks.append(Line(x.ravel(), y.ravel(), label, colour, "thin"))
-    marks += [Words(x + 430, y + 270, name, BLUE) for name, (x, y) in zip(leads, corners, strict=True)]
-    marks.append(Words(2 * width, down[0] - 90, "One square is 100 ms by 0.5 mV"))
-    return Chart(marks, xlim=(0, 4 * width), ylim=(down[0] - 180, down[-1]))
+    marks += [Words(x + 490, y + 190, name, BLUE) for name, (x, y) in zip(leads, corners, strict=True)]
+    marks.append(Words(2 * width, down[0] - 70, "One square is 80 ms by 0.5 mV"))
+    return Chart(marks, xlim=(0, 4 * width), ylim=(down[0] - 140, down[-1]))

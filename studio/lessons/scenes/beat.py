@@ -125,6 +125,7 @@ class BeatScene(Scene):
     @picture("When each place activates")
     def activation(self) -> Solid:
         wall, ectopic = body.surfaces()["ventricles"], self["rhythm"] == "ectopic"
+        cavities = [(name, body.surfaces()[f"blood_{side}"].centre) for name, side in (("LV", "left"), ("RV", "right"))]
         return Solid(
             wall,
             self._beat.activation,
@@ -132,6 +133,7 @@ class BeatScene(Scene):
             limits=(20, 20 + max(100, 20 * np.ceil(self.duration() / 20))),
             signed=False,
             views=body.HEART_VIEWS if ectopic else ("left front", "base"),
+            landmarks=body.landmarks() if ectopic else (*body.landmarks()[:3], *cavities),
             front=self["time"],
             spots=[Spots(body.site(self["around"], self["up"]), "the focus", "white", "*")] * ectopic,
             clicks=dict(zip(("around", "up"), body.bearings(wall.vertices), strict=True)) if ectopic else {},

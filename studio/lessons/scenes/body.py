@@ -94,6 +94,14 @@ def site(around: float, up: float) -> Array:
     return wall.vertices[np.where(outside, nearness, -2).argmax()]
 
 
+@cache
+def landmarks() -> tuple[tuple[str, Array], ...]:
+    """Return names for the outside of the ventricles, from in front and from below."""
+    wall = surfaces()["ventricles"].vertices
+    bearings = (("RV", -25, 15), ("LV", 80, 30), ("LV", 160, -30), ("RV", -100, -55))
+    return ("apex", wall[np.argmax(wall @ (0.66, -0.56, -0.5))]), *((name, site(*at)) for name, *at in bearings)
+
+
 def simulated(beat: solvers.Beat, electrodes: Any) -> Any:
     return solvers.simulate(conductor(), beat, electrodes, ventricles=surfaces()["ventricles"], heart="heart")
 

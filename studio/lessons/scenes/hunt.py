@@ -121,7 +121,7 @@ class HuntScene(Scene):
     def guess(self) -> Solid:
         wall = body.surfaces()["ventricles"]
         clicks = dict(zip(("around", "up"), body.bearings(wall.vertices), strict=True))
-        return Solid(wall, views=body.HEART_VIEWS, spots=self._spots(), clicks=clicks)
+        return Solid(wall, views=body.HEART_VIEWS, spots=self._spots(), landmarks=body.landmarks(), clicks=clicks)
 
     @picture("The method's answer")
     def found(self) -> Solid:

@@ -144,13 +144,13 @@ class InverseScene(Scene):
     def estimate(self) -> Solid:
         return self._on_heart(self._estimate, [Spots(body.site(*_SITES[self["site"]]), "pacing site", YELLOW, "*")])
 
-    @picture("The electrodes, and the skin's potential")
+    @picture("The electrodes on the skin")
     def skin(self) -> Solid:
         values = body.centred(body.paced(*_SITES[self["site"]]).torso[:, round(self["time"])])
         spots = [Spots(body.vest()[_rows(self["electrodes"], self["cover"])])]
         return Solid(body.surfaces()["torso"], values, "mV", spots=spots, contours=False)
 
-    @picture("The body and the model, from the front")
+    @picture("The body and the model")
     def model(self) -> Chart:
         true = {"torso": SKIN, "lung_left": LUNG, "lung_right": LUNG, "heart": MUSCLE}
         marks = [

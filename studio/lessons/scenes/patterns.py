@@ -87,7 +87,7 @@ class PatternsScene(Scene):
         return self._on_heart(_first_heart() + self._added, np.abs(_first_heart()).max())
 
     @picture("What the electrodes read")
-    def readings(self) -> Chart:
+    def signals(self) -> Chart:
         first, second = (body.centred(body.model_transfer() @ (_first_heart() + more)) for more in (0, self._added))
         order, rank = np.argsort(first), np.arange(len(first)) + 1
         marks = [Line(rank, first[order], "heart A", GREY, "thick"), Line(rank, second[order], "heart B", BLUE, "thin")]

@@ -85,7 +85,7 @@ class RefinementScene(Scene):
     @picture("The model")
     def model(self) -> Chart | Solid:
         if self["method"] == "bem":
-            return Solid(_ball(self._level).outer.surface, views=("front",), edges=True)
+            return Solid(_ball(self._level).outer.surface, views=("",), edges=True)
         network = _network(_spacing(self._level))
         nodes = np.stack(np.meshgrid(network.axes[0], network.axes[2], indexing="ij"), axis=-1)
         live = network.conducting[:, len(network.axes[1]) // 2]

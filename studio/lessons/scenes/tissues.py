@@ -130,8 +130,7 @@ class TorsosScene(Scene):
 
     settings: ClassVar = {
         "model": Choice(
-            "Torso",
-            {"full": "1: lungs and bone", "no_lungs": "2: no lungs", "no_bone": "3: no bone", "heart": "4: heart only"},
+            "Torso", {"full": "complete", "no_lungs": "no lungs", "no_bone": "no bone", "heart": "heart only"}
         ),
         "direction": Choice("Dipole points", {"forward": "forward", "left": "to the left", "down": "to the feet"}),
     }
@@ -143,11 +142,11 @@ class TorsosScene(Scene):
             @ {"forward": (0, -1, 0), "left": (1, 0, 0), "down": (0, 0, -1)}[self["direction"]]
         )
 
-    @number("Difference from torso 1", "%")
+    @number("Difference from the complete one", "%")
     def difference(self) -> float:
         return 100 * solvers.metrics.relative_rms(self._map, self.but(model="full")._map)
 
-    @number("Correlation with torso 1", "", 3)
+    @number("Correlation with the complete one", "", 3)
     def correlation(self) -> float:
         return solvers.metrics.correlation(self._map, self.but(model="full")._map)
 
@@ -167,8 +166,8 @@ class TorsosScene(Scene):
         size = np.abs(self.but(model="full")._map).max()
         return Solid(body.surfaces()["torso"], self._map, "mV", limits=(-size, size), views=("front",))
 
-    @picture("This torso less torso 1")
+    @picture("This torso less the complete one")
     def change(self) -> Solid:
         full = self.but(model="full")._map
-        size = 0.4 * np.abs(full).max()
+        size = 0.2 * np.abs(full).max()
         return Solid(body.surfaces()["torso"], self._map - full, "mV", limits=(-size, size), views=("front",))

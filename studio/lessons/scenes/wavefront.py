@@ -7,7 +7,7 @@ import numpy as np
 
 import solvers
 from segmentation import sphere
-from studio.lessons.pictures import BLUE, GREEN, INK, ORANGE, Array, Chart, Field, Line, Words, circle, strokes
+from studio.lessons.pictures import BLUE, GREEN, INK, MUSCLE, ORANGE, Array, Chart, Field, Line, Words, circle, strokes
 from studio.lessons.scene import Choice, Scene, Slider, number, picture
 
 _BALL, _QRS, _DENSITY, _SIGMA = 30.0, 80.0, 8.0, 0.22
@@ -46,8 +46,10 @@ def _potentials(time: float, shape: str, points: Array) -> Array:
 def _field(time: float, shape: str) -> Field:
     x, y = np.arange(-105, 106, 5.0), np.arange(2.5, 106, 5.0)
     points = np.stack([*np.meshgrid(x, y), np.zeros((len(y), len(x)))], axis=-1)
+    # Only the field outside the muscle is shown. Within a few mm of the layer, its separate dipoles would be seen.
+    points *= np.maximum((_BALL + 6) / np.linalg.norm(points, axis=-1, keepdims=True), 1)
     half = _potentials(time, shape, points.reshape(-1, 3)).reshape(len(y), -1)
-    return Field(x, np.r_[-y[:12][::-1], y], np.vstack([half[:12][::-1], half]), (-5, 5), "mV")
+    return Field(x, np.r_[-y[:12][::-1], y], np.vstack([half[:12][::-1], half]), (-3, 3), "mV")
 
 
 @lru_cache(maxsize=16)
@@ -106,15 +108,19 @@ class WavefrontScene(Scene):
         cap, (x, rim), eye = _cap(self["time"], self["shape"]), _rim(self["time"]), self._electrode[:2]
         turn = np.radians(cap.half_angle) * np.linspace(-1, 1, 61)
         arc = (cap.position[0] + cap.axis[0] * cap.radius * np.cos(turn), cap.radius * np.sin(turn))
+        passed = np.arccos(x / _BALL) * np.linspace(1, -1, 61) + np.pi * np.linspace(0, 2, 61)
+        front = ((), ()) if self["shape"] == "surface" else arc
+        active = np.r_[_BALL * np.cos(passed), front[0]], np.r_[_BALL * np.sin(passed), front[1]]
         marks: list[Line | Words] = [
-            circle(_BALL, INK, "thin", "muscle"),
+            circle(_BALL, MUSCLE, label="resting"),
+            Line(*active, "active", "#f6d860", "fill"),
             strokes(np.array([eye, eye]), np.array([(x, rim), (x, -rim)]), INK, "dashed"),
             Line(*arc, "double layer", GREEN, "thick"),
             Line(eye[:1], eye[1:], "electrode", INK, "spot"),
             Line((-22, 22), (-42, -42), "", INK, "arrow"),
             Words(0, -52, "the front's travel"),
         ]
-        return Chart(marks, behind=_field(self["time"], self["shape"]), xlim=(-106, 106), ylim=(-60, 106))
+        return Chart(marks, behind=_field(self["time"], self["shape"]), xlim=(-106, 106), ylim=(-58, 106))
 
     @picture("What the electrode records")
     def trace(self) -> Chart:
