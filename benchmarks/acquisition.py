@@ -94,9 +94,9 @@ def stream(seconds):
         panel["Device"], panel["Port"] = "activeview", listener.getsockname()[1]
         settle(bench)
         panel.controls["Connect"].click()
-        run_until(
-            lambda: panel.live.glance and panel.live.glance.result and panel.acquisition.health().samples > 12 * RATE
-        )
+        # The caches and the allocator settle over the first maps.
+        for _ in range(20):
+            run_until(lambda last=panel.live.glance: panel.live.glance is not last)
         panel.live.scrolling.scene().sigPrepareForPaint.connect(lambda: drawn.update(traces=drawn["traces"] + 1))
         panel.live.view3d.canvas.render_window.AddObserver("EndEvent", lambda *_: drawn.update(maps=drawn["maps"] + 1))
         memory.clear()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from devices.signals.recording import SIMULATED
 from segmentation.geometry.surface import Surface
 from studio.study.contents import Contents
 from studio.study.results import ACTIVATION, Map, Result, compare
@@ -20,6 +21,8 @@ class Pane:
     plain: Mapping[str, Surface] = field(default_factory=dict)
     shared: tuple[Map, ...] = ()
     """Maps whose values all count toward its scale."""
+    own: bool = True
+    """Whether it shows the result on show, and so takes that result's wavefront and marks."""
 
     def limits(self, name: str, sample: int | None) -> tuple[float, float]:
         """Return a map's range at a sample, or over the beat."""
@@ -87,9 +90,9 @@ def panes_of(contents: Contents) -> list[Pane]:
         name, (other, difference, _) = against[1], compared
         own, title = result.maps[name], "Truth" if view.versus == "truth" else view.versus
         return [
-            Pane(title, own.on_torso, {name: other}, shared=(own, other)),
+            Pane(title, own.on_torso, {name: other}, shared=(own, other), own=False),
             Pane(shown_name(contents), own.on_torso, {name: own}, shared=(own, other)),
-            Pane("Difference", own.on_torso, {"Difference": difference}),
+            Pane("Difference", own.on_torso, {"Difference": difference}, own=False),
         ]
     skin, inner = (
         {name: result.maps[name]} if result and (name := shown_map(contents, side)) else {} for side in (True, False)
@@ -106,7 +109,8 @@ def panes_of(contents: Contents) -> list[Pane]:
     if result is None:
         return [Pane(ANATOMY if surfaces else "", True, plain=surfaces)]
     if view.layout == "together" or not (inner or heart) or not (skin or "torso" in surfaces):
-        return [Pane(shown_name(contents), bool(skin) or "torso" in surfaces, skin | inner, organs | heart)]
+        title = shown_name(contents) + " (simulated signals)" * (SIMULATED in result.notes)
+        return [Pane(title, bool(skin) or "torso" in surfaces, skin | inner, organs | heart)]
     return [
         Pane("Torso", True, skin, organs | ({name: surfaces[name] for name in core} if through else {})),
         Pane("Heart", False, inner, heart),

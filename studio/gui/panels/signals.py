@@ -155,8 +155,8 @@ class SignalsPanel(Panel):
         self.beat.load(seen, row)
         marks = []
         if seen is not None and seen.electrodes is not None and self.isVisible():
-            halo = actors.balls(seen.electrodes.positions[row], "#cc33cc", 14)
-            halo.GetProperty().SetOpacity(0.35)
+            halo = actors.balls(seen.electrodes.positions[row], "#00c8ff", 14)
+            halo.GetProperty().SetOpacity(0.45)
             marks = [*quality_marks(seen.electrodes, seen.whole.bad), halo]
         self.bench.view3d.mark("quality", marks, on_torso=True)
 
