@@ -6,7 +6,7 @@ from functools import partial
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QPushButton, QToolButton
 
-from studio.gui.form import plain_label
+from studio.gui.form import for_the_window, plain_label
 from studio.gui.session import Session
 
 
@@ -40,7 +40,7 @@ class NoticeBar(QFrame):
 
     def _tell(self, text: str, error: bool, actions: Mapping[str, Callable[[], object]]) -> None:
         self.error = error
-        self.text.setText(text)
+        self.text.setText(for_the_window(text))
         self.setStyleSheet(
             "#notices { background: #8c2f2a; } #notices > QLabel { color: white; background: none; }" if error else ""
         )

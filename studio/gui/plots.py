@@ -122,6 +122,8 @@ class TimePlot(Plot):
         super().__init__(session, "Potential (mV)", "Time (ms)")
         self._cursor, self._span = pg.InfiniteLine(pen=pg.mkPen("#e08a00", width=2)), pg.LinearRegionItem(movable=False)
         self.legend = self.addLegend(offset=(-5, 2), labelTextColor="#202020", verSpacing=-6)
+        # The legend would take a drag that starts on it, and move.
+        self.legend.hoverEvent = self.legend.mouseDragEvent = lambda _: None
         self.setToolTip("Click to move the time cursor. Drag over an interval for its integral map.")
 
     def trace(self, x: Array, y: Array, colour: str, name: str, dashed: bool = False) -> None:

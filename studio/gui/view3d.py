@@ -14,7 +14,7 @@ from studio.gui.session import Session
 from studio.study import forward
 from studio.study.settings import VIEWS
 from studio.views import actors, marks
-from studio.views.panes import ANATOMY, map_names, shown_map, shown_name
+from studio.views.panes import ANATOMY, map_names, rival, shown_map, shown_name
 from studio.views.scene import PANES, Hit, Scene
 
 PICK_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
@@ -101,6 +101,8 @@ class View3D(QWidget):
         if name == "direction":
             self.session.show(direction=VIEWS[value], up=(0, 0, 1))
             self.scene.frame()
+        elif name != "result" and (against := rival(self.session.contents)) and value in against[0].maps:
+            self.session.show(**{name: value}, compared=value)
         else:
             self.session.show(**{name: value}, versus="")
 
@@ -115,8 +117,9 @@ class View3D(QWidget):
             shown_name(contents),
         )
         for name, side in (("torso_map", True), ("heart_map", False)):
-            fill(self.choices[name], map_names(result, side), shown_map(contents, side))
-            self.choices[name].setVisible(bool(map_names(result, side)))
+            names, against = map_names(result, side), rival(contents)
+            fill(self.choices[name], names, against[1] if against else shown_map(contents, side))
+            self.choices[name].setVisible(against[1] in names if against else bool(names))
         values = {
             "Layout": view.layout,
             "Skin": round(100 * view.skin_opacity),

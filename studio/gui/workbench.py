@@ -154,6 +154,9 @@ class Workbench(QObject):
         """Give the room to the views that the step uses, at the sizes last used for it."""
         panel, scan = self.panels[self.step], self.session.contents.scan
         slices = panel.slices == 1 or (panel.slices > 0 and scan is not None)
+        if self.traces.isHidden() and panel.traces:
+            # The dock takes its new height only once its limit has been lifted.
+            QTimer.singleShot(0, self, self.arrange)
         self.traces.setVisible(panel.traces)
         self.docks["Traces"].setMaximumHeight(16_777_215 if panel.traces else 4 * self.notices.fontMetrics().height())
         if self._standalone:

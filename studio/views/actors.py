@@ -134,6 +134,7 @@ def colour_bar(colours: Colormap, row: int, colour: str, size: int) -> Any:
     bar.SetPosition(0.14, 0.01 + 0.13 * row)
     bar.SetPosition2(0.72, 0.075)
     bar.SetMaximumNumberOfColors(256)
+    bar.SetTextPad(5)
     bar.SetNumberOfLabels(3)
     bar.SetLabelFormat("{:.3g}" if "{" in bar.GetLabelFormat() else "%.3g")
     bar.SetUnconstrainedFontSize(True)

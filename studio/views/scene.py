@@ -73,7 +73,7 @@ class Scene:
             self._build(None if electrodes is None else electrodes.positions)
         for pane, layers in zip(self.panes, self.layers, strict=True):
             for layer in layers:
-                layer.load(pane, front_of(self.result, pane.maps[layer.name]))
+                layer.load(pane, front_of(self.result, pane.maps[layer.name]) if pane.own else None)
         framed = [
             [*np.round(self._points(pane).mean(axis=0) / 15), round(np.ptp(self._points(pane)) / 15)]
             for pane in self.panes
@@ -195,7 +195,7 @@ class Scene:
 
     def _add_marks(self, made: list[Any], on_torso: bool | None) -> None:
         for pane, renderer in zip(self.panes, self._renderers, strict=False):
-            for actor in made if on_torso in (None, pane.torso) or len(self.panes) == 1 else ():
+            for actor in made if pane.own and (on_torso in (None, pane.torso) or len(self.panes) == 1) else ():
                 renderer.AddViewProp(actor)
 
     def _build(self, electrodes: Array | None) -> None:

@@ -58,8 +58,6 @@ class RefittedPlot(TimePlot):
         self.getPlotItem().setContentsMargins(*_MARGINS)
         self.legend.setOffset((5, 1))
         self.legend.setColumnCount(2)
-        # The legend would take a drag that starts on it, and move.
-        self.legend.hoverEvent = self.legend.mouseDragEvent = lambda _: None
         self.setLabel("left", "mV", color="#202020")
         self.setToolTip("Click a trace to see how it is refitted. Drag over an interval to make it the time window.")
 

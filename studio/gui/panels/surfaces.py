@@ -2,8 +2,6 @@
 
 from typing import ClassVar
 
-from qtpy.QtCore import QTimer
-
 from segmentation.core.errors import InputError
 from studio import formats
 from studio.gui import dialogs
@@ -87,8 +85,6 @@ class SurfacesPanel(PagedPanel):
             self.traces = not self.traces
             self.session.show(result=ANATOMY)
             self.bench.arrange()
-            # The dock takes its new height only once its limit has been lifted.
-            QTimer.singleShot(0, self, self.bench.arrange)
         return super().unfold(name)
 
     def refresh(self, contents: Contents) -> None:
