@@ -44,10 +44,11 @@ def sweep(
         with _logged():
             if matrices is not None:
                 walker.write_costs(costs := walker.costs_of(matrices), out)
-                figures, failures = costs.figures, tuple[str, ...]()
+                figures, failures, fruitless = costs.figures, tuple[str, ...](), False
             else:
                 outcome = report.swept(plan, out, workers, scheduler)
                 figures, failures = report.summary_of(outcome), report.failures_of(outcome)
+                fruitless = len(outcome.failed) == len(outcome.rows)
     except KeyboardInterrupt:
         tell(["Stopped. The finished cases are kept: run the same command to go on."])
         raise Exit(130) from None
@@ -55,3 +56,5 @@ def sweep(
     for name, value in figures.items():
         print(f"{name}: {value}")
     print(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")
+    if fruitless:
+        raise Exit(1)

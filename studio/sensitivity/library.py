@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_choice
-from segmentation.phantom import phantom as phantoms
 from segmentation.phantom.phantom import Phantom
 from solvers.sources.presets import preset_beat
 from studio.folders import own_folder
@@ -45,6 +44,7 @@ PHANTOMS = {
 }
 # The phantoms have no legs; these are the standing heights that their trunks stand for.
 _STATURES = {"male": 1760, "female": 1650}
+_SHAPING = "segmentation/phantom"
 _OF_THE_SUBJECT = ("scan", "labels", "heart_edge", "outlines", "truth", "simulation", "measured", "reconstruction")
 
 
@@ -74,8 +74,10 @@ def _standard_chest(build: str) -> Tape:
 
 
 @cache
-def _edition() -> str:
-    code = b"".join(file.read_bytes() for file in sorted(Path(phantoms.__file__).parent.glob("*.py")))
+def edition(*folders: str) -> str:
+    """Return a mark of the version and of the code in some folders, which a checkout changes in place."""
+    root = Path(__file__).parents[2]
+    code = b"".join(file.read_bytes() for folder in folders for file in sorted((root / folder).rglob("*.py")))
     return f"{version('ecgi-studio')}-{zlib.crc32(code):08x}"
 
 
@@ -88,7 +90,7 @@ def read_model(path: Path) -> Contents:
 
 def phantom_model(phantom: Phantom, detail: float = 1.0) -> Contents:
     """Return a phantom's surfaces, which are made once and then kept in the cache."""
-    path = own_folder() / "torsos" / f"{fingerprint([phantom, detail, _edition()])}.ecgi"
+    path = own_folder() / "torsos" / f"{fingerprint([phantom, detail, edition(_SHAPING)])}.ecgi"
     with contextlib.suppress(InputError):
         return read_model(path)
     model = Contents(title=f"{phantom.build.title()} phantom", surfaces=phantom.surfaces(detail=detail))
@@ -165,7 +167,9 @@ class TorsoLibrary:
         file.unlink(missing_ok=True)
 
     def _torsos(self) -> dict[str, Torso]:
-        found = {name: Torso(name, each.build, fingerprint([each, _edition()])) for name, each in PHANTOMS.items()}
+        found = {
+            name: Torso(name, each.build, fingerprint([each, edition(_SHAPING)])) for name, each in PHANTOMS.items()
+        }
         added = {}
         for path in self._folder.glob("[!.]*.json"):
             with contextlib.suppress(OSError, ValueError, KeyError, TypeError):

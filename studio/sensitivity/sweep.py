@@ -8,7 +8,6 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from segmentation.core.progress import Cancelled, listening, report
 from segmentation.phantom.phantom import Phantom
 from studio.sensitivity import runners, tape
 from studio.sensitivity.factors import OWN, Errors
-from studio.sensitivity.library import TorsoLibrary, phantom_model, read_model, torsos
+from studio.sensitivity.library import TorsoLibrary, edition, phantom_model, read_model, torsos
 from studio.sensitivity.plan import Method, Plan, Series
 from studio.sensitivity.trial import Scores, Trial, failure
 from studio.sensitivity.truth import beat_of, truth_of, without_lungs
@@ -92,6 +91,9 @@ def subject_of(plan: Plan, study: Contents | None = None) -> Contents:
         found = phantom_model(plan.subject, plan.phantom_detail)
     else:
         found = read_model(plan.subject) if isinstance(plan.subject, Path) else TorsoLibrary().model(plan.subject)
+    if "torso" not in found.surfaces or not {"heart", "ventricles"} & set(found.surfaces):
+        name = found.title if study else plan.subject
+        raise InputError(f"{name}: A sweep needs its torso and its heart. Make or import them in the Surfaces step.")
     torso, electrodes = found.surface("torso"), found.electrodes
     found = found.changed(forward.with_ventricles(found))
     if plan.vest or electrodes is None:
@@ -146,7 +148,7 @@ class _Trials:
         subject, other = self._subject, None if torso == OWN else torsos()[torso].identity
         beats = subject.sources if source == "study" else ()
         bodies = [subject.surfaces, subject.conductivities, self._worn, other]
-        return fingerprint([version("ecgi-studio"), self._seed, *bodies, beats])
+        return fingerprint([edition("solvers", "studio/sensitivity"), self._seed, *bodies, beats])
 
     def _simulated(self, source: str, lungs: bool) -> Any:
         subject = self._subject

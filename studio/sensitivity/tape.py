@@ -13,6 +13,7 @@ from segmentation.geometry.surface import Surface
 from studio.study.anatomy import heart_centre
 from studio.study.contents import Contents
 
+LIMITS = {"girth": (200, 2500), "width": (60, 900), "depth": (60, 900), "height": (300, 2600)}
 # A measurement that a torso lacks counts as this far out, so that one known to fit is preferred.
 _UNKNOWN = 0.03
 _ALREADY_ON_SKIN = 30.0
@@ -29,9 +30,8 @@ class Tape:
 
     def checked(self) -> "Tape":
         """Return measurements that someone typed, if they can be a body's."""
-        limits = {"girth": (200, 2500), "width": (60, 900), "depth": (60, 900), "height": (300, 2600)}
         for name, value in self.known.items():
-            low, high = limits[name]
+            low, high = LIMITS[name]
             if not low <= value <= high:
                 raise InputError(f"The {name} is {value:g} mm. Check its unit, and give {low} to {high} mm.")
         return self

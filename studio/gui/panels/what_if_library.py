@@ -33,7 +33,8 @@ class LibraryPage(Panel):
         builds = {None: "male or female"} | {build: build for build in BUILDS}
         self.choice("Build", "Keep to torsos of one kind.", builds, lambda _: self._rank())
         for label, tip in _MEASURES.items():
-            box = self.number(label, tip, 0, (0, 260), "cm", lambda _: self._rank(), step=0.5)
+            low, high = (limit / 10 for limit in tape.LIMITS[label.lower()])
+            box = self.number(label, tip, 0, (low, high), "cm", lambda _: self._rank(), step=0.5)
             box.setSpecialValueText("not measured")
         self.listing("Torsos", "The nearest is first, with its mismatch.", lambda _: self._describe(), rows=6)
         self.note("Chosen")
@@ -52,6 +53,7 @@ class LibraryPage(Panel):
 
     def enter(self) -> None:
         self._rank(self["Torsos"])
+        self.results.redraw()
 
     def refresh(self, contents: Contents) -> None:
         for label in ("Add this study…", "This one"):
@@ -60,8 +62,11 @@ class LibraryPage(Panel):
     def _has_anatomy(self) -> bool:
         return {"torso", "heart"} <= set(self.contents.surfaces)
 
+    def _given(self) -> dict[str, float]:
+        return {label.lower(): 10 * self[label] for label in _MEASURES if self[label] > self.controls[label].minimum()}
+
     def _rank(self, chosen: str | None = None) -> None:
-        given, build = {label.lower(): 10 * self[label] for label in _MEASURES if self[label]}, self["Build"]
+        given, build = self._given(), self["Build"]
 
         def ranked() -> dict[str, tuple[str, str]]:
             known = library.torsos()
@@ -76,7 +81,6 @@ class LibraryPage(Panel):
             )
             self._describe()
 
-        self.session.notice("")
         self.session.work("Measuring the torsos", ranked, show)
 
     def _describe(self) -> None:
@@ -93,20 +97,33 @@ class LibraryPage(Panel):
 
         def shown() -> None:
             self.bench.show_view("3D")
-            self.session.notice(f"The study now has the torso {name}. Check the electrodes on it; Undo takes it back.")
+            self.session.notice(f"{name} has replaced the study's anatomy. Check the electrodes; Undo goes back.")
 
         self.session.run("Use a library torso", partial(library.with_torso, name=name), then=shown)
 
     def _add(self) -> None:
         if name := dialogs.ask_text(self, "Add to the library", "A name for this torso:").strip():
             add = partial(
-                self._library.add, name, self.contents, build=self["Build"], height=10 * self["Height"] or None
+                self._library.add, name, self.contents, build=self["Build"], height=self._given().get("height")
             )
             self.session.work("Adding to the library", add, lambda _: self._rank(name))
 
     def _remove(self) -> None:
-        self._library.remove(self._chosen())
+        name = self._chosen()
+        torso = library.torsos()[name]
+        try:
+            add = partial(
+                self._library.add, name, self._library.model(name), build=torso.build, height=torso.tape.height
+            )
+            actions = {
+                "Put it back": lambda: self.session.work("Adding to the library", add, lambda _: self._rank(name))
+            }
+        except InputError:
+            # One whose file is damaged can still be removed.
+            actions = {}
+        self._library.remove(name)
         self._rank()
+        self.session.notice(f"{name} is no longer in the library.", actions=actions)
 
     def _cost(self) -> None:
         series = {"vary": "torso", "values": ["own", self._chosen()], "sources": "ectopic"}
@@ -114,12 +131,13 @@ class LibraryPage(Panel):
 
     def _walker(self) -> None:
         if folder := dialogs.ask_folder(self, "The folder of Walker's eleven matrices"):
+            self.session.notice("")
             self.session.work("Swapping torsos", partial(walker.costs_of, Path(folder)), self.results.show_costs)
 
 
 def _texts(name: str, measures: tape.Tape, gap: float | None) -> tuple[str, str]:
     """Return a torso's line in the list, and its description."""
-    sizes = ", ".join(f"{what} {value / 10:.0f}" for what, value in measures.known.items()).capitalize() + " cm."
+    sizes = ", ".join(f"{what} {value / 10:.0f}" for what, value in measures.known.items()).capitalize() + " cm"
     if gap is None:
         return name, sizes
     return f"{name} ({gap:.1%} off)", sizes + "\n⚠ This fits poorly. A scan would be better." * (gap > _POOR_FIT)

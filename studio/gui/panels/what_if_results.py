@@ -18,6 +18,7 @@ from studio.sensitivity.sweep import Outcome, run_plan
 from studio.study.contents import Contents
 
 VIEW = "What if"
+_COSTS = "Correlation of the heart's potentials\n"
 
 
 class Results(Form):
@@ -41,7 +42,7 @@ class Results(Form):
         self.session.work("Sweep", lambda: run_plan(plan, journal, study=study, scheduler=scheduler), self._swept)
 
     def show_costs(self, costs: walker.Costs) -> None:
-        self._offer({"Walker's torsos": (partial(walker.draw_costs, costs=costs), listed(costs.figures))})
+        self._offer({"Walker's torsos": (partial(walker.draw_costs, costs=costs), _COSTS + listed(costs.figures))})
         self._write = partial(walker.write_costs, costs)
 
     def _swept(self, outcome: Outcome) -> None:
@@ -69,7 +70,7 @@ class Results(Form):
         if self._page.isVisible():
             self._page.bench.show_view(VIEW)
 
-    def showEvent(self, event: Any) -> None:
+    def redraw(self) -> None:
         if self._plots:
             self._draw()
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from segmentation.core.errors import InputError
 from studio.gui import dialogs
+from studio.gui.form import fill, narrow_combo
 from studio.gui.panels.panel import Panel
 from studio.gui.panels.what_if_results import Results
 from studio.sensitivity.factors import FACTORS
@@ -15,7 +16,7 @@ from studio.study.contents import Contents
 _KINDS = {"one": "One factor", "cheng": "Cheng's study", "convergence": "Mesh convergence", "file": "A sweep file…"}
 _ONE = ("Vary", "Values", "Source", "Activation imaging", "Potentials by", "Rule", "Repeats", "Seed")
 _HINTS = {
-    "cheng": "Cheng's (2001) 14 errors and his combined case, beside his findings. It takes a few minutes.",
+    "cheng": "Cheng's (2001) errors, alone and combined, beside his findings. It takes a few minutes.",
     "convergence": "The inverse's meshes are refined toward those that made the data.",
     "file": "Run asks for a sweep file (TOML). The manual describes them under Sensitivity.",
 }
@@ -30,7 +31,9 @@ class SweepPage(Panel):
         self.choice("Sweep", "What to run.", _KINDS, lambda _: self._unfold())
         self.note("About")
         factors = {name: f"{factor.title} ({factor.unit})" for name, factor in FACTORS.items()}
-        self.choice("Vary", "What is wrong.", factors, self._suggest)
+        vary = self.add("Vary", narrow_combo(), "What is wrong.", wide=True)
+        fill(vary, factors)
+        vary.currentIndexChanged.connect(self._suggest)
         self.entry("Values", "The sizes of the error, with spaces between them.")
         self.choice("Source", "The true beat. 'study' is the one from the Sources step.", SOURCES)
         self.check("Activation imaging", "Fit activation times directly.", True)
@@ -42,8 +45,11 @@ class SweepPage(Panel):
         self.check("On this study's anatomy", "Use its surfaces and electrodes, not the sweep's own subject.")
         self.entry("Scheduler", "A Dask scheduler's address, such as tcp://host:8786.", "none: this machine")
         self.button("Run", "Solve every case. After Cancel, Run goes on where it stopped.", self._run, main=True)
-        self._suggest(self["Vary"])
+        self._suggest()
         self._unfold()
+
+    def enter(self) -> None:
+        self.results.redraw()
 
     def refresh(self, contents: Contents) -> None:
         usable = "torso" in contents.surfaces and bool({"heart", "ventricles"} & set(contents.surfaces))
@@ -56,8 +62,8 @@ class SweepPage(Panel):
         for label in _ONE:
             self.reveal(label, self["Sweep"] == "one")
 
-    def _suggest(self, factor: str) -> None:
-        self["Values"] = "  ".join(f"{value:g}" for value in FACTORS[factor].usual)
+    def _suggest(self, *_: object) -> None:
+        self["Values"] = "  ".join(f"{value:g}" for value in FACTORS[self["Vary"]].usual)
 
     def _settings(self) -> dict[str, Any]:
         words = re.split(r"[,;]?\s+|;", self["Values"].replace("−", "-").strip(" ,;"))

@@ -112,6 +112,12 @@ def test_a_failed_case_is_recorded_and_users_text_stays_text(plan_file, tmp_path
     assert [file.name for file in out.glob("*.png")] == ["1-1-b-x-µ-two-foci.png"]
 
 
+def test_a_sweep_in_which_nothing_succeeds_exits_with_1(plan_file, tmp_path, solved, cli):
+    path = plan_file(QUICK + 'lungs = "both"\n[[series]]\nvary = "heart_left"\nvalues = 25')
+    code, _, errors = cli("sweep", path, "--out", tmp_path)
+    assert code == 1 and 'lungs = "none"' in errors and (tmp_path / "results.csv").exists()
+
+
 def test_only_what_is_missing_or_changed_is_solved_again(plan_file, tmp_path, solved):
     def run(text):
         solved.clear()
