@@ -11,8 +11,9 @@ from studio.study.contents import Contents
 from studio.study.study import Study
 
 
-def _opened(folder: Path, *files: str) -> Contents:
-    return Contents().changed(opening.opened(Contents(), [str(folder / f) for f in files], Options(), fresh=False))
+def _opened(folder: Path, *files: str, sample_rate: float | None = None) -> Contents:
+    paths, options = [str(folder / file) for file in files], Options(sample_rate=sample_rate)
+    return Contents().changed(opening.opened(Contents(), paths, options, fresh=False))
 
 
 def _chest(folder: Path) -> Contents:
@@ -20,7 +21,8 @@ def _chest(folder: Path) -> Contents:
 
 
 def _sock(folder: Path) -> Contents:
-    contents = _opened(folder, "tank_full_771.pts", "25feb97_sock_closed.pts", "cool1-atdr-run1.mat")
+    # The file gives neither its rate nor its channels' meaning; both are inferred from the signals.
+    contents = _opened(folder, "tank_full_771.pts", "25feb97_sock_closed.pts", "cool1-atdr-run1.mat", sample_rate=1000)
     leads = replace(formats.read_electrodes(folder / "tank_leads_192.pts"), channels=tuple(range(1, 193)))
     contents = contents.changed({"electrodes": leads})
     return contents.changed(measured.with_truth(contents, tuple(range(193, 321))))

@@ -19,7 +19,7 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, place
 from segmentation.core.progress import report
 from segmentation.images.scan import Scan, grid_affine, require_voxels
-from studio.formats.items import SIGNAL_UNITS, Item, Options, unit_named
+from studio.formats.items import SIGNAL_UNITS, UNPLACED, Item, Options, unit_named
 
 warnings.filterwarnings("ignore", module="pydicom")
 _CENTIMETRES = 3
@@ -218,7 +218,7 @@ def _evened(values: Array, heights: Array, gap: float) -> Array:
 
 def _cine(path: Path, header: Any, options: Options) -> Scan:
     """Return an untracked picture or cine, with its frames stacked along z."""
-    frames, notes = _pixels(path, header), ["The frames have no place in the patient, and are stacked in time along z."]
+    frames, notes = _pixels(path, header), [UNPLACED]
     spacing = options.spacing
     for region in header.get("SequenceOfUltrasoundRegions", []) if spacing is None else []:
         if region.PhysicalUnitsXDirection == region.PhysicalUnitsYDirection == _CENTIMETRES and spacing is None:

@@ -18,6 +18,7 @@ from segmentation.core.errors import InputError, require_choice, require_positiv
 MOST_BYTES = 4_000_000_000
 MOST_VERTICES = 20_000_000
 DEEPEST = 32
+UNPLACED = "The frames have no place in the patient, and are stacked in time along z."
 
 LENGTH_UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001}
 SIGNAL_UNITS = {"mV": 1.0, "uV": 0.001, "V": 1000.0, "nV": 1e-6}

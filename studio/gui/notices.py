@@ -46,6 +46,7 @@ class NoticeBar(QFrame):
         )
         self._dismiss.setVisible(bool(text))
         for button in self.buttons.values():
+            button.hide()
             button.deleteLater()
         self.buttons = {name: QPushButton(name) for name in actions}
         for name, button in reversed(self.buttons.items()):

@@ -77,6 +77,7 @@ class EcgPaper(Plot):
         x = (result.times[:_MOST_POINTS] - result.start) * MM_PER_MS
         self._width = max(5 * np.ceil(x[-1] / 5), 10)
         self._starts, end = 10 + self._width * np.arange(12), 10 + 12 * self._width
+        reach = float(np.clip(MM_PER_MV * np.nanmax(np.abs(list(self.leads.values()))) + 1, 18, 30))
         for step, colour in ((1, "#fdeaea"), (5, "#f3b3b3")):
             xs, ys = np.arange(0, end + 1, step), np.arange(-30, 31, step)
             lines = (
@@ -94,14 +95,17 @@ class EcgPaper(Plot):
                 )
         self.addItem(pg.PlotCurveItem([1, 2, 2, 7, 7, 8], [0, 0, MM_PER_MV, MM_PER_MV, 0, 0], pen="#101010"))
         for words, at in (
-            *((name, (start + 0.45 * self._width, 18)) for name, start in zip(self.leads, self._starts, strict=True)),
-            ("25 mm/s, 10 mm/mV", (0, -13)),
+            *(
+                (name, (start + 0.45 * self._width, reach))
+                for name, start in zip(self.leads, self._starts, strict=True)
+            ),
+            ("25 mm/s, 10 mm/mV", (0, 5 - reach)),
         ):
             self.addItem(label := pg.TextItem(words, "#202020"))
             label.setPos(*at)
         self.addItem(self._cursor)
         self.setAspectLocked(True)
-        self.setRange(xRange=(0, end), yRange=(-18, 18), padding=0)
+        self.setRange(xRange=(0, end), yRange=(-reach, reach), padding=0)
 
     def move_cursor(self, result: Result, sample: int) -> None:
         if self.leads:

@@ -15,6 +15,7 @@ from segmentation.images.labels import STRUCTURES
 from segmentation.images.scan import Scan
 from segmentation.tracing.frames import Frames
 from segmentation.tracing.sheet import Sheet
+from studio.formats.items import UNPLACED
 from studio.gui.session import Session
 from studio.study import forward
 from studio.study.results import TORSO
@@ -267,7 +268,7 @@ class Slices:
         self._draw_lines()
         self.viewer.dims.set_point(2 - self.across, axis[number])
         self._moving = False
-        pictures = self.frames is not None or (scan.modality == "US" and self.plane == "axial")
+        pictures = self.frames is not None or (UNPLACED in scan.notes and self.plane == "axial")
         self._caption(f"{'Frame' if pictures else f'{self.plane.capitalize()}, slice'} {number + 1} of {len(axis)}")
         self._letters("    " if pictures else PLANES[self.plane][3])
         self.draw_potentials()

@@ -67,6 +67,7 @@ class Workbench(QObject):
             False,
             False,
         )
+        self.views.setMinimumWidth(280)
         self._views, self._dragged = dict[str, Any](), False
         for name, view in zip(_OWN_VIEWS, (self.view3d, self.flat, self.planes), strict=True):
             self.show_view(name, view)

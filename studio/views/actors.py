@@ -121,8 +121,8 @@ def sign(words: str, colour: str, size: int) -> Any:
     return actor
 
 
-def colour_bar(colours: Colormap, row: int, colour: str, size: int) -> Any:
-    """Return a scale along the foot of a pane, in a row from 0."""
+def colour_bar(colours: Colormap, height: float) -> Any:
+    """Return a bare scale across a pane, with its foot at a share of the pane's height."""
     table, bar = vtkLookupTable(), vtkScalarBarActor()
     table.SetNumberOfTableValues(256)
     for k, rgba in enumerate(colours(np.linspace(0, 1, 256))):
@@ -130,13 +130,9 @@ def colour_bar(colours: Colormap, row: int, colour: str, size: int) -> Any:
     table.SetNanColor(*to_rgb(UNKNOWN), 1)
     bar.SetLookupTable(table)
     bar.SetOrientationToHorizontal()
-    bar.SetTextPositionToPrecedeScalarBar()
-    bar.SetPosition(0.14, 0.01 + 0.13 * row)
-    bar.SetPosition2(0.72, 0.075)
+    bar.SetPosition(0.14, height)
+    bar.SetPosition2(0.72, 0.025)
     bar.SetMaximumNumberOfColors(256)
-    bar.SetTextPad(5)
-    bar.SetNumberOfLabels(3)
-    bar.SetLabelFormat("{:.3g}" if "{" in bar.GetLabelFormat() else "%.3g")
-    bar.SetUnconstrainedFontSize(True)
-    style(bar.GetLabelTextProperty(), colour, size)
+    bar.SetBarRatio(1)
+    bar.DrawTickLabelsOff()
     return bar

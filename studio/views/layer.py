@@ -33,7 +33,8 @@ class MapLayer:
         self._values = self._mesh.point_data["values"]
         lift = np.ptp(surface.vertices, axis=0).max() / 500 * (1 if kept is None else -1)
         self._lifted = surface.vertices + lift * np.array(self._mesh.point_data.active_normals)
-        self._bar = actors.colour_bar(colormap(shown, view.colour_blind), row, ink, size)
+        self._bar = actors.colour_bar(colormap(shown, view.colour_blind), 0.06 + 0.14 * row)
+        self._ticks = [actors.text("", (x, 0.03 + 0.14 * row), ink, size) for x in (0.14, 0.5, 0.86)]
         body = actors.actor_of(self._mesh, "white", opacity)
         body.GetMapper().SetLookupTable(self._bar.GetLookupTable())
         body.GetMapper().UseLookupTableScalarRangeOn()
@@ -43,8 +44,8 @@ class MapLayer:
             [actors.sign(words, "#101010", size + 6) for words in ("−", "+")] if view.extremes and shown.signed else []
         )
         self.clipped = [body, self._lines, self._front]
-        caption = actors.text(f"{name} ({shown.unit})", (0.5, 0.11 + 0.13 * row), ink, size)
-        for actor in (*self.clipped, *self._signs, self._bar, caption):
+        caption = actors.text(f"{name} ({shown.unit})", (0.5, 0.115 + 0.14 * row), ink, size)
+        for actor in (*self.clipped, *self._signs, self._bar, *self._ticks, caption):
             renderer.AddViewProp(actor)
 
     def load(self, pane: Pane, front: Map | None) -> None:
@@ -57,6 +58,8 @@ class MapLayer:
     def _scale(self, limits: tuple[float, float]) -> None:
         self.limits, self._levels = limits, levels(*limits)
         self._bar.GetLookupTable().SetRange(*limits)
+        for tick, value in zip(self._ticks, np.linspace(*limits, 3), strict=True):
+            tick.SetInput(f"{float(f'{value:.3g}'):g}".replace("-", "−"))
 
     def _contours(self, values: Array, at: Any) -> Any:
         return actors.line_mesh(

@@ -1,0 +1,112 @@
+"""Works through the manual's walk-throughs with the mouse, and saves their pictures. From the checkout:
+
+    xvfb-run -a -s "-screen 0 1920x1080x24" python docs/screenshots.py [FOLDER [WIDTHxHEIGHT [JOB...]]]
+
+The chest CT and the Utah sock come from ECGI_STUDIO_DATA, or are downloaded.
+"""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from qtpy.QtTest import QTest
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+os.environ.setdefault("ECGI_STUDIO_HOME", tempfile.mkdtemp())
+
+from studio.gui import dialogs
+from studio.gui.launch import new_workbench
+from tests.studio.gui.user import LEFT, User
+
+FOLDER = Path(sys.argv[1] if sys.argv[1:] else Path(__file__).with_name("pictures"))
+
+
+def shoot(user, name):
+    user.session.notice("")
+    picture = Image.fromarray(user.picture().astype(np.uint8))
+    picture.save(FOLDER / f"{name}.webp", quality=82, method=6)
+
+
+def front_of_heart(user):
+    vertices = user.contents.surfaces["ventricles"].vertices
+    near = vertices[np.linalg.norm((vertices - vertices.mean(axis=0))[:, [0, 2]], axis=1) < 12]
+    return near[near[:, 1].argmin()]
+
+
+def phantom(user):
+    user.menu("Phantom")
+    shoot(user, "phantom")
+
+
+def segment(user):
+    user.menu("Chest CT")
+    user.click("Segment automatically")
+    shoot(user, "segment-labels")
+    user.go("Surfaces")
+    user.click("Make surfaces")
+    shoot(user, "segment-surfaces")
+    user.go("Electrodes")
+    user.click("Place")
+    user.go("Sources")
+    user.choose("Beat", "sinus")
+    user.click("Pace")
+    user.in_3d(front_of_heart(user))
+    shoot(user, "segment-paced")
+
+
+def inspect(user):
+    user.menu("Utah sock and tank")
+    user.click("Reconstruct")
+    user.choose("Show truth", "Activation")
+    shoot(user, "inspect-truth")
+    user.choose("Show truth", "")
+    user.bench.show_view("Flat maps")
+    shoot(user, "inspect-flat")
+
+
+def record(user):
+    user.menu("Phantom")
+    panel = user.go("Jacket")
+    for label in ("Mains hum", "A loose lead", "Connect"):
+        user.click(label)
+    while not panel.controls["Record"].isEnabled():
+        user.wait()
+    user.click("Record")
+    end = time.monotonic() + 6
+    while time.monotonic() < end or not (panel.live.glance and panel.live.glance.result):
+        user.wait()
+    shoot(user, "jacket")
+    for label in ("Stop", "Disconnect", "Go to Signals", "Average the beats"):
+        user.click(label)
+    shoot(user, "signals")
+    with tempfile.TemporaryDirectory() as folder:
+        dialogs.ask_target = lambda *_: str(Path(folder, "beat.mp4"))
+        user.click("Export…")
+        assert Path(folder, "beat.mp4").stat().st_size > 10_000
+
+
+def teach(user):
+    user.go("Lessons")
+    user.choose("Lessons", 0)
+    shoot(user, "teach-question")
+    user.choose("Lessons", 7)
+    QTest.mouseClick(next(iter(user.panel.sheet.options.values())), LEFT)
+    shoot(user, "teach-answer")
+
+
+if __name__ == "__main__":
+    jobs = {job.__name__: job for job in (phantom, segment, inspect, record, teach)}
+    FOLDER.mkdir(exist_ok=True)
+    dialogs.ask_to_save = lambda *_: "discard"
+    bench = new_workbench(tuple(map(int, (sys.argv[2:] or ["1366x768"])[0].split("x"))))
+    try:
+        for name in sys.argv[3:] or jobs:
+            bench.reset()
+            jobs[name](User(bench))
+    finally:
+        bench.close()
+        bench.viewer.close()
