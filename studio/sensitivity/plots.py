@@ -60,7 +60,11 @@ def draw_series(figure: Figure, outcome: Outcome, series: Series, source: str) -
         for method in series.methods:
             scores = scores_of(outcome, series, source, method, column)[order]
             x, y, first = places[order], mean_of(scores), method[1] in ("", _rule(series))
-            look = {"color": _COLOURS.get(method[0]), "marker": _MARKS.get(method[1]), "ms": 5 if first else 4}
+            look: dict[str, Any] = {
+                "color": _COLOURS.get(method[0]),
+                "marker": _MARKS.get(method[1]),
+                "ms": 5 if first else 4,
+            }
             spread = np.abs([np.fmin.reduce(scores, axis=1) - y, np.fmax.reduce(scores, axis=1) - y])
             if named:
                 axes.errorbar(y, x, xerr=spread, ls="none", **look)

@@ -109,7 +109,7 @@ def draw_costs(figure: Figure, costs: Costs) -> None:
     image = axes.imshow(costs.correlation, cmap="viridis", vmax=1, aspect="auto")
     for (i, j), value in np.ndenumerate(costs.correlation):
         if i != j:
-            colour = "k" if image.norm(value) > 0.55 else "w"
+            colour = "k" if value > (1 + np.nanmin(costs.correlation)) / 2 else "w"
             axes.text(j, i, f"{value:.2f}", ha="center", va="center", fontsize=9, color=colour)
     names = [f"{k + 1}: {_LACKS.get(k) or f'{sex}, {girth} cm'}" for k, (sex, girth) in enumerate(MODELS)]
     axes.set_xticks(range(count), [str(k + 1) for k in range(count)])

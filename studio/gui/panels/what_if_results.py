@@ -21,6 +21,10 @@ VIEW = "What if"
 _COSTS = "Correlation of the heart's potentials\n"
 
 
+def _invite(figure: Figure) -> None:
+    figure.text(0.5, 0.5, "A sweep's plots appear here.", ha="center", color="#777")
+
+
 class Results(Form):
     def __init__(self, page: Panel, view: FigureView) -> None:
         super().__init__(page.session)
@@ -33,7 +37,7 @@ class Results(Form):
         self.note("Facts")
         self.reveal("Plot", False)
         self.reveal("Save results…", False)
-        view.display(lambda figure: figure.text(0.5, 0.5, "A sweep's plots appear here.", ha="center", color="#777"))
+        view.display(_invite)
 
     def sweep(self, plan: Plan, study: Contents | None, scheduler: str = "") -> None:
         """Run a plan. All the window's sweeps share one journal, so no case is ever solved twice."""

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from devices.electrodes.layouts import vest_layout
+from devices.signals.recording import Recording
 from segmentation.core.errors import InputError
 from segmentation.geometry.queries import project
 from segmentation.geometry.shapes import sphere
@@ -14,7 +15,7 @@ from segmentation.geometry.surface import Surface
 from solvers import transfers
 from solvers.bem import epicardial
 from solvers.conductor import Conductor
-from studio import Contents
+from studio import Contents, Study
 from studio.folders import own_folder
 from studio.sensitivity import TorsoLibrary, run_sweep, tape, walker
 from studio.sensitivity.library import PHANTOMS, torsos, with_torso
@@ -88,6 +89,16 @@ def test_a_cached_transfer_serves_any_electrodes_and_a_damaged_one_is_made_again
     file.write_bytes(file.read_bytes()[:5000])
     assert library.transfer("Mine", vest) == pytest.approx(solved, abs=1e-10) and file.stat().st_size > 5000
     assert not np.allclose(stored.epicardial_transfer(replace(small, conductivities={"lung_left": 0.2}), vest), solved)
+
+
+def test_a_recording_is_inverted_on_a_library_torso_without_solving_again(library, small, monkeypatch):
+    vest = vest_layout(small.surface("torso"))
+    library.add("Mine", small)
+    signals = library.transfer("Mine", vest) @ np.outer(small.surface("heart").vertices[:, 0], np.hanning(20))
+    study = Study(Contents(electrodes=vest, recording=Recording(signals, sample_rate=1000.0)))
+    study.edit(**with_torso(study.contents, "Mine"))
+    monkeypatch.setattr(transfers, "exterior", None)
+    assert float(study.reconstruct().figures["Relative residual"]) < 0.05
 
 
 def test_electrodes_keep_their_places_on_a_library_torso(library, small):
