@@ -20,11 +20,11 @@ from studio.folders import own_folder
 from studio.formats import ecgi
 from studio.formats.items import Options
 from studio.gui import dialogs
-from studio.gui.panels import STEPS
 from studio.gui.session import Session
 from studio.study import mending, opening
 from studio.study.contents import Change, Contents
 from studio.study.script import script_of
+from studio.study.settings import Processing
 from studio.study.study import Study
 from studio.views.export import EXPORTS, export
 
@@ -139,7 +139,7 @@ class Document:
         if "title" in change:
             self.session.study.path = None
         steps = {
-            "recording": "Inverse",
+            "recording": "Signals" if change.get("processing", Processing()) != Processing() else "Inverse",
             "sweep": "Tracker",
             "kept": "Compare",
             "scan": "Trace",
@@ -147,7 +147,7 @@ class Document:
             "surfaces": "Surfaces",
         }
         made = [name for name in steps if change.get(name)]
-        self._go(steps[made[0]] if steps[made[0]] in STEPS else "Scan")
+        self._go(steps[made[0]])
         self.session.notice(" ".join(note for name in made for note in getattr(change[name], "notes", ())))
 
     def save(self, ask: bool = False, then: Callable[[], object] | None = None) -> None:

@@ -16,8 +16,8 @@ from segmentation.geometry.surface import Surface
 from studio import formats
 from studio.formats import table
 from studio.formats.items import Options
-from studio.study import anatomy
-from studio.study.contents import Change, Contents
+from studio.study import anatomy, measured
+from studio.study.contents import Change, Contents, fingerprint
 from studio.study.results import ACTIVATION, HEART, TORSO, Map, Result
 from studio.study.settings import Processing
 
@@ -78,6 +78,13 @@ def with_recording(contents: Contents, recording: Recording) -> Change:
     }
 
 
+def with_running_recording(contents: Contents, recording: Recording) -> Change:
+    """Return the change that opens a recording, with the cleaning that one of many beats needs."""
+    # Its digest takes a while and is remembered, so it is made here, where the window is not held up.
+    fingerprint(recording)
+    return with_recording(contents, recording) | {"processing": measured.usual_processing(recording)}
+
+
 def _at_vertices(contents: Contents, numbers: Array) -> Electrodes | None:
     """Return the electrodes that a list of the torso's vertices gives; from 1, unless there is a 0 among them."""
     torso, rows = contents.surfaces.get("torso"), np.ravel(numbers)
@@ -112,7 +119,7 @@ def _one(contents: Contents, path: str, kind: str, options: Options) -> Change:
         if electrodes is None or len(electrodes) not in values.shape or min(values.shape) < 2:
             with table.reading(path):
                 return with_values(contents, name, values, options.sample_rate or 1000.0)
-    return with_recording(contents, read("recording"))
+    return with_running_recording(contents, read("recording"))
 
 
 def opened(contents: Contents, paths: Sequence[str], options: Options, *, fresh: bool) -> Change:

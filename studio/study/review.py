@@ -14,7 +14,7 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio import formats
 from studio.study import measured, opening
-from studio.study.contents import Change, Contents, fingerprint
+from studio.study.contents import Change, Contents
 from studio.study.measured import Measured
 from studio.study.results import Result
 from studio.study.settings import Processing
@@ -44,9 +44,7 @@ class Review:
 def with_file(contents: Contents, path: str | Path) -> Change:
     """Return the change that opens a recording, with the cleaning that it needs."""
     recording = formats.read_recording(path, leads=None if contents.electrodes is None else len(contents.electrodes))
-    # Its digest takes a while and is remembered, so it is made here, where the window is not held up.
-    fingerprint(recording)
-    return opening.with_recording(contents, recording) | {"processing": measured.usual_processing(recording)}
+    return opening.with_running_recording(contents, recording)
 
 
 def reviewed(contents: Contents) -> Review:

@@ -25,7 +25,6 @@ class Section:
     figures: Mapping[str, str] = field(default_factory=dict)
     pictures: Mapping[str, bytes] = field(default_factory=dict)
     """PNG data by caption."""
-    answer: str = ""
 
 
 def png(picture: Figure | Array) -> bytes:

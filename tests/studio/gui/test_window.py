@@ -246,3 +246,12 @@ def test_a_real_sample_opens_with_its_credit(user, data, monkeypatch):
     monkeypatch.setenv("ECGI_STUDIO_MIRROR", "http://127.0.0.1:9")
     user.menu("Utah sock and tank")
     assert "MacLeod" in user.notice and user.bench.step == "Inverse" and user.contents.truth is not None
+
+
+def test_a_dropped_recording_of_many_beats_opens_cleaned_in_the_signals_step(user, demo, tmp_path):
+    from devices import Recording
+
+    hum = 0.2 * np.sin(2 * np.pi * 60 * np.arange(6 * demo.simulation.signals.shape[1]) / 1000)
+    formats.write_recording(tmp_path / "run.bdf", Recording(np.tile(demo.simulation.signals[:9], 6) + hum, 1000))
+    drop(user, tmp_path / "run.bdf")
+    assert user.bench.step == "Signals" and user.contents.processing.mains == 60

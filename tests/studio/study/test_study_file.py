@@ -123,3 +123,21 @@ def test_the_copied_script_remakes_the_result_and_keeps_names_as_text(full, tmp_
     exec(script_of(replace(full, view=replace(full.view, result=shown)), path), names := {})
     for name, made in full.results[shown].maps.items():
         assert np.allclose(names["result"].maps[name].values, made.values, equal_nan=True, atol=1e-5)
+
+
+def test_a_script_goes_from_a_scan_to_an_ecg_and_a_new_scan_starts_afresh(tmp_path):
+    from segmentation import Phantom
+    from solvers import Dipole
+    from studio import formats
+
+    formats.write_volume(path := tmp_path / "chest.nii", Phantom().ct(spacing=(4, 4, 6))[0])
+    study = Study()
+    study.open_scan(path)
+    study.segment()
+    study.make_surfaces(edge=18)
+    study.place_electrodes("12-lead")
+    study.edit(sources=[Dipole(tuple(study.contents.surfaces["heart"].centre), moment=(20_000, 0, 0))])
+    right_arm, left_arm = study.simulate().signals[:2, study.contents.simulation.peak]
+    assert left_arm - right_arm > 0.2
+    study.open_scan(path)
+    assert study.status("surfaces") == "missing"

@@ -1,0 +1,139 @@
+"""The window's speed and memory, on the demo. Needs a display: xvfb-run -a python benchmarks/window.py"""
+
+import gc
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
+
+from segmentation.tracing.live_wire import LiveWire
+from solvers import paced_beat
+from studio import Study
+from studio.gui.launch import new_workbench, settle
+from studio.gui.panels import STEPS
+from studio.study import inverse, sources
+
+
+def timed(act):
+    start = time.perf_counter()
+    act()
+    return 1000 * (time.perf_counter() - start)
+
+
+class Application(QApplication):
+    """Notes the longest time that one event held the GUI thread, drawing aside."""
+
+    longest, _depth, _drawing = 0.0, 0, 0.0
+
+    def notify(self, receiver, event):
+        draws = event.type() in (QEvent.Type.Paint, QEvent.Type.UpdateRequest, QEvent.Type.Expose)
+        start, before = time.perf_counter(), self._drawing
+        self._depth += 1
+        handled = super().notify(receiver, event)
+        self._depth -= 1
+        spent = time.perf_counter() - start
+        if draws:
+            self._drawing = before + spent
+        elif self._depth == 0:
+            self.longest = max(self.longest, 1000 * (spent - self._drawing + before))
+        return handled
+
+
+def start_up():
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "studio.cli", "open", "--screenshot", str(Path(folder, "window.png"))]
+        times = [timed(lambda: subprocess.run(command, check=True)) / 1000 for _ in range(2)]
+    print(f"Start, settle on the demo, save a picture and exit, warm: {times[1]:.1f} s (target 8)")
+
+
+def frames(bench):
+    view, count = bench.view3d, 60
+
+    def bare():
+        view.canvas.render_window.Render()
+        view.canvas.render_window.WaitForCompletion()
+
+    def stepped(sample):
+        bench.traces.step_to(sample)
+        bare()
+
+    pairs = np.array([(timed(lambda k=k: stepped(20 + k)), timed(bare)) for k in range(count)])
+    step, render = np.median(pairs, axis=0)
+    print(f"A frame: {step:.1f} ms; a bare render of the scene: {render:.1f} ms; {step / render:.2f}× (target 1.3)")
+
+
+def actions(bench, application):
+    session, ventricles = bench.session, bench.session.contents.surfaces["ventricles"]
+    acts = {f"step {name}": lambda name=name: bench.go(name) for name in STEPS} | {
+        "pace": lambda: session.edit("Pace", {"sources": (paced_beat(ventricles.vertices[7]),)}),
+        "preset": lambda: session.run("Preset", lambda contents: sources.named(contents, "lbbb")),
+        "conductivity": lambda: session.edit("Change", {"conductivities": {"lung_left": 0.1}}),
+        "undo": session.study.undo,
+        "reconstruct": lambda: session.run("Reconstruct", inverse.reconstructed),
+        "compare with the truth": lambda: session.show(result="Reconstruction", versus="truth"),
+        "see-through skin": lambda: session.show(result="Simulation", versus="", skin_opacity=0.4, lungs=True),
+        "open the heart": lambda: session.show(opened=True),
+        "flat maps": lambda: bench.show_view("Flat maps"),
+        "3D": lambda: bench.show_view("3D"),
+    }
+    held = {}
+    for name, act in acts.items():
+        application.longest, drawing = 0.0, application._drawing
+        own = timed(act) - 1000 * (application._drawing - drawing)
+        settle(bench)
+        held[name] = max(own, application.longest)
+    worst = ", ".join(f"{name} {held[name]:.0f}" for name in sorted(held, key=held.get, reverse=True)[:4])
+    print(f"Longest hold of the GUI thread in {len(held)} actions, ms: {worst} (target 200)")
+
+
+def memory(bench, cycles=200):
+    session, vertices, used = bench.session, bench.session.contents.surfaces["ventricles"].vertices, []
+    session.show(**vars(Study().contents.view))
+    for cycle in range(cycles):
+        session.edit("Pace", {"sources": (paced_beat(vertices[cycle * 7 % len(vertices)]),)})
+        while session.busy:
+            QApplication.processEvents()
+        for sample in range(20, 120, 50):
+            bench.traces.step_to(sample)
+            QApplication.processEvents()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        if cycle % 10 == 9:
+            gc.collect()
+            used.append(psutil.Process().memory_info().rss / 1e6)
+    early, late = np.median(used[2:7]), np.median(used[-5:])
+    print(f"Memory over {cycles} solve-and-play cycles: {early:.0f} MB, then {late:.0f} MB; {late / early:.3f}×")
+
+
+def live_wire():
+    from skimage.graph import MCP_Geometric
+
+    picture = np.random.default_rng(0).normal(0, 20, (512, 512))
+    picture += 200 * (np.hypot(*np.indices(picture.shape) - 256) < 150)
+    wire = LiveWire(picture)
+    click = np.median([timed(lambda: wire.anchor((106, 256))) for _ in range(6)])
+    move = np.median([timed(lambda: wire.path(wire.snapped((400, 280)))) for _ in range(6)])
+    theirs = timed(lambda: MCP_Geometric(wire._costs).find_costs([(106, 256)]))
+    print(f"Live wire on 512×512: a move {move:.1f} ms, a click {click:.0f} ms (target 30)", end="; ")
+    print(f"{theirs / click:.1f}× scikit-image's search")
+
+
+if __name__ == "__main__":
+    live_wire()
+    start_up()
+    application = Application([])
+    bench = new_workbench((1366, 768))
+    bench.session.adopt(Study.demo())
+    bench.go("Sources")
+    settle(bench)
+    frames(bench)
+    actions(bench, application)
+    bench.go("Sources")
+    memory(bench)
+    bench.close()
+    bench.viewer.close()
