@@ -23,6 +23,8 @@ MOST_MESSAGE_BYTES = 64 * 2**20
 _HEADER = struct.Struct(">H12s20sIIQQ")
 _TOOL = np.dtype([("name", "S20"), ("kind", "u1"), ("spare", "u1"), ("matrix", ">f4", (4, 3))])
 _SENSOR = struct.Struct(">BBQd")
+# A unit is 4 bits of prefix, then 6 of a base unit and 4 of its power.
+_VOLT, _PREFIXES = 0x10 << 54 | 1 << 50, {0x0: 1e3, 0xB: 1.0, 0xC: 1e-3, 0xD: 1e-6}
 _KINDS = ("TRANSFORM", "POSITION", "QTRANS", "TDATA", "IMAGE", "SENSOR")
 
 
@@ -65,7 +67,7 @@ def _pose(name: str, matrix: Array, valid: bool = True) -> tuple[Any, str, Array
 def _picture(name: str, message: Any) -> list[tuple[Any, str, Array]]:
     image, matrix = message.image, message.ijk_to_world_matrix
     image = image.astype(image.dtype.newbyteorder("="))
-    image = image.mean(axis=3).astype(image.dtype) if image.ndim == 4 else image
+    image = image[..., :3].mean(axis=3).astype(image.dtype) if image.ndim == 4 else image
     if min(image.shape) != 1:
         raise NotImplementedError
     found = [("picture", name, np.take(image, 0, int(np.argmin(image.shape))))]
@@ -75,6 +77,14 @@ def _picture(name: str, message: Any) -> list[tuple[Any, str, Array]]:
     elif not frame and len(image) == 1 and not np.allclose(matrix, np.diag(np.diag(matrix)), atol=1e-3):
         found.append(_pose("ImageToRas" if message.world_coordinate_system == "ras" else "ImageToPatient", matrix))
     return found
+
+
+def _millivolts(unit: int) -> float:
+    """Return the mV in a sensor's unit; 1 if it names no voltage. Either byte order is understood."""
+    for code in (unit, int.from_bytes(unit.to_bytes(8), "little")):
+        if code % 2**60 == _VOLT:
+            return _PREFIXES.get(code >> 60, 1.0)
+    return 1.0
 
 
 def _contents(kind: str, name: str, version: int, body: bytes) -> list[tuple[Any, str, Array]]:
@@ -89,7 +99,8 @@ def _contents(kind: str, name: str, version: int, body: bytes) -> list[tuple[Any
         tools = np.frombuffer(message.content, _TOOL)
         return [_pose(_text(tool["name"]), rigid(tool["matrix"][:3].T, tool["matrix"][3])) for tool in tools]
     if kind == "SENSOR":
-        value = _SENSOR.unpack_from(message.content)[3] if name.upper().startswith(("ECG", "EKG")) else np.nan
+        _, _, unit, value = _SENSOR.unpack_from(message.content)
+        value = value * _millivolts(unit) if name.upper().startswith(("ECG", "EKG")) else np.nan
         return [("ecg", name, np.array(value))] if np.isfinite(value) else []
     numbers = np.frombuffer(message.content, ">f4").astype(float)
     turn = numbers[3:] if len(numbers) == 7 else np.r_[numbers[3:], np.sqrt(max(1 - numbers[3:] @ numbers[3:], 0))]

@@ -1,6 +1,7 @@
 """Make surfaces, electrodes and recordings of the named arrays in a MATLAB or NumPy file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,10 +12,10 @@ from devices.signals.recording import Recording
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
-from studio.formats.items import SIGNAL_UNITS, Item, Options, unit_named
+from studio.formats.items import SIGNAL_UNITS, Item, Options, require_bytes, unit_named
 
-_VERTICES = ("pts", "node", "nodes", "vertices", "points")
-_FACES = ("fac", "face", "faces", "cells", "tri", "triangles")
+_VERTICES = ("pts", "node", "nodes", "vertices", "points", "v")
+_FACES = ("fac", "face", "faces", "cells", "tri", "triangles", "connectivitylist", "f")
 _SIGNALS = ("potvals", "signals")
 _RATES = ("samplefrequency", "sample_rate", "fs", "samplerate", "sampling_rate")
 
@@ -32,6 +33,7 @@ def recording_of(
     if not names and not bad and options.leads is not None and len(signals) != options.leads == signals.shape[1]:
         signals = signals.T
         notes.append(f"The matrix has one column for each of the {options.leads} leads, and was transposed.")
+    require_bytes(8 * signals.size)
     unit, rate = options.signal_unit or unit, options.sample_rate or rate
     if unit is None:
         peak = np.abs(signals[np.isfinite(signals)]).max(initial=0)
@@ -46,6 +48,18 @@ def recording_of(
     scaled = signals.astype(float) * SIGNAL_UNITS[unit or "mV"]
     scaled[np.isinf(scaled)] = np.nan
     return Recording(scaled, rate, names, bad_channels=bad, notes=tuple(notes))
+
+
+def noted(recording: Recording, note: str) -> Recording:
+    return replace(recording, notes=(*recording.notes, note))
+
+
+def taken_for_leads(side: str, shape: tuple[int, ...]) -> str:
+    """Return the note on a matrix that might be meant either way round."""
+    return (
+        f"The matrix is {shape[0]}×{shape[1]}, and each {side} was taken for a lead. "
+        "If that is wrong, open the electrodes first, or pass `leads=`."
+    )
 
 
 def rows_of_three(values: Array, what: str) -> Array:
@@ -75,6 +89,9 @@ def items_of(variables: Mapping[str, Any]) -> list[Item]:
         vertices, faces, signals = (
             next((group[k] for k in keys if _numeric(group.get(k))), None) for keys in (_VERTICES, _FACES, _SIGNALS)
         )
+        if vertices is group.get("v") and not all(_numeric(a) and 3 in np.shape(a) for a in (vertices, faces)):
+            # V stands for vertices only beside faces; elsewhere it is a potential.
+            vertices = None
         if vertices is not None:
             found.append(Item("electrodes", parent or "points", partial(_electrodes, vertices), faces is not None))
             if faces is not None:
@@ -87,8 +104,10 @@ def items_of(variables: Mapping[str, Any]) -> list[Item]:
             found.append(Item("matrix", path, partial(_matrix, value), bool(known)))
             if "electrodes" not in known and value.ndim == 2 and 3 in value.shape:
                 found.append(Item("electrodes", path, partial(_electrodes, value), True))
-            if "recording" not in known and (min(value.shape) > 1 or len(variables) == 1):
-                found.append(Item("recording", path, partial(_recording, value, groups[path.rpartition(".")[0]]), True))
+            group = groups[path.rpartition(".")[0]]
+            alone = len(variables) == 1 or any(key in group for key in _RATES)
+            if "recording" not in known and ((value.ndim == 2 and min(value.shape) > 1) or alone):
+                found.append(Item("recording", path, partial(_bare_recording, value, group), True))
     return found
 
 
@@ -97,6 +116,7 @@ def _numeric(value: object) -> bool:
 
 
 def _matrix(values: Array, _: Options) -> Array:
+    require_bytes(8 * values.size)
     return values.astype(float)
 
 
@@ -109,6 +129,16 @@ def _surface(vertices: Array, faces: Array, options: Options) -> Surface:
     return Surface(options.placed(points), from_zero(rows_of_three(faces, "faces"), len(points)))
 
 
+def _bare_recording(values: Array, group: dict[str, Any], options: Options) -> Recording:
+    values = np.atleast_2d(values)
+    if len(values) <= values.shape[1] or options.leads in values.shape:
+        return _recording(values, group, options)
+    # So many rows for so few columns are samples: no amplifier has that many channels.
+    turned = len(values) > max(1024, 30 * values.shape[1])
+    recording = _recording(values.T if turned else values, group, options)
+    return noted(recording, taken_for_leads("column" if turned else "row", values.shape))
+
+
 def _recording(signals: Array, group: dict[str, Any], options: Options) -> Recording:
     rate = next((float(group[key].flat[0]) for key in _RATES if _numeric(group.get(key))), None)
     unit = group.get("unit", group.get("units"))
@@ -118,8 +148,12 @@ def _recording(signals: Array, group: dict[str, Any], options: Options) -> Recor
         if isinstance(flags, np.ndarray) and _numeric(flags)
         else ()
     )
-    names = [names] if isinstance(names, str) else names
-    labels = tuple(names) if isinstance(names, list) and len(names) == len(signals) else ()
+    cells = [value for key, value in group.items() if key.startswith("names{") and isinstance(value, str)]
+    names = [names] if isinstance(names, str) else names if isinstance(names, list) else cells
+    count = group["numleads"].flat[0] if _numeric(group.get("numleads")) else len(names)
+    if signals.ndim == 2 and len(signals) != count == signals.shape[1]:
+        signals = signals.T
+    labels = tuple(names) if len(names) == len(np.atleast_2d(signals)) else ()
     return recording_of(
         signals, options, rate or None, unit_named(unit, SIGNAL_UNITS) if isinstance(unit, str) else None, labels, bad
     )

@@ -37,14 +37,33 @@ class _Slice:
             ("PerFrameFunctionalGroupsSequence", self.frame),
             ("SharedFunctionalGroupsSequence", 0),
         ):
-            if sequence in self.header and self.header[sequence][index].get(group):
-                return self.header[sequence][index].get(group)[0].get(name, default)
+            for groups in (self.header.get(sequence) or [])[index : index + 1]:
+                if groups.get(group) and groups.get(group)[0].get(name) not in (None, ""):
+                    return groups.get(group)[0].get(name)
         value = self.header.get(name)
         return default if value in (None, "") else value
 
     @property
     def position(self) -> Array:
-        return np.array(self.tag("PlanePositionSequence", "ImagePositionPatient"), float)
+        position = np.array(self.tag("PlanePositionSequence", "ImagePositionPatient"), float)
+        if not self.frame or "PerFrameFunctionalGroupsSequence" in self.header:
+            return position
+        # Older multi-frame files give the first frame's place, and the others' distances from it.
+        offsets = self.header.get("GridFrameOffsetVector")
+        step = float(self.header.get("SpacingBetweenSlices") or 0)
+        return position + np.cross(*self.directions) * (
+            offsets[self.frame] - offsets[0] if offsets else self.frame * step
+        )
+
+    @property
+    def moment(self) -> tuple[float, int, int]:
+        """What orders the pictures taken at one place."""
+        delay = self.tag("CardiacSynchronizationSequence", "NominalCardiacTriggerDelayTime")
+        return (
+            float(self.header.get("TriggerTime") or delay or 0),
+            int(self.header.get("InstanceNumber") or 0),
+            self.frame,
+        )
 
     @property
     def directions(self) -> Array:
@@ -116,7 +135,7 @@ def folder_items(files: list[Path], only: str | None = None) -> list[Item]:
             series[
                 header.get("SeriesInstanceUID"), header.Rows, header.Columns, *piece.directions.round(2).ravel()
             ].append(piece)
-    for slices in series.values():
+    for slices in _stacked(series):
         header, phases = slices[0].header, _phases(slices)
         for k, phase in enumerate(phases, 1):
             words = [
@@ -131,13 +150,30 @@ def folder_items(files: list[Path], only: str | None = None) -> list[Item]:
     return found
 
 
+def _stacked(series: dict[tuple, list[_Slice]]) -> list[list[_Slice]]:
+    """Return the series. Some scanners make a series of each slice of a cine; such slices are gathered."""
+    found, cines = [], defaultdict(list)
+    for (_, *grid), slices in series.items():
+        header = slices[0].header
+        still = np.ptp([piece.position for piece in slices], axis=0).max() < 0.01
+        if still and len({piece.moment[0] for piece in slices}) > 1 and header.get("FrameOfReferenceUID"):
+            pixel = str(slices[0].tag("PixelMeasuresSequence", "PixelSpacing"))
+            cines[header.FrameOfReferenceUID, header.get("SequenceName"), len(slices), pixel, *grid].append(slices)
+        else:
+            found.append(slices)
+    for parts in cines.values():
+        normal = np.cross(*parts[0][0].directions)
+        # A slice that was taken again replaces the earlier one.
+        parts.sort(key=lambda part: int(part[0].header.get("SeriesNumber") or 0))
+        latest = {round(float(part[0].position @ normal), 1): part for part in parts}
+        found += [[piece for part in latest.values() for piece in part]] if len(latest) > 2 else parts
+    return found
+
+
 def _phases(slices: list[_Slice]) -> list[list[_Slice]]:
     normal, places = np.cross(*slices[0].directions), defaultdict(list)
     slices = list({(s.header.get("SOPInstanceUID", s.path), s.frame, *s.position): s for s in slices}.values())
-    for piece in sorted(
-        slices,
-        key=lambda s: (float(s.header.get("TriggerTime") or 0), int(s.header.get("InstanceNumber") or 0), s.frame),
-    ):
+    for piece in sorted(slices, key=lambda s: s.moment):
         places[round(float(piece.position @ normal), 2)].append(piece)
     ordered = [places[height] for height in sorted(places)]
     count = max(statistics.multimode(map(len, ordered)))
@@ -243,10 +279,14 @@ def _waveform(header: Any, number: int, options: Options) -> Recording:
         for c in channels
     ]
     scales = np.array([SIGNAL_UNITS[options.signal_unit or unit_named(unit, SIGNAL_UNITS) or "mV"] for unit in units])
+    odd = [name for name, unit in zip(names, units, strict=True) if not unit_named(unit, SIGNAL_UNITS)]
+    odd += [name for name, c in zip(names, channels, strict=True) if "ChannelSensitivity" not in c]
+    note = f"These channels give no unit of voltage, so their size is not known: {', '.join(odd)}. See --signal-unit."
     return Recording(
         header.waveform_array(number).T * scales[:, None],
         options.sample_rate or float(group.SamplingFrequency),
         tuple(names),
+        notes=(note,) if odd and options.signal_unit is None else (),
         bad_channels=tuple(
             k for k, c in enumerate(channels, 1) if re.search("DISCONNECTED|INVALID", str(c.get("ChannelStatus")))
         ),

@@ -12,7 +12,7 @@ from segmentation.core.errors import InputError
 from segmentation.geometry.orientation import oriented
 from segmentation.geometry.surface import Surface
 from studio.formats.arrays import from_zero, items_of
-from studio.formats.items import Item, Options
+from studio.formats.items import Item, Options, require_bytes
 from studio.formats.text import decoded, read_text
 
 
@@ -25,9 +25,12 @@ def is_text(path: Path, head: bytes) -> bool:
     """A triangulation starts with a count and a row numbered 1; a matrix with its rows and columns."""
     start = decoded(head)
     if re.match(r"\s*[0-9]+[ \t]*\n\s*1([ \t]+\S+){3}[ \t]*\n", start):
-        return True
-    match = re.match(r"\s*([0-9]{1,9})[ \t]+([0-9]{1,9})[ \t]*\n", start)
-    return match is not None and len(read_text(path).split()) == 2 + int(match[1]) * int(match[2])
+        # With no faces after it, it is a plain list of numbered points.
+        return path.suffix.lower() == ".tri" or len(read_text(path).split()) > 1 + 4 * int(start.split()[0])
+    match = re.match(r"\s*([0-9]{1,9})[ \t]+([0-9]{1,9})[ \t]*\n\s*(.*)", start)
+    if match is None or len(match[3].split()) == 2 != int(match[2]):
+        return False
+    return len(read_text(path).split()) == 2 + int(match[1]) * int(match[2])
 
 
 def _placed(points: Array, options: Options) -> Array:
@@ -37,6 +40,7 @@ def _placed(points: Array, options: Options) -> Array:
 def items(path: Path) -> list[Item]:
     with path.open("rb") as file:
         if is_binary(head := file.read(8), path.stat().st_size):
+            require_bytes(path.stat().st_size)
             return items_of({"values": np.fromfile(file, "<f4").reshape(np.frombuffer(head, "<i4"))})
     text = read_text(path).strip().replace(",", ".")
     numbers = np.array(text.split(), dtype=float)

@@ -15,6 +15,7 @@ from devices.signals.recording import GAP, SIMULATED, Recording
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.formats.items import SIGNAL_UNITS, FilePath, Item, Options, replacing, require_bytes, unit_named
+from studio.formats.text import decoded
 
 warnings.filterwarnings("ignore", module="edfio")
 END, STATUS = "end of data", "Status"
@@ -27,9 +28,12 @@ def items(path: Path) -> list[Item]:
 
 def _read(path: Path, options: Options) -> Recording:
     require_bytes(4 * path.stat().st_size)
-    with path.open("rb") as file:
-        head = file.read(256)
-    edf = edfio.read_bdf(path) if head[0] == 0xFF else edfio.read_edf(path)
+    data = bytearray(path.read_bytes())
+    head = bytes(data[:256])
+    # Some programs write the ranges with decimal commas.
+    ranges = slice(256 + 104 * int(head[252:]), 256 + 120 * int(head[252:]))
+    data[ranges] = data[ranges].replace(b",", b".")
+    edf = (edfio.read_bdf if head[0] == 0xFF else edfio.read_edf)(data, header_encoding="latin-1")
     status: Array | None = next((signal.digital for signal in edf.signals if signal.label == STATUS), None)
     leads = [signal for signal in edf.signals if signal.label != STATUS]
     if not leads or not edf.num_data_records:
@@ -41,16 +45,19 @@ def _read(path: Path, options: Options) -> Recording:
     leads = [signal for signal in leads if signal.sampling_frequency == rate]
     if int(head[236:244]) > edf.num_data_records:
         notes.append(f"The file is cut short: it holds {edf.num_data_records} of its {int(head[236:244])} records.")
-    if head[192:197] in (b"EDF+D", b"BDF+D") and not edf.is_continuous:
-        notes.append("The recording is interrupted in places, and its pieces were joined end to end.")
     events = [(1000 * event.onset, event.text) for event in edf.annotations]
+    if head[192:197] in (b"EDF+D", b"BDF+D") and not edf.is_continuous:
+        events = _joined(events, _onsets(data, edf.num_data_records), 1000 * edf.data_record_duration)
+    if raw := [s.label for s in leads if s.physical_min == s.physical_max or s.digital_min == s.digital_max]:
+        notes.append(f"These channels have no calibration, and hold bare counts: {', '.join(raw)}.")
+    stated = [unit_named(_text(signal.physical_dimension), SIGNAL_UNITS) for signal in leads]
     count = next((round(time * rate / 1000) for time, text in events if text == END), None)
-    odd = [signal.label for signal in leads if unit_named(signal.physical_dimension, SIGNAL_UNITS) is None]
+    odd = [signal.label for signal, unit in zip(leads, stated, strict=True) if unit is None]
     if odd and options.signal_unit is None:
         notes.append(
             f"These channels give no unit of voltage, and were read as mV: {', '.join(odd)}. See --signal-unit."
         )
-    units = [options.signal_unit or unit_named(signal.physical_dimension, SIGNAL_UNITS) or "mV" for signal in leads]
+    units = [options.signal_unit or unit or "mV" for unit in stated]
     signals = np.empty((len(leads), len(leads[0].digital[:count])))
     for row, signal, unit in zip(signals, leads, units, strict=True):
         row[:] = signal.data[:count] * SIGNAL_UNITS[unit]
@@ -70,12 +77,36 @@ def _read(path: Path, options: Options) -> Recording:
     return Recording(
         signals,
         options.sample_rate or rate,
-        tuple(signal.label for signal in leads),
+        tuple(_text(signal.label) for signal in leads),
         events=tuple(event for event in events if event[1] != END),
         status=None if status is None else np.array(status[:count]) & 0xFFFFFF,
         subject=subject_in(head),
         notes=tuple(notes),
     )
+
+
+def _text(field: str) -> str:
+    """Headers should be ASCII, but µV and accents come in Latin-1 or UTF-8."""
+    return decoded(field.encode("latin-1").rstrip(b"\0 "))
+
+
+def _onsets(data: bytearray, records: int) -> Array:
+    """Return each record's start in ms from the first, which EDF+ puts ahead of its annotations."""
+    count, width = int(data[252:256]), 3 if data[0] == 0xFF else 2
+    first = next(k for k in range(count) if data[259 + 16 * k : 271 + 16 * k] == b" Annotations")
+    sizes = [width * int(data[at : at + 8]) for at in range(256 + 216 * count, 256 + 224 * count, 8)]
+    starts = 256 * (count + 1) + sum(sizes[:first]) + sum(sizes) * np.arange(records)
+    onsets = np.array([float(data[at : data.index(0x14, at)]) for at in starts.tolist()])
+    return 1000 * (onsets - onsets[0])
+
+
+def _joined(events: list[tuple[float, str]], onsets: Array, length: float) -> list[tuple[float, str]]:
+    """Return the events on the clock of records joined end to end, with a gap at each break."""
+    records = np.maximum(np.searchsorted(onsets, [time for time, _ in events], "right") - 1, 0).tolist()
+    moved = [(k * length + min(t - onsets[k], length), text) for k, (t, text) in zip(records, events, strict=True)]
+    lost = enumerate(np.diff(onsets) - length, 1)
+    gaps = [(k * length, f"{GAP} {ms:g} ms are missing") for k, ms in lost if ms > 0.01]
+    return sorted((float(time), text) for time, text in moved + gaps)
 
 
 def subject_in(head: bytes) -> str:
@@ -112,7 +143,7 @@ def write(path: FilePath, recording: Recording) -> None:
         signal(
             row,
             recording.rate,
-            label=ascii_field(name, 16),
+            label=ascii_field(f"{name}." if name.strip() == STATUS else name, 16),
             physical_dimension="mV",
             physical_range=(np.floor(row.min() - 1e-3), np.ceil(row.max() + 1e-3)),
         )

@@ -16,6 +16,7 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_choice, require_positive
 
 MOST_BYTES = 4_000_000_000
+MOST_TEXT_BYTES = 1_000_000_000
 MOST_VERTICES = 20_000_000
 DEEPEST = 32
 UNPLACED = "The frames have no place in the patient, and are stacked in time along z."
@@ -53,6 +54,7 @@ class Options:
 
     def placed(self, points: Array, unit: str = "mm", axes: str = "lps") -> Array:
         """Return points in LPS mm, from a file with its own unit and axes."""
+        require_vertices(len(points))
         return np.asarray(points, dtype=float) * LENGTH_UNITS[self.length_unit or unit] @ AXES[self.axes or axes].T
 
 
@@ -87,6 +89,20 @@ def require_bytes(count: float) -> None:
         raise InputError(
             f"It declares {count / 1e9:.3g} GB of data; the limit is {MOST_BYTES / 1e9:g} GB. Export a part of it."
         )
+
+
+def require_text_bytes(count: int) -> None:
+    """Refuse a text beyond the limit, before it is read."""
+    if count > MOST_TEXT_BYTES:
+        raise InputError(
+            f"It is {count / 1e9:.3g} GB of text; the limit is {MOST_TEXT_BYTES / 1e9:g} GB. Use a binary format."
+        )
+
+
+def require_vertices(count: int) -> None:
+    """Refuse a mesh beyond the limit, before it is allocated."""
+    if not 0 <= count <= MOST_VERTICES:
+        raise InputError(f"It declares a mesh beyond the limit of {MOST_VERTICES:,} vertices. Export a coarser one.")
 
 
 def inflated(data: bytes, most: int = MOST_BYTES) -> bytes:

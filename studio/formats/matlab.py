@@ -6,6 +6,7 @@ unpacks, and can crash on a damaged one.
 
 import math
 import struct
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,7 @@ _TYPES = {
     18: "u4",
 }
 _MATRIX, _PACKED, _UTF8 = 14, 15, 16
-_CELL, _STRUCT, _CHAR = 1, 2, 4
+_CELL, _STRUCT, _CHAR, _COMPLEX = 1, 2, 4, 0x800
 
 Variables = Iterator[tuple[str, Any]]
 
@@ -50,10 +51,13 @@ def items(path: Path) -> list[Item]:
     order, found = "<" if data[126:128] == b"IM" else ">", dict[str, Any]()
     for kind, body in _elements(memoryview(data)[128:], order):
         if kind == _PACKED:
-            kind, body = next(_elements(memoryview(inflated(bytes(body))), order))
+            size = struct.unpack(order + "II", zlib.decompressobj().decompress(body[:4096], 8))[1]
+            require_bytes(size)
+            kind, body = next(_elements(memoryview(inflated(bytes(body), size + 16)), order))
         if kind == _MATRIX:
             found.update(_variable(body, order, None, 0))
-    return items_of(found)
+    # The variable with no name is MATLAB's own store of objects.
+    return items_of({name: value for name, value in found.items() if name})
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -102,13 +106,13 @@ def _variable(body: memoryview, order: str, name: str | None, depth: int) -> Var
         )
         rows = ["".join(map(chr, codes[k :: shape[0]])).rstrip(" \0") for k in range(min(shape[0], len(codes)))]
         yield name, rows[0] if len(rows) == 1 else rows
-    elif len(parts[3][1]):
+    elif len(parts[3][1]) and not numbers(0)[0] & _COMPLEX:
         yield name, numbers(3).reshape(shape, order="F")
 
 
 def _node(node: Any, name: str, depth: int, seen: set[Any]) -> Variables:
     _require_depth(depth)
-    if node is None or node.id in seen:
+    if node is None or node.id in seen or "MATLAB_sparse" in node.attrs:
         return
     seen.add(node.id)
     if isinstance(node, h5py.Group):

@@ -10,15 +10,9 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
 from studio.formats.arrays import items_of
-from studio.formats.items import MOST_VERTICES, Item, Options
+from studio.formats.items import Item, Options
 
 CUT = "It is cut short or damaged. Export the mesh again."
-
-
-def require_vertices(count: int) -> None:
-    """Refuse a mesh beyond the limit, before it is allocated."""
-    if not 0 <= count <= MOST_VERTICES:
-        raise InputError(f"It declares a mesh beyond the limit of {MOST_VERTICES:,} vertices. Export a coarser one.")
 
 
 def axes_in(header: str) -> str:

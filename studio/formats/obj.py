@@ -7,13 +7,14 @@ import numpy as np
 
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
-from studio.formats.items import FilePath, Item, replacing
-from studio.formats.meshes import axes_in, fanned, mesh_items, require_vertices
+from studio.formats.items import FilePath, Item, replacing, require_vertices
+from studio.formats.meshes import axes_in, fanned, mesh_items
 from studio.formats.text import read_text
 
 
 def items(path: Path) -> list[Item]:
     text = re.sub(r"\\\n", " ", read_text(path))
+    require_vertices(text.count("\nv "))
     points, polygons = [], []
     for number, line in enumerate(text.split("\n"), 1):
         key, *words = line.partition("#")[0].split() or [""]
@@ -27,7 +28,6 @@ def items(path: Path) -> list[Item]:
                 polygons.append([corner + len(points) if corner < 0 else corner - 1 for corner in corners])
         except ValueError:
             raise InputError(f"Line {number} is not a whole vertex or face. Export the mesh again.") from None
-    require_vertices(len(points))
     return mesh_items(np.array(points), fanned(polygons), axes_in(text[:1000]))
 
 

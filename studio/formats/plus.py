@@ -14,7 +14,7 @@ import numpy as np
 from devices.trackers.poses import ends
 from devices.trackers.sweep import Sweep
 from segmentation.core.arrays import Array
-from segmentation.core.errors import InputError
+from segmentation.core.errors import InputError, require_choice
 from studio.formats.items import FilePath, Item, Options, inflated, replacing, require_bytes
 from studio.formats.text import decoded, read_text
 
@@ -24,12 +24,15 @@ _PIXELS = {
     "MET_USHORT": "<u2",
     "MET_SHORT": "<i2",
     "MET_FLOAT": "<f4",
-    "uint8": "u1",
-    "unsigned char": "u1",
-    "uchar": "u1",
-    "uint16": "<u2",
-    "int16": "<i2",
+    "MET_CHAR": "i1",
+    "MET_INT": "<i4",
+    "MET_UINT": "<u4",
+    "MET_DOUBLE": "<f8",
+    **dict.fromkeys(("uchar", "unsigned char", "uint8", "uint8_t"), "u1"),
+    **dict.fromkeys(("ushort", "unsigned short", "uint16", "uint16_t"), "<u2"),
+    **dict.fromkeys(("short", "signed short", "int16", "int16_t"), "<i2"),
     "float": "<f4",
+    "double": "<f8",
 }
 
 
@@ -100,11 +103,17 @@ def _ecg(fields: Mapping[str, str], count: int) -> Array | None:
 def _read(path: Path, _: Options) -> Sweep:
     require_bytes(path.stat().st_size)
     data = path.read_bytes()
-    end = re.search(rb"\r?\n\r?\n" if data.startswith(b"NRRD") else rb"ElementDataFile\s*=.*\n?", data)
+    end = re.search(
+        rb"\r?\n\r?\n|\ndata file:.*\n?\Z" if data.startswith(b"NRRD") else rb"ElementDataFile\s*=.*\n?", data
+    )
     if end is None:
         raise InputError("Its header is cut short. Copy the file again.")
     fields = dict(re.findall(r"^([\w ]+?) *(?::=|=|:) *(.*?)\s*$", data[: end.end()].decode("latin-1"), re.MULTILINE))
     *picture, count = map(int, (fields.get("DimSize") or fields["sizes"]).split())
+    colours = int(fields.get("ElementNumberOfChannels", 1))
+    if len(picture) > 2 and re.match(r"vector|\w+-(color|vector)", fields.get("kinds", "")):
+        colours, *picture = picture
+    require_choice("encoding", fields.get("encoding", "raw"), ("raw", "gz", "gzip"))
     if not 0 < count <= len(fields):
         raise InputError(f"It announces {count} frames, and its header does not describe them. Copy the file again.")
     times, poses = np.full(count, np.nan), dict[str, Array]()
@@ -126,16 +135,16 @@ def _read(path: Path, _: Options) -> Sweep:
         pixel = np.dtype(_PIXELS[fields.get("ElementType") or fields["type"]])
         if fields.get("BinaryDataByteOrderMSB") == "True" or fields.get("endian") == "big":
             pixel = pixel.newbyteorder(">")
-        size = math.prod(picture) * count * pixel.itemsize * int(fields.get("ElementNumberOfChannels", 1))
+        size = math.prod(picture) * count * pixel.itemsize * colours
         require_bytes(size)
-        source = fields.get("ElementDataFile", "LOCAL")
+        source = fields.get("ElementDataFile") or fields.get("data file", "LOCAL")
         body = data[end.end() :] if source == "LOCAL" else path.with_name(Path(source).name).read_bytes()
         if fields.get("CompressedData") == "True" or fields.get("encoding") in ("gz", "gzip"):
             body = inflated(body, size)
         if len(body) < size:
             raise InputError("Its pictures are cut short. Copy the file again.")
         frames = np.frombuffer(body[:size], pixel).reshape(count, picture[1], picture[0], -1)
-        frames = frames[..., 0] if frames.shape[3] == 1 else frames.mean(axis=3).astype(pixel)
+        frames = frames[..., 0] if frames.shape[3] == 1 else frames[..., :3].mean(axis=3).astype(pixel)
         # Calibrations are for PLUS's own orientation: marked side to the right, far side down.
         side, depth = fields.get("UltrasoundImageOrientation", fields.get("ultrasound image orientation", "MF"))[:2]
         if side in "FN":

@@ -8,8 +8,8 @@ import numpy as np
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
-from studio.formats.items import FilePath, Item, replacing, require_bytes
-from studio.formats.meshes import CUT, axes_in, fanned, mesh_items, require_vertices
+from studio.formats.items import FilePath, Item, replacing, require_bytes, require_text_bytes, require_vertices
+from studio.formats.meshes import CUT, axes_in, fanned, mesh_items
 from studio.formats.text import decoded
 
 _ALIASES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
@@ -21,14 +21,15 @@ Property = tuple[str, np.dtype | None, np.dtype]
 
 def items(path: Path) -> list[Item]:
     require_bytes(path.stat().st_size)
-    data = path.read_bytes()
-    if b"format binary" not in data[:200]:
-        data = decoded(data).encode()
+    with path.open("rb") as file:
+        text = not re.search(rb"[\r\n]format\s+binary", file.read(8192))
+    if text:
+        require_text_bytes(path.stat().st_size)
+    data = decoded(path.read_bytes()).encode() if text else path.read_bytes()
     parts = re.split(rb"end_header[ \t]*(?:\r\n|\n|\r)", data, maxsplit=1)
     if len(parts) < 2:
         raise InputError(CUT)
     header, body = decoded(parts[0]), parts[1]
-    text = "format binary" not in header
     if text:
         # As doubles in a row, text is laid out like binary data.
         body = np.array(body.split(), float).tobytes()

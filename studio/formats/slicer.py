@@ -6,17 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from devices.electrodes.electrodes import Electrodes
-from segmentation.core.errors import InputError
+from segmentation.core.errors import InputError, require_choice
 from studio.formats.items import Item, Options
 from studio.formats.text import read_text
 
 
+def _placed(point: dict) -> bool:
+    status = str(point.get("positionStatus", "defined")).strip().lower()
+    require_choice("positionStatus", status, ("defined", "undefined", "preview", "missing"))
+    return status == "defined"
+
+
 def items(path: Path) -> list[Item]:
     def reader(markup: dict) -> Item:
-        points = [point for point in markup["controlPoints"] if point.get("positionStatus", "defined") == "defined"]
+        points = [point for point in markup.get("controlPoints", ()) if _placed(point)]
         unit = "um" if "um" in np.ravel(markup.get("coordinateUnits", "mm")).tolist() else "mm"
 
         def load(options: Options) -> Electrodes:
+            if not points:
+                raise InputError("None of its points is placed. Place them in Slicer, and save the list again.")
             positions = options.placed(
                 np.array([point["position"] for point in points]), unit, markup.get("coordinateSystem", "LPS").lower()
             )

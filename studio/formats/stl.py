@@ -7,29 +7,36 @@ import numpy as np
 
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
-from studio.formats.items import FilePath, Item, replacing, require_bytes
-from studio.formats.meshes import CUT, axes_in, mesh_items, require_vertices
-from studio.formats.text import decoded
+from studio.formats.items import FilePath, Item, replacing, require_vertices
+from studio.formats.meshes import CUT, axes_in, mesh_items
+from studio.formats.text import read_text
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
 
-def is_binary(head: bytes, size: int) -> bool:
-    return size > 84 and size == 84 + _FACET.itemsize * int.from_bytes(head[80:84], "little")
+def _facets(head: bytes) -> int:
+    return int.from_bytes(head[80:84], "little")
+
+
+def is_binary(head: bytes, size: int, *, padded: bool = False) -> bool:
+    spare = size - 84 - _FACET.itemsize * _facets(head)
+    return size > 84 and (spare == 0 or (padded and 0 < spare < _FACET.itemsize))
 
 
 def items(path: Path) -> list[Item]:
-    require_bytes(path.stat().st_size)
-    data = path.read_bytes()
-    if is_binary(data, len(data)):
-        header, corners = data[:80].decode("latin-1"), np.frombuffer(data, _FACET, offset=84)["corners"].reshape(-1, 3)
+    with path.open("rb") as file:
+        head = file.read(84)
+    if is_binary(head, path.stat().st_size, padded=True):
+        # A closed mesh has half as many vertices as faces.
+        require_vertices(_facets(head) // 2)
+        header = head[:80].decode("latin-1")
+        corners = np.fromfile(path, _FACET, _facets(head), offset=84)["corners"].reshape(-1, 3)
     else:
-        text = decoded(data)
+        text = read_text(path)
         header = text[:200]
         corners = np.array(re.findall(r"\bvertex\s+(\S+)\s+(\S+)\s+(\S+)", text.lower().replace(",", ".")), float)
         if "endsolid" not in text[-1000:].lower() or len(corners) % 3 or not len(corners):
             raise InputError(CUT)
-    require_vertices(len(corners) // 6)
     _, first, numbers = np.unique(corners, axis=0, return_index=True, return_inverse=True)
     return mesh_items(corners[np.sort(first)], first.argsort().argsort()[numbers].reshape(-1, 3), axes_in(header))
 

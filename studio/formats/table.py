@@ -49,7 +49,7 @@ FORMATS: tuple[tuple[str, Callable[[Start], object]], ...] = (
     ("numpy_files", lambda f: f.head.startswith((b"\x93NUMPY", b"PK\3\4"))),
     ("edf", lambda f: f.head.startswith((b"\xffBIOSEMI", b"0       ")) and re.match(rb"\d\d.\d\d.", f.head[168:176])),
     ("ply", lambda f: re.match(rb"ply\s", f.head) or re.match(r"ply\s", f.text)),
-    ("vtk_files", lambda f: f.head.startswith(b"# vtk") or b"<VTKFile" in f.head),
+    ("vtk_files", lambda f: f.head.startswith(b"# vtk") or f.text.startswith("# vtk") or b"<VTKFile" in f.head),
     ("plus", lambda f: b"Seq_Frame" in f.head or re.match(r"<[?!A-Za-z]", f.text)),
     ("volumes", lambda f: re.match(_VOLUME, f.head)),
     ("pictures", lambda f: re.match(_PICTURE, f.head)),
@@ -83,6 +83,7 @@ def reading(path: FilePath) -> Iterator[None]:
     except Exception as error:
         # Other people's parsers fail on damaged files in every possible way.
         cause = (str(error).strip().splitlines() or [type(error).__name__])[-1][:120]
+        cause = "its data is cut short" if cause == "Reason: Success" else cause
         cause = f"it lacks {cause}" if isinstance(error, KeyError) else cause
         raise InputError(
             f"{path}: It is damaged, or not what it seems to be ({cause}). Copy or export it again."
@@ -99,6 +100,8 @@ def contents(path: FilePath) -> list[Item]:
     with reading(path):
         if target.is_dir():
             return _folder(target)
+        if target.name == "DICOMDIR" and target.is_file():
+            return _folder(target.parent)
         if target.exists() and not target.is_file():
             raise InputError("It is a pipe or a device. Save its data to a file first.")
         with target.open("rb") as file:

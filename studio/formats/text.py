@@ -12,13 +12,14 @@ import numpy as np
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
-from studio.formats.items import FilePath, replacing, require_bytes
+from studio.formats.items import FilePath, replacing, require_text_bytes
 
 _NUMBER = re.compile(r"[-+]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][-+]?[0-9]+)?|nan|inf)", re.IGNORECASE)
 _MISSING = ("", "na", "n/a", "#n/a")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")
-_UNIT = re.compile(r"[(\[]?(-|[mµμunc]?[mvs]|sec)?[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(-|[mµμunc]?[mvs]|sec(onds)?|[hms:.]{4,})?[)\]]?", re.IGNORECASE)
+_ROW_NAMES = re.compile(r"(name|label|electrode|lead|point|id|n[or]?|number|index|ch(annel)?|t(ime)?|sample)\b", re.I)
 _SUMMARY = re.compile(r"(total|sum|mean|average):?$", re.IGNORECASE)
 
 
@@ -34,6 +35,13 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         cells = [row[column] for row in self.rows[:200] if row[column].lower() not in _MISSING]
         return 2 * sum(map(is_number, cells)) > len(cells) or not cells
+
+    def turned(self, corner: str = "") -> "Table":
+        """Return the table whose columns are these rows, headed by their first cells."""
+        header, *rows = map(list, zip(*self.rows, strict=True))
+        if self.header:
+            header, rows = [corner, *header], [[name, *row] for name, row in zip(self.header[1:], rows, strict=True)]
+        return Table(header, rows, self.lines[:1] * len(rows), self.preamble)
 
     def numbers(self, columns: Iterable[int], *, gaps: bool = False) -> Array:
         """Return some columns as numbers. With `gaps`, an empty cell is NaN."""
@@ -87,7 +95,7 @@ def decoded(data: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
-    require_bytes(4 * path.stat().st_size)
+    require_text_bytes(path.stat().st_size)
     return decoded(path.read_bytes())
 
 
@@ -102,6 +110,10 @@ def _delimiter(text: str) -> str:
     """Return the delimiter that leaves the fewest cells that are not numbers. A comma is the last resort."""
     sample = "\n".join(line for line in text[:200_000].split("\n")[:60] if not line.lstrip().startswith(("#", "%")))
 
+    if re.fullmatch(r"([^,\n]*\n)*(-?[0-9]+(,[0-9]+)?\n)+.*\n?", sample) and re.search(r"-0,|,0[0-9]", sample):
+        # No whole number is written -0 or 05, so this is one column with decimal commas.
+        return ";"
+
     def score(delimiter: str) -> float:
         cells = [cell for _, row in _split(sample, delimiter) if len(row) > 1 for cell in row if cell]
         return sum(len(cell) for cell in cells if is_number(cell))
@@ -114,47 +126,96 @@ def read_table(path: Path) -> Table:
     text = read_text(path)
     if "\0" in text:
         raise InputError("It is not in a format that is known. The manual lists them under Formats.")
-    every = _split(text, _delimiter(text))
+    delimiter = _delimiter(text)
+    every = _split(text, delimiter)
     rows = [(line, row) for line, row in every if not _COMMENT.match(row[0])]
     if rows and _SUMMARY.match(rows[-1][1][0]):
         del rows[-1]
-
-    def count(row: list[str]) -> int:
-        return sum(map(is_number, row))
-
-    usual = Counter(count(row) for _, row in rows[:500] if count(row)).most_common()
-    if not usual:
-        raise InputError("It holds no table of numbers. Check that it is the right file.")
-    most = max(usual, key=lambda pair: (pair[1], pair[0]))[0]
-    start = next(k for k, (_, row) in enumerate(rows) if 2 * count(row) > most or count(row) >= 3)
-    following = rows[min(start + 1, len(rows) - 1)][1]
-    if (
-        not is_number(rows[start][1][0])
-        and is_number(following[0])
-        and re.match(r"t(ime)?\b|sample", rows[start][1][0], re.IGNORECASE)
-    ):
-        start += 1
+    start = _first_row([row for _, row in rows])
+    if delimiter != " " and _numbers_the_columns([row for _, row in rows[start : start + 20]]):
+        indexed = not rows[start][1][0] and is_number(rows[start + 1][1][0])
+        every = [(line, row) for line, row in every if line < rows[start][0]]
+        rows, start = [(line, row[indexed:]) for line, row in rows[start + 1 :]], 0
     lines, body = [line for line, _ in rows[start:]], [row for _, row in rows[start:]]
     width = max(max(k for k, cell in enumerate(row) if cell) + 1 for row in body)
     for line, row in zip(lines, body, strict=True):
         if (
-            count(row) == 0
+            not any(map(is_number, row))
             or 2 * len(row) <= width
             or (len(row) < width and len(body[0]) >= width and is_number(body[0][width - 1]))
         ):
             raise InputError(f"Line {line} is not a row of the table, as the others are. Complete or remove that line.")
     above = [[row[0].lstrip("#% "), *row[1:]] for line, row in every if line < lines[0]]
     above = [row[1:] if len(row) > width and not row[0] else row for row in above]
+    preamble = "\n".join(delimiter.join(row).strip(delimiter) for row in above)
+    above = [_with_units(row) if delimiter == " " else row for row in above]
     header = _header([row for row in above if 2 * sum(map(bool, row)) > width and len(row) >= width - 1])
+    if delimiter == " " and len(header) > width and not {"x", "y", "z"} <= {cell[:1].lower() for cell in header}:
+        # Nothing says which of these words belong to which column.
+        header = []
+    if len(header) == width - 1 > 0 and not _ROW_NAMES.match(header[0]) and _has_row_names(body, width):
+        header = ["", *header]
     body = [row + [""] * (width - len(row)) for row in body]
     header = header and header + [""] * (width - len(header))
     used = [k for k in range(width) if any(row[k] for row in body) or (header and header[k])]
-    preamble = "\n".join(" ".join(row) for row in above)
     return Table([header[k] for k in used] if header else [], [[row[k] for k in used] for row in body], lines, preamble)
+
+
+def _first_row(rows: list[list[str]]) -> int:
+    """Return where the numbers begin, under any titles and header."""
+
+    def count(row: list[str]) -> int:
+        return sum(map(is_number, row))
+
+    usual = Counter(count(row) for row in rows[:500] if count(row)).most_common()
+    if not usual:
+        raise InputError("It holds no table of numbers. Check that it is the right file.")
+    most = max(usual, key=lambda pair: (pair[1], pair[0]))[0]
+    start = next(k for k, row in enumerate(rows) if 2 * count(row) > most or count(row) >= 3)
+    following = rows[min(start + 1, len(rows) - 1)]
+    if is_number(following[0]) and re.match(r"t(ime)?\b|sample", rows[start][0], re.IGNORECASE):
+        return start + 1
+    # Rows with gaps belong to the table also where they come first.
+    full = rows[start]
+    while start and len(row := rows[start - 1]) == len(full):
+        cells = [cell for cell, below in zip(row, full, strict=True) if is_number(below)]
+        headed = start > 1 and all(rows[start - 2]) and len(rows[start - 2]) == len(full)
+        if not (any(cells) or headed) or not all(is_number(cell) or cell.lower() in _MISSING for cell in cells):
+            break
+        start -= 1
+    return start
+
+
+def _numbers_the_columns(rows: list[list[str]]) -> bool:
+    """Return whether the first row is 0, 1, 2 or 1, 2, 3, beside an index or over fractions, as in pandas."""
+    corner = not rows[0][0]
+    first, cells = rows[0][corner:], [cell for row in rows[1:] for cell in row[corner:]]
+    if len(rows) < 2 or first not in ([str(k + base) for k in range(len(first))] for base in (0, 1)):
+        return False
+    indexed = corner and len(first) > 1 and all(row[0].isdigit() or not is_number(row[0]) for row in rows[1:])
+    return indexed or (len(first) > 2 and sum("." in cell or "," in cell for cell in cells) > 0.9 * len(cells))
+
+
+def _has_row_names(body: list[list[str]], width: int) -> bool:
+    """Return whether rows of numbers begin with a name or their own number, which R leaves without a heading."""
+    named = all(row[0] == str(k) or not is_number(row[0]) for k, row in enumerate(body[:20], 1))
+    return named and len(body[0]) >= width and is_number(body[0][width - 1])
+
+
+def _with_units(words: list[str]) -> list[str]:
+    """Join "x" and "(mm)", which spaces have split."""
+    cells: list[str] = []
+    for word in words:
+        if cells and cells[-1][-1:].isalnum() and re.fullmatch(r"[(\[].+[)\]]", word):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
 
 
 def _header(rows: list[list[str]]) -> list[str]:
     """Return the last row, or the last two joined if the last holds only units."""
+    rows = [[c[1:-1] for c in row] if all(re.fullmatch("'.*'", c) for c in row) else row for row in rows]
     if len(rows) > 1 and all(map(_UNIT.fullmatch, rows[-1])):
         units = [cell.strip("()[]-") for cell in rows[-1]] + [""] * len(rows[-2])
         pairs = zip(rows[-2], units, strict=False)

@@ -2,6 +2,7 @@
 
 import gzip
 import math
+import os
 import re
 import shutil
 import tempfile
@@ -17,10 +18,12 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan, Volume, grid_affine, require_voxels
-from studio.formats.items import FilePath, Item, Options, replacing
+from studio.formats.items import AXES, FilePath, Item, Options, replacing
 
 PICTURES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
 
+# Otherwise ITK refuses the NIfTI file of a tilted gantry. `_affine` puts back the shear that it drops.
+os.environ.setdefault("ITK_NIFTI_SFORM_PERMISSIVE", "1")
 sitk.ProcessObject.SetGlobalWarningDisplay(False)
 
 
@@ -65,6 +68,19 @@ def _named_for_itk(path: Path) -> Iterator[Path]:
             yield Path(shutil.copyfile(path, Path(folder, f"volume{suffix}")))
 
 
+def _affine(image: sitk.Image, reader: sitk.ImageFileReader) -> Array:
+    count = image.GetDimension()
+    affine = grid_affine(image.GetOrigin()[:3], 1)
+    affine[:3, :3] = np.reshape(image.GetDirection(), (count, count))[:3, :3] * image.GetSpacing()[:3]
+    if reader.HasMetaDataKey("srow_x") and reader.GetMetaData("sform_code") != "0":
+        sform = np.array([reader.GetMetaData(f"srow_{axis}").split() for axis in "xyz"], float)
+        directions = sform[:, :3] / np.linalg.norm(sform[:, :3], axis=0)
+        if np.abs(directions.T @ directions - np.eye(3)).max() > 1e-4:
+            unit = {1: 1000.0, 3: 0.001}.get(int(reader.GetMetaData("xyzt_units")) & 7, 1.0)
+            affine[:3] = unit * AXES["ras"] @ sform
+    return affine
+
+
 def items(path: Path) -> list[Item]:
     with _named_for_itk(path) as file:
         reader = _reader(file)
@@ -72,18 +88,26 @@ def items(path: Path) -> list[Item]:
     if len(size) < 3:
         raise InputError("It is a single picture. Open the folder that holds the whole stack.")
 
+    with path.open("rb") as stream:
+        head = stream.read(1_000_000)
+    nifti = reader.HasMetaDataKey("vox_offset")
+    scaled = nifti or re.search(rb"\n(space directions|spacings|Element(Spacing|Size))\b", head)
+    forms = [reader.GetMetaData(key) for key in ("qform_code", "sform_code") if reader.HasMetaDataKey(key)]
+    turned = set(forms) != {"0"} and not (head.startswith(b"NRRD") and b"\nspace directions" not in head)
+    notes = () if turned else ("The file does not say how the patient lies. Check left and right, and head and foot.",)
+
     def load(phase: int, options: Options) -> Scan:
+        if not scaled and options.spacing is None:
+            raise InputError("It does not say how large a voxel is. Give --spacing X Y Z, in mm.")
         with _named_for_itk(path) as file:
             reader.SetFileName(str(file))
             image = reader.Execute()
-        count = image.GetDimension()
-        affine = grid_affine(image.GetOrigin()[:3], 1)
-        affine[:3, :3] = np.reshape(image.GetDirection(), (count, count))[:3, :3] * (
-            options.spacing or image.GetSpacing()[:3]
-        )
+        affine = _affine(image, reader)
+        if options.spacing:
+            affine[:3, :3] *= options.spacing / np.linalg.norm(affine[:3, :3], axis=0)
         # The values in a voxel are the phases of a Slicer sequence, or the layers of its segmentation.
         values = sitk.GetArrayViewFromImage(image).reshape(-1, *size[2::-1], layers)
-        return Scan(values[phase // layers, ..., phase % layers].T, affine)
+        return Scan(values[phase // layers, ..., phase % layers].T, affine, notes=notes)
 
     layers = reader.GetNumberOfComponents()
     phases = math.prod(size[3:]) * layers

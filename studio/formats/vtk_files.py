@@ -7,14 +7,16 @@ import io
 import re
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
-from studio.formats.items import FilePath, Item, replacing, require_bytes
-from studio.formats.meshes import CUT, mesh_items, require_vertices
+from studio.formats.items import FilePath, Item, replacing, require_bytes, require_vertices
+from studio.formats.meshes import CUT, mesh_items
+from studio.formats.text import decoded, read_text
 
 _SECONDS, _BYTES_A_SECOND = 60, 1e6
 
@@ -26,6 +28,18 @@ def items(path: Path) -> list[Item]:
         head = file.read(8192)
     for count in re.findall(rb'(?:POINTS\s|NumberOfPoints=")\s*(-?[0-9]+)', head):
         require_vertices(int(count))
+    start = head.decode("latin-1").replace("\r", "\n") if head.startswith(b"# vtk") else decoded(head)
+    if re.search(r'^DATASET\s+(STRUCTURED_POINTS|RECTILINEAR_GRID)|type="(ImageData|RectilinearGrid)', start, re.M):
+        raise InputError("It is a VTK volume, not a mesh. Save it as NRRD or NIfTI.")
+    if re.search(r"^ASCII\s*$", start, re.MULTILINE) and not re.match(rb"# vtk[^\r]*\r?\n", head):
+        # An editor has saved it in a form that VTK does not read.
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "mesh.vtk").write_text(read_text(path).lstrip(), "utf-8")
+            return _items(Path(folder, "mesh.vtk"), size)
+    return _items(path, size)
+
+
+def _items(path: Path, size: int) -> list[Item]:
     # -P keeps this folder's modules from hiding those of the standard library.
     command = [sys.executable, "-P", str(Path(__file__).with_name("vtk_process.py")), str(path)]
     try:

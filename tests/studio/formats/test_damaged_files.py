@@ -1,10 +1,9 @@
-"""Cut, damaged and oversized files give our own error."""
+"""Cut and damaged files give our own error."""
 
-import io
 import json
 import os
-import zlib
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -12,8 +11,9 @@ from scipy.io import savemat
 from devices import Electrodes, Recording, Sweep
 from segmentation import InputError, Scan
 from studio import Contents, Study, formats
-from studio.formats import items, table
+from studio.formats import table
 from studio.formats.items import Options
+from studio.formats.settings_file import read_settings
 
 MESHES = ("a.ply", "a.stl", "a.obj", "a.pts", "a.vtk", "a.vtp")
 VOLUMES = ("a.nii", "a.nii.gz", "a.nrrd", "a.mha")
@@ -24,12 +24,19 @@ TEXTS = {
     "a.channels": "2 channels\n1 7\n2 9\n",
     "a.json": json.dumps({"markups": [{"controlPoints": [{"label": "V1", "position": [1, 2, 3]}]}]}),
     "a.xml": f'<Plus><Transform From="Image" To="Probe" Matrix="{"1 " * 16}"/></Plus>',
+    "a.fcsv": "# CoordinateSystem = RAS\n# columns = id,x,y,z,label\n0,1.5,2,3,V1\n1,4,5,6,V2\n",
+    "text.stl": "solid\nfacet\nouter loop\nvertex 0 0 0\nvertex 1 0 0\nvertex 0 1 0\nendloop\nendfacet\nendsolid\n",
+    "a.source": "\2\0\0\0\3\0\0\0" + "\0\0 A" * 6,
+    "sweep.nrrd": "NRRD0004\ntype: uint8\nsizes: 3 2 1\nencoding: raw\nSeq_Frame0000_Timestamp:=1\n\nabcdef",
+    "a.fac": "1 3 2\n1 2 4\n2 3 4\n1 4 3\n",
+    "a.surf": "2\nTr 0 2 1\nTr 0 1 3\n",
+    "a.leadlinks": "2 leads\nV1 1\nV2 4\n",
     "text.ply": "ply\nformat ascii 1.0\nelement vertex 3\nproperty float x\nproperty float y\nproperty float z\n"
     "element face 1\nproperty list uchar int vertex_indices\nend_header\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n",
 }
-OTHERS = ("leads.csv", "sweep.mha", "a.dcm", "a.ecgi", "plain.mat")
+OTHERS = ("leads.csv", "sweep.mha", "a.dcm", "a.ecgi", "plain.mat", "level4.mat", "hdf5.mat")
 # These say how long they are, so a cut is always noticed.
-MEASURED = {*VOLUMES, "a.ply", "a.stl", "a.vtp", "a.mat", "a.npz", "a.npy", "a.json", "a.xml", *OTHERS[1:]}
+MEASURED = {*VOLUMES, "a.ply", "a.stl", "a.vtp", "a.mat", "a.npz", "a.npy", "a.json", "a.xml", *OTHERS[1:5]}
 ROUNDS = int(os.environ.get("ECGI_STUDIO_DAMAGE_ROUNDS", 60))
 
 
@@ -44,7 +51,8 @@ def sample(request, tmp_path, tetrahedron, write_dicom):
     elif name in RECORDINGS:
         formats.write_recording(path, Recording(random.normal(size=(2, 20)), 10))
     elif name in TEXTS:
-        path.write_text(TEXTS[name])
+        path.write_bytes(TEXTS[name].encode())
+        np.savetxt(tmp_path / "a.pts", tetrahedron.vertices)
     elif name == "leads.csv":
         formats.write_electrodes(path, Electrodes(tetrahedron.vertices, channels=(1, 2, 3, 4)))
     elif name == "sweep.mha":
@@ -53,6 +61,11 @@ def sample(request, tmp_path, tetrahedron, write_dicom):
         write_dicom(path, voxels[0], ImagePositionPatient=[0, 0, 0])
     elif name == "a.ecgi":
         Study(Contents(surfaces={"torso": tetrahedron})).save(path)
+    elif name == "level4.mat":
+        savemat(path, {"pts": tetrahedron.vertices, "fac": tetrahedron.faces + 1.0}, format="4")
+    elif name == "hdf5.mat":
+        with h5py.File(path, "w") as file:
+            file["heart/pts"], file["heart/fac"] = tetrahedron.vertices.T, tetrahedron.faces.T + 1
     else:
         savemat(path, {"heart": {"pts": tetrahedron.vertices, "fac": tetrahedron.faces + 1}})
     return path
@@ -82,47 +95,19 @@ def test_a_cut_or_damaged_file_is_read_or_refused_in_one_line(sample):
         refused(sample, kind, data.tobytes())
 
 
-def npy_header(shape):
-    stream = io.BytesIO()
-    np.lib.format.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": shape})
-    return stream.getvalue()
-
-
-@pytest.mark.parametrize(
-    "data",
-    [
-        b"ObjectType = Image\nNDims = 3\nDimSize = 9000 9000 9000\nElementType = MET_SHORT\nElementDataFile = LOCAL\n",
-        b"ply\nformat ascii 1.0\nelement vertex 900000000\nproperty float x\nend_header\n",
-        b"# vtk DataFile Version 3.0\nx\nASCII\nDATASET POLYDATA\nPOINTS 900000000 float\n",
-        npy_header((10**6, 10**6)),
-        b"DimSize = 90000 90000 1\nElementType = MET_UCHAR\nSeq_Frame0000_Timestamp = 0\nElementDataFile = LOCAL\n",
-    ],
-    ids=["voxels", "ply", "vtk", "npy", "sweep"],
-)
-def test_a_header_beyond_the_limits_is_refused_before_allocating(cli, tmp_path, data):
-    (tmp_path / "a.mha").write_bytes(data)
-    code, _, message = cli("info", tmp_path / "a.mha")
-    assert code == 2 and "limit" in message
-
-
-def test_too_many_channels_are_refused(tmp_path):
-    np.save(tmp_path / "a.npy", np.ones((20_001, 2)))
-    with pytest.raises(InputError, match="limit is 20,000"):
-        formats.read_recording(tmp_path / "a.npy")
-
-
-def test_structures_nested_too_deep_are_refused(tmp_path):
-    nested = {"a": np.ones(3)}
-    for _ in range(40):
-        nested = {"a": nested}
-    savemat(tmp_path / "a.mat", nested)
-    with pytest.raises(InputError, match="nest over 32"):
-        formats.read_matrix(tmp_path / "a.mat")
-
-
-def test_packed_data_is_not_unpacked_past_its_limit():
-    with pytest.raises(InputError, match="larger than it may be"):
-        items.inflated(zlib.compress(bytes(10_000)), 9_999)
+def test_a_damaged_settings_file_is_read_or_refused_in_one_line(tmp_path):
+    whole = (
+        b'title = """a\nb"""\n[[step]]\nat = [1, {x = 2.5}] # c\n"d.e".f = \'g\'\n[step.h]\ni = 2026-01-01 10:00:00\n'
+    )
+    path, random = tmp_path / "a.toml", np.random.default_rng(3)
+    for _ in range(5 * ROUNDS):
+        data = bytearray(whole[: random.integers(len(whole) // 2, 2 * len(whole))])
+        data[random.integers(len(data))] = random.choice([*b"[]{}=,.#'\"\\\n 1\0\xff"])
+        path.write_bytes(data)
+        try:
+            assert read_settings(path).line("title") >= 1
+        except InputError as error:
+            assert str(error).startswith(str(path)) and "\n" not in str(error)
 
 
 def test_a_study_with_a_changed_byte_is_refused_or_unchanged(tmp_path, tetrahedron):

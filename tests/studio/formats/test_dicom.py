@@ -91,6 +91,23 @@ def test_cine_phases_are_separate_scans(series):
     assert [error_of(formats.read_scan(folder, item=k)) for k in (1, 2)] == [0, 100]
 
 
+def test_a_cine_with_a_series_for_each_slice_is_gathered(series):
+    for k, height in enumerate((16, 0, 8, 8)):
+        tags = {"Modality": "MR", "SeriesInstanceUID": f"1.2.{k}", "SeriesNumber": k, "FrameOfReferenceUID": "1.9"}
+        series(upward(height), prefix=f"late{k}", offset=100, TriggerTime=400, **tags)
+        folder = series(upward(height), prefix=f"early{k}", offset=7 * (k == 2), TriggerTime=0, **tags)
+    scans = [formats.read_scan(folder, item=k) for k in (1, 2)]
+    assert [(scan.shape[2], error_of(scan)) for scan in scans] == [(3, 0), (3, 100)]
+
+
+def test_frames_placed_by_their_spacing_are_one_scan_also_through_a_dicomdir(tmp_path, write_dicom):
+    tags = {"ImagePositionPatient": [-4, 6, 0], "SpacingBetweenSlices": 3, "RescaleIntercept": -1024}
+    write_dicom(tmp_path / "a", [picture(p) for p in upward(0, 3, 6)], SharedFunctionalGroupsSequence=[], **tags)
+    (tmp_path / "DICOMDIR").touch()
+    scan = formats.read_scan(tmp_path / "DICOMDIR")
+    assert (scan.shape, error_of(scan)) == ((8, 6, 3), 0)
+
+
 def test_a_picture_missing_from_a_cine_does_not_mix_its_phases(series):
     series(upward(0, 8, 16, 24, 32), prefix="a", offset=100, TriggerTime=400, Modality="MR")
     scan = formats.read_scan(series(upward(0, 8, 24, 32), prefix="b", TriggerTime=0, Modality="MR"), item=1)

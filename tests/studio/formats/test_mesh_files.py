@@ -53,6 +53,40 @@ def test_a_volume_mesh_gives_its_boundary(tmp_path, tetrahedron):
     assert formats.read_surface(tmp_path / "a.vtu").volume == pytest.approx(40 * 60 * 80 / 6)
 
 
+def test_triangles_in_an_unstructured_grid_keep_their_vertex_order(tmp_path, tetrahedron):
+    polydata(tetrahedron).cast_to_unstructured_grid().save(tmp_path / "a.vtk", binary=False)
+    (tmp_path / "a.vtk").write_bytes((tmp_path / "a.vtk").read_text().encode("utf-16"))
+    back = formats.read_surface(tmp_path / "a.vtk")
+    assert np.array_equal(back.vertices, tetrahedron.vertices)
+    assert np.array_equal(corners(back), corners(tetrahedron))
+
+
+def test_a_vtk_volume_is_not_taken_for_its_box(tmp_path):
+    pyvista.ImageData(dimensions=(2, 2, 2)).save(tmp_path / "a.vtk")
+    with pytest.raises(InputError, match="volume, not a mesh"):
+        formats.read_surface(tmp_path / "a.vtk")
+
+
+@given(vertices=arrays("f4", (4, 3), elements=st.floats(-1e4, 1e4, width=32), unique=True), tail=st.binary(max_size=3))
+def test_any_stl_comes_back_exactly_also_with_bytes_after_it(tmp_path_factory, tetrahedron, vertices, tail):
+    path, surface = tmp_path_factory.getbasetemp() / "exact.stl", Surface(vertices, tetrahedron.faces)
+    formats.write_surface(path, surface)
+    path.write_bytes(path.read_bytes() + tail)
+    assert np.array_equal(corners(formats.read_surface(path)), corners(surface))
+
+
+@given(points=arrays(float, (4, 3), elements=st.floats(-1e4, 1e4)), name=st.text(min_size=1))
+def test_any_markups_and_ecgsim_vertices_come_back_exactly(tmp_path_factory, points, name):
+    path = tmp_path_factory.getbasetemp() / "points"
+    markup = {"controlPoints": [{"label": name, "position": point} for point in points.tolist()]}
+    path.write_text(json.dumps({"markups": [markup]}))
+    back = formats.read_electrodes(path)
+    assert (back.names, back.positions.tolist()) == ((name,) * 4, points.tolist())
+    rows = "".join(f"{k} {x!r} {y!r} {z!r}\n" for k, (x, y, z) in enumerate(points.tolist(), 1))
+    path.write_text(f"4\n{rows}4\n1 1 2 3\n2 1 4 2\n3 2 4 3\n4 1 3 4\n")
+    assert np.array_equal(formats.read_surface(path, length_unit="mm", axes="lps").vertices, points)
+
+
 def test_big_endian_ply_with_mixed_polygons_and_values(tmp_path):
     header = (
         "ply\nformat binary_big_endian 1.0\nelement vertex 5\nproperty float32 x\nproperty float y\nproperty float z\n"

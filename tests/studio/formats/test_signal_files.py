@@ -10,6 +10,7 @@ from scipy.io import savemat
 from devices import Recording, Sweep
 from segmentation import InputError
 from studio import formats
+from studio.formats import plus
 
 SIGNALS = arrays(float, array_shapes(min_dims=2, max_dims=2, min_side=2), elements=st.floats(-50, 50))
 RATES = st.sampled_from([250.0, 977.0, 2048.0])
@@ -68,8 +69,73 @@ def test_edf_converts_units_and_notes_what_it_leaves_out(tmp_path):
     assert not back.subject
 
 
+@pytest.mark.parametrize("spelling", [(b"uV ", b"\xb5V "), (b"uV ", "µV".encode()), (b"500  ", b"500,0")])
+def test_an_interrupted_edf_with_a_loose_header_keeps_its_size_and_its_events(tmp_path, spelling):
+    signal = edfio.EdfSignal(np.full(30, 500.0), 10, label="I", physical_dimension="uV", physical_range=(0, 500))
+    data = edfio.Edf([signal], annotations=[edfio.EdfAnnotation(2.5, None, "paced")]).to_bytes()
+    for old, new in (spelling, (b"EDF+C", b"EDF+D"), (b"+2\x14\x14", b"+7\x14\x14"), (b"+2.5", b"+7.5")):
+        data = data.replace(old, new)
+    (tmp_path / "a.edf").write_bytes(data)
+    back = formats.read_recording(tmp_path / "a.edf")
+    assert np.allclose(back.signals, 0.5)
+    assert (back.gaps, back.events[1]) == ((2000,), (2500, "paced"))
+
+
+def test_wfdb_microvolts_are_not_volts(tmp_path):
+    (tmp_path / "w.dat").write_bytes(np.int16([500, 90]).tobytes())
+    (tmp_path / "w.hea").write_text("w 2 500 1\nw.dat 16 1/µV 16 0 0 0 0 Réf\nw.dat 16 1/mmHg 16 0 0 0 0 P\n", "utf-8")
+    back = formats.read_recording(tmp_path / "w.hea")
+    assert (back.names, back.signals[0, 0]) == (("Réf", "P"), 0.5)
+    assert "as mV: P." in back.notes[0]
+
+
+@pytest.mark.parametrize(("rows", "shape", "side"), [(5000, (12, 5000), "column"), (192, (192, 12), "row")])
+def test_a_tall_matrix_says_which_way_it_was_read(tmp_path, rows, shape, side):
+    savemat(tmp_path / "a.mat", {"ecg": np.ones((rows, 12)), "Fs": 500})
+    back = formats.read_recording(tmp_path / "a.mat")
+    assert (back.signals.shape, back.sample_rate) == (shape, 500)
+    assert f"each {side}" in back.notes[0]
+
+
+def test_names_in_a_cell_array_label_the_leads_and_turn_the_signals(tmp_path):
+    savemat(tmp_path / "a.mat", {"ts": {"potvals": np.ones((9, 2)), "names": np.array(["I", "aVR"], object)}})
+    back = formats.read_recording(tmp_path / "a.mat")
+    assert (back.names, back.signals.shape) == (("I", "aVR"), (2, 9))
+
+
+@given(values=arrays(st.sampled_from(["f8", "f4", "i1", "u2", "i4"]), (2, 3)), packed=st.booleans())
+def test_any_real_matrix_that_scipy_saved_comes_back_exactly(tmp_path_factory, values, packed):
+    path = tmp_path_factory.getbasetemp() / "matrix.mat"
+    savemat(path, {"s": {"A": values}, "complex": np.full((2, 2), 1j), "title": "é"}, do_compression=packed)
+    assert np.array_equal(formats.read_matrix(path), values, equal_nan=True)
+
+
+@given(values=arrays("<f4", (3, 5), elements=st.floats(-1e6, 1e6, width=32)), binary=st.booleans())
+def test_any_ecgsim_matrix_comes_back_exactly(tmp_path_factory, values, binary):
+    path = tmp_path_factory.getbasetemp() / "ecgsim.mat"
+    np.savetxt(path, values, header="3 5", comments="")
+    if binary:
+        path.write_bytes(np.int32([3, 5]).tobytes() + values.tobytes())
+    assert np.array_equal(formats.read_matrix(path), values)
+
+
+@given(matrix=arrays(float, (4, 4), elements=st.floats(-1e3, 1e3)))
+def test_any_plus_calibration_comes_back_exactly(tmp_path_factory, matrix):
+    path = tmp_path_factory.getbasetemp() / "plus.xml"
+    plus.write_calibrations(path, {"ImageToProbe": matrix})
+    assert np.array_equal(formats.read_matrix(path), matrix)
+
+
+def test_a_colour_sweep_in_nrrd_turns_grey_without_its_opacity(tmp_path):
+    header = "NRRD0004\ntype: uint8\nsizes: 4 2 1 1\nkinds: vector domain domain list\nSeq_Frame0000_Timestamp:=1\n\n"
+    (tmp_path / "a.nrrd").write_bytes(header.encode() + bytes([10, 20, 30, 255, 0, 0, 0, 255]))
+    assert formats.read_sweep(tmp_path / "a.nrrd").frames.tolist() == [[[20, 0]]]
+
+
 @pytest.mark.parametrize("packed", [False, True])
-@pytest.mark.parametrize("keys", [("pts", "fac"), ("node", "face"), ("vertices", "faces"), ("points", "cells")])
+@pytest.mark.parametrize(
+    "keys", [("pts", "fac"), ("node", "face"), ("vertices", "faces"), ("points", "cells"), ("V", "F")]
+)
 def test_matlab_meshes_are_found_inside_cells_and_structs(tmp_path, tetrahedron, keys, packed):
     meshes = [dict(zip(keys, (k * tetrahedron.vertices.T, tetrahedron.faces + 1), strict=True)) for k in (1, 2)]
     savemat(tmp_path / "a.mat", {"model": {"parts": np.array(meshes, object)}}, do_compression=packed)

@@ -24,6 +24,12 @@ SPELLINGS = {
     "wide brackets": PLAIN.replace("x,y,z", "x（mm）,y（mm）,z（mm）").encode(),
     "row of units": "name,x,y,z\n-,cm,cm,cm\nV1,-2.05,1,3\nRéf,1.5,0.25,-4\n".encode(),
     "total row": (PLAIN + "Total,-5.5,12.5,-10\n").encode(),
+    "unit in the title": "In centimetres\nname,x,y,z\nV1,-2.05,1,3\nRéf,1.5,0.25,-4\n".encode(),
+    "column of units": "unit,name,x,y,z\ncm,V1,-2.05,1,3\nmm,Réf,15,2.5,-40\n".encode(),
+    "spaces before units": "name x (cm) y (mm) z (mm)\nV1 -2.05 10 30\nRéf 1.5 2.5 -40\n".encode(),
+    "row names with no heading": '"z" "y" "x"\n"V1" 30 10 -20.5\n"Réf" -40 2.5 15\n'.encode(),
+    "a row for each axis": "name,V1,Réf\nx,-20.5,15\ny,10,2.5\nz,30,-40\n".encode(),
+    "an unplaced point": "label,l,p,s,defined\nV1,-20.5,10,30,1\nV2,0,0,0,0\nRéf,15,2.5,-40,1\n".encode(),
     "no header": PLAIN.partition("\n")[2].encode(),
 }
 NUMBERS = st.floats(-1e4, 1e4)
@@ -43,6 +49,12 @@ def test_electrodes_are_the_same_however_the_table_was_saved(tmp_path, spelling)
         "time (ms),I (mV),II (µV)\n0,0.5,-250\n2,1,500\n4,0,0\n",
         "Exported 3 May\n\nI;Time;II\nmV;s;uV\n0,5;0;-250\n1;0,002;500\n0;0,004;0\n",
         "# 500 Hz, in uV\nI\tII\n500\t-250\n1000\t500\n0\t0\n",
+        "Filter 0.05-150 Hz, 500 Hz\nNotch 50 Hz\nI,II\n0.5,-0.25\n1,0.5\n0,0\n",
+        "Low pass,150 Hz\nSampling rate (Hz),500\nI,II\n0.5,-0.25\n1,0.5\n0,0\n",
+        "time (s) I (mV) II (uV)\n0 0.5 -250\n0.002 1 500\n0.004 0 0\n",
+        "'Elapsed time','I','II'\n'hh:mm:ss.mmm','mV','mV'\n'0:59.998',0.5,-0.25\n'1:00.000',1,0.5\n'1:00.002',0,0\n",
+        "Zeit [s];I;II\n0;0,5;-0,25\n0,002;1;0,5\n0,004;0;0\n",
+        "Sample #,Seconds,I,II\n1,0,0.5,-0.25\n2,0.002,1,0.5\n3,0.004,0,0\n",
         "# 0.5 kHz\nI,0.5,1,0\nII,-0.25,0.5,0\n",
     ],
 )
@@ -63,6 +75,40 @@ def test_a_transposed_matrix_is_recognised_by_its_lead_count(tmp_path, shape, tu
     assert ("transposed" in str(recording.notes)) == turned
 
 
+@pytest.mark.parametrize(
+    ("title", "rate"), [("Notch 50 Hz", None), ("150 Hz filter", None), ("fs = 1,000 Hz", 1000), ("500.000 Hz", 500)]
+)
+def test_only_a_sample_rate_in_the_title_is_taken_for_one(tmp_path, title, rate):
+    (tmp_path / "a.csv").write_text(f"{title}\nLead I,Lead V\n0.5,1.5\n0.6,1.6\n0.7,1.7\n")
+    back = formats.read_recording(tmp_path / "a.csv")
+    assert (back.sample_rate, back.names, back.signals[1, 0]) == (rate, ("Lead I", "Lead V"), 1.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        (",0,1\n0,0.5,1.5\n1,2.5,3.5\n", [[0.5, 1.5], [2.5, 3.5]]),
+        ("1,2,3\n0.5,1.5,2.0\n", [[0.5, 1.5, 2]]),
+        ("1,2,3\n4,5,6\n", [[1, 2, 3], [4, 5, 6]]),
+        ("1,,\n1,2,4\n1,2,4\n", [[1, np.nan, np.nan], [1, 2, 4], [1, 2, 4]]),
+        ("0,5\n-0,75\n", [[0.5], [-0.75]]),
+        ("2 3\n4 5\n6 7\n8 9\n", [[2, 3], [4, 5], [6, 7], [8, 9]]),
+        ("2\n1 1.5 2 3\n2 4 5 6\n", [[1, 1.5, 2, 3], [2, 4, 5, 6]]),
+    ],
+)
+def test_a_matrix_gains_and_loses_no_row_or_column(tmp_path, text, values):
+    (tmp_path / "a.txt").write_text(text)
+    assert np.array_equal(formats.read_matrix(tmp_path / "a.txt"), values, equal_nan=True)
+
+
+def test_a_time_column_with_no_heading_is_not_a_lead(tmp_path):
+    signals = np.random.default_rng(0).normal(size=(2, 9))
+    np.savetxt(tmp_path / "a.txt", np.column_stack([np.arange(9) / 500, signals.T]))
+    back = formats.read_recording(tmp_path / "a.txt", leads=2)
+    assert np.array_equal(back.signals, signals)
+    assert back.sample_rate == 500 and "taken for the time" in back.notes[0]
+
+
 def test_a_missing_unit_and_rate_are_noted_with_their_options(tmp_path):
     np.savetxt(tmp_path / "a.txt", np.full((2, 6), 900))
     notes = str(formats.read_recording(tmp_path / "a.txt").notes)
@@ -75,6 +121,8 @@ def test_a_missing_unit_and_rate_are_noted_with_their_options(tmp_path):
     ("read", "text", "message"),
     [
         (formats.read_electrodes, PLAIN + "V3,1,two,3\n", "Line 4, column 3"),
+        (formats.read_electrodes, PLAIN.replace("V1", "V0,,,\nV1"), "Line 2"),
+        (formats.read_electrodes, "Units: inches\n" + PLAIN, "--length-unit"),
         (formats.read_electrodes, PLAIN + "V3,1\n", "Line 4"),
         (formats.read_electrodes, PLAIN + 'V3,"1,250",2,3\n', "Line 4 mixes points and commas"),
         (formats.read_electrodes, PLAIN.replace("x,", "x (in),"), "--length-unit"),

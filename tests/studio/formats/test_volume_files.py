@@ -45,6 +45,21 @@ def test_nifti_is_turned_from_ras_to_lps(tmp_path):
     assert np.allclose(formats.read_scan(tmp_path / "a.nii").affine, np.diag([-1, -1, 1, 1]) @ FLIPPED)
 
 
+def test_nifti_from_a_tilted_gantry_keeps_its_shear(tmp_path):
+    tilted = np.array([[1, 0, 0, 5], [0, 1, 0.75, 6], [0, 0, 3, 7], [0, 0, 0, 1.0]])
+    (tmp_path / "a.nii").write_bytes(nifti(VALUES, tilted))
+    assert np.allclose(formats.read_scan(tmp_path / "a.nii").affine, np.diag([-1, -1, 1, 1]) @ tilted)
+
+
+def test_a_volume_with_no_geometry_asks_for_the_spacing_and_warns_of_its_sides(tmp_path):
+    header = b"NRRD0004\ntype: short\ndimension: 3\nsizes: 3 4 5\nendian: little\nencoding: raw\n\n"
+    (tmp_path / "a.nrrd").write_bytes(header + VALUES.tobytes("F"))
+    with pytest.raises(InputError, match="--spacing"):
+        formats.read_scan(tmp_path / "a.nrrd")
+    scan = formats.read_scan(tmp_path / "a.nrrd", spacing=(1, 2, 3))
+    assert scan.spacing.tolist() == [1, 2, 3] and "left and right" in scan.notes[0]
+
+
 def test_nrrd_in_ras_is_turned_to_lps(tmp_path):
     header = (
         "NRRD0004\ntype: short\ndimension: 3\nspace: right-anterior-superior\nsizes: 3 4 5\nendian: little\n"
