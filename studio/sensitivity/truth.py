@@ -87,6 +87,7 @@ def truth_of(subject: Contents, source: str) -> Truth:
         sample_rate=SAMPLE_RATE,
     )
     assert found.activation is not None and found.transmembrane is not None
+    stimuli = np.array([each.position for each in beat.stimuli])
     scored = wall_of(ventricles).layer == EPICARDIUM
     if heart is not None:
         # The base faces the atria, where the heart's outline tells nothing of it.
@@ -101,5 +102,5 @@ def truth_of(subject: Contents, source: str) -> Truth:
         transmembrane=found.transmembrane,
         activation=found.activation,
         scored=scored,
-        origins=np.array([each.position for each in beat.stimuli] or [earliest_site(found.activation, ventricles)]),
+        origins=stimuli if beat.stimuli else earliest_site(found.activation, ventricles)[None],
     )

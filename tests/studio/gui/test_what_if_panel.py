@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from segmentation.phantom.phantom import Phantom
-from studio.sensitivity import TorsoLibrary, runners, trial
+from studio.sensitivity import TorsoLibrary, library, runners, trial
 from studio.sensitivity.library import phantom_model
 
 
@@ -65,7 +65,7 @@ def test_a_sweep_file_is_refused_with_its_line_and_runs_once_mended(user, small,
     assert plot_of(user).axes[0].get_xlabel() == "Electrodes turned (°)"
 
 
-def test_a_torso_is_found_by_tape_added_used_costed_and_removed(user, small, answers, in_thread):
+def test_a_torso_is_found_by_tape_added_used_costed_and_removed(user, small, answers, in_thread, monkeypatch):
     user.start(small)
     user.go("What if", "Torso library")
     user.choose("Build", "female")
@@ -76,6 +76,10 @@ def test_a_torso_is_found_by_tape_added_used_costed_and_removed(user, small, ans
     assert user.panel["Torsos"] == "<i>Mine</i>"
     user.click("This one")
     assert [label.get_text() for label in plot_of(user).axes[0].get_yticklabels()][1] == "<i>Mine</i> (0%)"
+    with monkeypatch.context() as patch:
+        patch.setattr(library, "PHANTOMS", {})
+        user.click("Every one")
+    assert "Cases: 2, of which 2 were already done" in user.panel.results.controls["Facts"].text()
     user.click("Use this torso")
     assert user.contents.simulation is not None and len(user.contents.electrodes) > 100
     user.menu("Undo")

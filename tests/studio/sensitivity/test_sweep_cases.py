@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 from devices.electrodes.layouts import vest_layout
+from segmentation.core.errors import InputError
 from segmentation.core.progress import Cancelled, listening
 from solvers import transfers
+from solvers.sources.beat import Beat
+from studio import formats
 from studio.sensitivity import run_sweep, trial
 from studio.sensitivity.factors import FACTORS, Errors
-from studio.sensitivity.plan import read_plan
+from studio.sensitivity.plan import METHODS, RULES, read_plan
 from studio.sensitivity.plots import convergence_order
 from studio.sensitivity.sweep import run_plan
 from studio.sensitivity.truth import truth_of
@@ -83,6 +86,28 @@ def test_errors_cost_accuracy_on_meshes_that_did_not_make_the_data(plan_file, tm
     for each in solved:
         for name, made in (("torso", each.truth.skin), ("ventricles", each.truth.ventricles)):
             assert len(each.model.surface(name).vertices) < 0.8 * len(made.vertices)
+
+
+def test_every_method_and_rule_gives_a_result_of_its_own(plan_file, tmp_path, solved):
+    text = '[[series]]\nvary = "noise"\nvalues = 20\nname = "{0}"\nmethods = {1}\nrules = {2}\n'
+    text = text.format("a", list(METHODS[2:]), ["lcurve"]) + text.format("b", ["tikhonov"], list(RULES))
+    rows = run_plan(read_plan(plan_file(text)), tmp_path / "journal").rows
+    assert [row["status"] for row in rows] == ["done"] * 12 and len({row["rms_ms"] for row in rows[:6]}) == 6
+    assert len({row["regularisation"] for row in rows[5:]}) > 3
+
+
+def test_a_studys_own_beat_and_a_folder_without_ventricles_can_be_swept(small, tmp_path, solved):
+    for name in ("torso", "heart"):
+        formats.write_surface(tmp_path / "segmented" / f"{name}.ply", small.surface(name))
+    text = QUICK + 'subject = "segmented"\nsources = "{}"\n[[series]]\nvary = "noise"\nvalues = 5'
+    (path := tmp_path / "own.toml").write_text(text.format("two-foci"))
+    assert run_plan(read_plan(path), tmp_path / "journal").rows[0]["correlation"] > 0.7
+    path.write_text(text.format("study"))
+    with pytest.raises(InputError, match="no beat of its own"):
+        run_plan(read_plan(path), tmp_path / "journal")
+    rising = Beat(activation=small.surface("ventricles").vertices[:, 2] + 80)
+    (row,) = run_plan(read_plan(path), tmp_path / "journal", study=replace(small, sources=(rising,))).rows
+    assert row["correlation"] > 0.7 and np.array_equal(solved[-1].truth.activation, rising.activation)
 
 
 def test_the_forward_error_falls_as_the_meshes_are_refined(plan_file, tmp_path, solved):
