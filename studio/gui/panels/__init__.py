@@ -13,4 +13,6 @@ STEPS = {
     "Tracker": ("tracker.TrackerPanel", "sweep"),
     "Inverse": ("inverse.InversePanel", "reconstruction"),
     "Compare": ("compare.ComparePanel", ""),
+    "What if": ("what_if.WhatIfPanel", ""),
+    "Lessons": ("lessons.LessonsPanel", ""),
 }
