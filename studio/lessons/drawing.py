@@ -187,7 +187,7 @@ def _traced(mark: Cut | Shadow) -> Line:
     if isinstance(mark, Cut):
         segments = section(mark.surface, 1, mark.y)[:, :, [0, 2]]
         return strokes(segments[:, 0], segments[:, 1], mark.colour, "line", mark.label)
-    heights = np.linspace(*np.sort(mark.surface.vertices[:, 2])[[0, -1]] + (0.5, -0.5), 50)
+    heights = np.linspace(mark.surface.vertices[:, 2].min() + 0.5, mark.surface.vertices[:, 2].max() - 0.5, 50)
     left, right = np.array([np.sort(section(mark.surface, 2, z)[..., 0], axis=None)[[0, -1]] for z in heights]).T
     x, y = np.r_[left, right[::-1], left[0]], np.r_[heights, heights[::-1], heights[0]]
     return Line(x, y, mark.label, mark.colour, mark.style)
@@ -290,8 +290,7 @@ def _solid(sheet: _Sheet, solid: Solid) -> tuple[Array, Array]:
         for words, point in solid.landmarks:
             if view.sees(point, np.arange(len(solid.surface.vertices)))[0]:
                 axes.text(*view.placed(point)[0, :2] + at, words, ha="center", va="center", size=8, bbox=_TAG, zorder=2)
-        left, right = _VIEWS[name][1]
-        caption = f"{left}   {name}   {right}"
+        caption = f"   {name}   ".join(_VIEWS[name][1])
         axes.text(at[0], at[1] - cell[1] / 2 + 0.02, caption, ha="center", va="center", size=8.5, color="#5a6470")
     (left, foot), (right, top) = np.sort([0 * stride, (count - 1) * stride], axis=0) + np.outer((-0.5, 0.5), cell)
     axes.set(xlim=(left, right), ylim=(foot - 0.04, top - 0.04), aspect=1)

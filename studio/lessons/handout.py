@@ -15,7 +15,7 @@ from studio.lessons.lesson import Lesson, Step
 from studio.lessons.scene import Scene
 from studio.views.page import png
 
-_WIDTH, _HEIGHT, _ZOOM = 990, 380, 1.5
+_WIDTH, _HEIGHT, _ZOOM = 990, 410, 1.5
 
 
 def _state(step: Step, scene: Scene) -> dict[str, Any]:

@@ -123,6 +123,16 @@ def circle(radius: float, colour: str, style: str = "fill", label: str = "") -> 
     return Line(radius * np.cos(turn), radius * np.sin(turn), label, colour, style)
 
 
+def through(points: Any, colour: str, style: str = "line", label: str = "") -> Line:
+    """Return a line through some (x, y) points."""
+    x, y = np.moveaxis(np.array(points), -1, 0)
+    return Line(x, y, label, colour, style)
+
+
+def written(point: Array, text: str, colour: str = INK) -> Words:
+    return Words(point[0], point[1], text, colour)
+
+
 def strokes(starts: Array, ends: Array, colour: str, style: str = "thin", label: str = "") -> Line:
     """Return separate strokes between (n, 2) points, as one line."""
     x, y = np.stack([starts, ends, np.full(np.shape(starts), np.nan)], axis=1).reshape(-1, 2).T

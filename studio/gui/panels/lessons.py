@@ -35,6 +35,7 @@ class LessonsPanel(Panel):
         self.lesson, self.index, self.scene = self.lessons[0], 0, self.lessons[0].steps[0].start
         self._visit: object = None
         """Stands for one showing of one step, so that late results of another are dropped."""
+        self._on_show: Scene | None = None
         self.sheet = LessonPage()
         self.bench.show_view(self.view, self.sheet)
         self.listing("Lessons", "Click a lesson to load it. Your study stays as it is.", self._load, rows=12)
@@ -44,11 +45,11 @@ class LessonsPanel(Panel):
         self.heading("Step")
         self.button("Back", "Go to the step before.", lambda: self._go(self.index - 1))
         self.button("Reset", "Put the controls back, and hide the answer.", lambda: self._go(self.index), beside=True)
-        self.button("Next", "Go to the next step.", self._next, beside=True, main=True)
+        self.button("Next", "Go to the next step, or on to the next lesson.", self._next, beside=True, main=True)
         self.live = self.add("Controls", Form(self.session), wide=True)
         self.live.layout().setContentsMargins(0, 6, 0, 0)
         self._resized = QTimer(self, singleShot=True, interval=30)
-        self._resized.timeout.connect(self._compute)
+        self._resized.timeout.connect(self.session.guarded(self._compute))
         self._idle = QTimer(self, interval=100)
         self._idle.timeout.connect(self._watch)
         self.sheet.pictures.resized.connect(self._resized.start)
@@ -95,7 +96,6 @@ class LessonsPanel(Panel):
         step = self.step
         self.controls["Step"].setText(f"Step {index + 1} of {len(self.lesson.steps)}")
         self.controls["Back"].setEnabled(index > 0)
-        self.controls["Next"].setText("Next lesson" if last else "Next")
         self.controls["Next"].setEnabled(not last or self.lesson is not self.lessons[-1])
         self.live.clear()
         for name in step.controls:
@@ -154,6 +154,7 @@ class LessonsPanel(Panel):
         def done(found: Any) -> None:
             pictures.display(found[0])
             self.sheet.show_numbers(found[1])
+            self._on_show = scene
 
         self._work(_JOB, work, done)
 
@@ -169,9 +170,12 @@ class LessonsPanel(Panel):
         self._watch()
 
     def _watch(self) -> None:
-        """Keep the busy bar in step with the job, which may also fail or be cancelled."""
+        """Keep the busy bar in step with the job, which may fail or be cancelled, and then leaves no old numbers."""
         busy = _JOB in self.session.jobs.running
         self.sheet.working(busy)
+        if not busy and self._on_show is not self.scene:
+            self.sheet.pictures.display(())
+            self.sheet.show_numbers(dict.fromkeys(self.sheet.values, "…"))
         (self._idle.start if busy else self._idle.stop)()
 
     def _open(self) -> None:

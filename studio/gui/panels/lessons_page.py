@@ -27,6 +27,7 @@ QWidget {{ background: white; color: #202428; font-size: {text}pt; }}
 #value {{ font-size: {title}pt; font-weight: bold; color: #1d5a96; }}
 #small {{ font-size: {small}pt; color: #5a6470; }}
 #box, #box QLabel {{ background: #eef4fb; }}
+#card {{ border-top: 1px solid #d8dde3; }}
 #question {{ font-weight: bold; }}
 QPushButton {{ border: 1px solid #2f6fb3; border-radius: 4px; padding: 4px 10px; background: white; }}
 QPushButton:hover, QPushButton:focus {{ background: #d6e6f7; }}
@@ -102,6 +103,7 @@ class LessonPage(QScrollArea):
         self.options: dict[str, QPushButton] = {}
         self.values: dict[str, Any] = {}
         self._numbers, self._options, asked = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self.box)
+        self._numbers.setSpacing(0)
         asked.setContentsMargins(10, 6, 10, 6)
         asked.addWidget(self.question)
         asked.addLayout(self._options)
@@ -148,9 +150,9 @@ class LessonPage(QScrollArea):
         if step is None:
             return
         for label in (step.start.numbers[name].label for name in step.numbers):
-            card = QWidget()
+            card = QFrame(objectName="card")
             column = QVBoxLayout(card)
-            column.setContentsMargins(0, 0, 0, 2)
+            column.setContentsMargins(0, 3, 0, 2)
             column.setSpacing(0)
             self.values[label] = plain_label("…")
             for widget, name in ((self.values[label], "value"), (plain_label(label), "small")):

@@ -125,7 +125,8 @@ class BeatScene(Scene):
     @picture("When each place activates")
     def activation(self) -> Solid:
         wall, ectopic = body.surfaces()["ventricles"], self["rhythm"] == "ectopic"
-        cavities = [(name, body.surfaces()[f"blood_{side}"].centre) for name, side in (("LV", "left"), ("RV", "right"))]
+        pools = {"LV": body.surfaces()["blood_left"].vertices, "RV": body.surfaces()["blood_right"].vertices}
+        cavities = [(name, pool[np.argmax(pool @ body.TO_APEX)]) for name, pool in pools.items()]
         return Solid(
             wall,
             self._beat.activation,

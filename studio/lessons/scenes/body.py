@@ -12,6 +12,7 @@ from segmentation import Phantom, Surface
 from studio.lessons.pictures import Array
 
 HEART_VIEWS = ("left front", "below and behind")
+TO_APEX = (0.66, -0.56, -0.5)
 QRS = 230.0
 """ms that hold the whole of a paced QRS."""
 
@@ -99,7 +100,7 @@ def landmarks() -> tuple[tuple[str, Array], ...]:
     """Return names for the outside of the ventricles, from in front and from below."""
     wall = surfaces()["ventricles"].vertices
     bearings = (("RV", -25, 15), ("LV", 80, 30), ("LV", 160, -30), ("RV", -100, -55))
-    return ("apex", wall[np.argmax(wall @ (0.66, -0.56, -0.5))]), *((name, site(*at)) for name, *at in bearings)
+    return ("apex", wall[np.argmax(wall @ TO_APEX)]), *((name, site(*at)) for name, *at in bearings)
 
 
 def simulated(beat: solvers.Beat, electrodes: Any) -> Any:

@@ -23,6 +23,8 @@ from studio.lessons.pictures import (
     Solid,
     Spots,
     Words,
+    through,
+    written,
 )
 from studio.lessons.scene import Choice, Scene, Slider, number, picture
 from studio.lessons.scenes import body
@@ -125,18 +127,18 @@ class DipoleScene(Scene):
     def triangle(self) -> Chart:
         corners = {"RA": np.array([-0.866, 0.5]), "LA": np.array([0.866, 0.5]), "LL": np.array([0.0, -1.0])}
         tip = 0.48 * self._direction[[0, 2]]
-        marks: list[Line | Words] = [Line(*np.array(list(corners.values())).T, "", SKIN, "fill")]
+        marks: list[Line | Words] = [through(list(corners.values()), SKIN, "fill")]
         for lead, (minus, plus, colour) in _LIMB_LEADS.items():
             middle, along = (corners[plus] + corners[minus]) / 2, (corners[plus] - corners[minus]) / np.sqrt(3)
             shadow = middle + along * (tip @ along)
             marks += [
-                Line(*np.array([corners[minus], corners[plus]]).T, "", colour, "thin"),
-                Line(*np.array([tip, shadow]).T, "", GREY, "dashed"),
-                Line(*np.array([middle, shadow]).T, "", colour, "arrow"),
-                Words(*1.35 * middle, lead, colour),
-                Words(*1.2 * middle + 0.7 * along, "+", colour),
+                through([corners[minus], corners[plus]], colour, "thin"),
+                through([tip, shadow], GREY, "dashed"),
+                through([middle, shadow], colour, "arrow"),
+                written(1.35 * middle, lead, colour),
+                written(1.2 * middle + 0.7 * along, "+", colour),
             ]
-        marks += [Words(*1.14 * corner, name) for name, corner in corners.items()]
+        marks += [written(1.14 * corner, name) for name, corner in corners.items()]
         marks.append(Line((0, tip[0]), (0, tip[1]), "the dipole", ORANGE, "arrow"))
         return Chart(marks, xlim=(-1.15, 1.15), ylim=(-1.25, 0.85))
 
@@ -147,8 +149,8 @@ class DipoleScene(Scene):
             x, y = np.cos(np.radians(degrees)), -np.sin(np.radians(degrees))
             name = f"{lead}\n{degrees}°".replace("-", "−")
             marks += [Line((-x, x), (-y, y), "", GREY, "thin"), Words(1.17 * x, 1.17 * y, name)]
-        for degrees, label, colour in ((self["angle"], "true", ORANGE), (self.axis(), "read from I and aVF", BLUE)):
-            tip = 0.9 * np.exp(-1j * np.radians(degrees))
+        for angle, label, colour in ((self["angle"], "true", ORANGE), (self.axis(), "read from I and aVF", BLUE)):
+            tip = 0.9 * np.exp(-1j * np.radians(angle))
             marks.append(Line((0, tip.real), (0, tip.imag), label, colour, "arrow"))
         return Chart(marks, xlim=(-1.3, 1.35), ylim=(-1.35, 1.1))
 
@@ -177,18 +179,24 @@ class DipoleScene(Scene):
         marks: list[Line | Words | Shadow] = [
             Shadow(body.surfaces()["torso"], SKIN),
             Shadow(body.surfaces()["heart"], MUSCLE),
-            Line(*np.array([points - half, points + half]).transpose(2, 0, 1), "lead field", BLUE, "arrows"),
-            Line(*np.array([at - tip / 2, at + tip / 2]).T, "the dipole", ORANGE, "arrow"),
-            Line(*places.T, "", INK, "spot"),
+            through([points - half, points + half], BLUE, "arrows", "lead field"),
+            through([at - tip / 2, at + tip / 2], ORANGE, "arrow", "the dipole"),
+            through(places, INK, "spot"),
         ]
         return Chart(marks + [Words(x, z + 24, name) for name, (x, z) in zip(names, places, strict=True)])
 
     @picture("Sensitivity as the dipole moves")
     def by_depth(self) -> Chart:
-        moves = np.arange(-30, 41, 10)
+        moves = np.arange(-30, self["forward"] + 1, 5)
         marks = [
             Line(moves, [self.but(lead=lead, forward=move).sensitivity() for move in moves], lead, colour, "both")
             for lead, colour in ({"I": GREY} | {self["lead"]: BLUE}).items()
         ]
         here = Line([self["forward"]], [self.sensitivity()], "", ORANGE, "spot")
-        return Chart([*marks, here], "Moved toward the chest (mm)", "The most that a lead reads (mV)", ylim=(0, 8))
+        return Chart(
+            [*marks, here],
+            "Moved toward the chest (mm)",
+            "The most that a lead reads (mV)",
+            xlim=(-33, 43),
+            ylim=(0, 6),
+        )

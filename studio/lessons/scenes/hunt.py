@@ -52,8 +52,8 @@ class HuntScene(Scene):
         "case": Choice("Patient", {name: name for name in _CASES}),
         "answer": Choice("The true site is", {"hidden": "hidden", "shown": "shown"}),
         "time": Slider("Time", 80, 24, 170, 2, "ms"),
-        "around": Slider("Your guess, from front to left", 0, -180, 180, 1, "°"),
-        "up": Slider("Your guess, upward", 0, -90, 90, 1, "°"),
+        "around": Slider("Guess, from front to left", 0, -180, 180, 1, "°"),
+        "up": Slider("Guess, upward", 0, -90, 90, 1, "°"),
         "method": Choice("Method", {method: name for method, (name, _) in _METHODS.items()}),
         "noise": Slider("Noise", 20, 0, 100, 20, "µV"),
     }
@@ -104,6 +104,12 @@ class HuntScene(Scene):
         nearness = (skin - centre) @ (self._truth - centre) / np.linalg.norm(skin - centre, axis=1)
         return self._skin[nearness.argmax()]
 
+    @number("Likeness of a beat from the guess", "", 2)
+    def likeness(self) -> float:
+        """The correlation of its signals with the patient's, as in pace mapping."""
+        guessed, true = body.paced(self["around"], self["up"]), body.paced(*_CASES[self["case"]])
+        return solvers.metrics.correlation(body.centred(guessed.signals), body.centred(true.signals))
+
     @property
     def _skin(self) -> Array:
         return body.centred(body.paced(*_CASES[self["case"]]).torso[:, round(self["time"])])
@@ -136,5 +142,5 @@ class HuntScene(Scene):
         misses = [self.your_error(), *(self._miss(self._found(method)) for method in _METHODS)]
         looks = [("you", ORANGE), *_METHODS.values()]
         bars = [Line([k], [miss], *look, "bars") for k, (miss, look) in enumerate(zip(misses, looks, strict=True))]
-        ticks = dict(enumerate("?" if np.isnan(miss) else f"{miss:.0f} mm" for miss in misses))
+        ticks = {float(k): "?" if np.isnan(miss) else f"{miss:.0f} mm" for k, miss in enumerate(misses)}
         return Chart(bars, "", "Distance from the true site (mm)", xlim=(-0.6, 3.6), ylim=(0, 100), ticks=ticks)

@@ -72,7 +72,7 @@ class PatternsScene(Scene):
 
     @number("Patterns above the noise")
     def visible(self) -> float:
-        return np.count_nonzero(self._seen > self["noise"])
+        return int(np.count_nonzero(self._seen > self["noise"]))
 
     @number("Electrodes")
     def electrodes(self) -> float:
@@ -90,7 +90,7 @@ class PatternsScene(Scene):
     def signals(self) -> Chart:
         first, second = (body.centred(body.model_transfer() @ (_first_heart() + more)) for more in (0, self._added))
         order, rank = np.argsort(first), np.arange(len(first)) + 1
-        marks = [Line(rank, first[order], "heart A", GREY, "thick"), Line(rank, second[order], "heart B", BLUE, "thin")]
+        marks = [Line(rank, second[order], "heart B", BLUE, "dots"), Line(rank, first[order], "heart A", ORANGE)]
         return Chart(marks, "Electrodes, in order of A's potential", "Potential (mV)")
 
     @picture("The pattern on the heart")

@@ -73,7 +73,7 @@ class SpheresScene(Scene):
 
     @number("Peak on the skin", "mV", 2)
     def peak(self) -> float:
-        return self._gains @ _uniform_series()
+        return float(self._gains @ _uniform_series())
 
     @picture("The spheres, cut open")
     def section(self) -> Chart:

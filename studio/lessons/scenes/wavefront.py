@@ -124,11 +124,14 @@ class WavefrontScene(Scene):
 
     @picture("What the electrode records")
     def trace(self) -> Chart:
+        """Drawn up to the present time, so that the rest can be predicted."""
         times, traces = _traces(self["shape"], self["distance"])
+        past, size, now = times < self["time"], 1.1 * np.abs(traces).max(), self.potential()
+        recorded = np.r_[times[past], self["time"]], np.r_[traces[past, round(self["angle"] / 5)], now]
+        predicted = [self.but(time=time).predicted() for time in times[past]]
         marks = [
-            Line(times, traces[:, round(self["angle"] / 5)], "computed from the layer", BLUE),
-            Line(times, [self.but(time=time).predicted() for time in times], "from the solid angle", INK, "dots"),
-            Line([self["time"]], [self.potential()], "", ORANGE, "spot"),
+            Line(*recorded, "computed from the layer", BLUE),
+            Line(times[past], predicted, "from the solid angle", INK, "dots"),
+            Line([self["time"]], [now], "", ORANGE, "spot"),
         ]
-        size = 1.1 * np.abs(traces).max()
-        return Chart(marks, "Time (ms)", "Potential (mV)", ylim=(-size, size))
+        return Chart(marks, "Time (ms)", "Potential (mV)", xlim=(-2, _QRS + 2), ylim=(-size, size))
