@@ -89,7 +89,9 @@ def items_of(variables: Mapping[str, Any]) -> list[Item]:
         vertices, faces, signals = (
             next((group[k] for k in keys if _numeric(group.get(k))), None) for keys in (_VERTICES, _FACES, _SIGNALS)
         )
-        if vertices is group.get("v") and not all(_numeric(a) and 3 in np.shape(a) for a in (vertices, faces)):
+        if vertices is group.get("v") and not all(
+            isinstance(a, np.ndarray) and 3 in a.shape for a in (vertices, faces)
+        ):
             # V stands for vertices only beside faces; elsewhere it is a potential.
             vertices = None
         if vertices is not None:
@@ -106,7 +108,7 @@ def items_of(variables: Mapping[str, Any]) -> list[Item]:
                 found.append(Item("electrodes", path, partial(_electrodes, value), True))
             group = groups[path.rpartition(".")[0]]
             alone = len(variables) == 1 or any(key in group for key in _RATES)
-            if "recording" not in known and ((value.ndim == 2 and min(value.shape) > 1) or alone):
+            if "recording" not in known and (min(value.shape) > 1 or alone):
                 found.append(Item("recording", path, partial(_bare_recording, value, group), True))
     return found
 
