@@ -2,7 +2,8 @@
 
     xvfb-run -a -s "-screen 0 1920x1080x24" python docs/screenshots.py [FOLDER [WIDTHxHEIGHT [JOB...]]]
 
-The chest CT and the Utah sock come from ECGI_STUDIO_DATA, or are downloaded.
+The manual's pictures show the phantom alone. The jobs `chest` and `sock` take the same steps on the real samples,
+as a trial: give them another folder.
 """
 
 import os
@@ -18,6 +19,7 @@ from qtpy.QtTest import QTest
 sys.path.insert(0, str(Path(__file__).parents[1]))
 os.environ.setdefault("ECGI_STUDIO_HOME", tempfile.mkdtemp())
 
+from studio import Contents, Study
 from studio.gui import dialogs
 from studio.gui.launch import new_workbench
 from tests.studio.gui.user import LEFT, User
@@ -27,6 +29,8 @@ FOLDER = Path(sys.argv[1] if sys.argv[1:] else Path(__file__).with_name("picture
 
 def shoot(user, name):
     user.session.notice("")
+    user.wait()
+    QTest.qWait(300)
     picture = Image.fromarray(user.picture().astype(np.uint8))
     picture.save(FOLDER / f"{name}.webp", quality=82, method=6)
 
@@ -43,7 +47,16 @@ def phantom(user):
 
 
 def segment(user):
+    user.start(Contents(title="Phantom", scan=Study.demo().contents.scan), "Trace")
+    segment_and_pace(user)
+
+
+def chest(user):
     user.menu("Chest CT")
+    segment_and_pace(user)
+
+
+def segment_and_pace(user):
     user.click("Segment automatically")
     shoot(user, "segment-labels")
     user.go("Surfaces")
@@ -59,7 +72,18 @@ def segment(user):
 
 
 def inspect(user):
+    user.menu("Phantom")
+    user.choose("Beat", "paced")
+    user.go("Inverse")
+    reconstruct_and_compare(user)
+
+
+def sock(user):
     user.menu("Utah sock and tank")
+    reconstruct_and_compare(user)
+
+
+def reconstruct_and_compare(user):
     user.click("Reconstruct")
     user.choose("Show truth", "Activation")
     shoot(user, "inspect-truth")
@@ -99,14 +123,15 @@ def teach(user):
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (phantom, segment, inspect, record, teach)}
+    usual = (phantom, segment, inspect, record, teach)
+    jobs = {job.__name__: job for job in (*usual, chest, sock)}
     FOLDER.mkdir(exist_ok=True)
     dialogs.ask_to_save = lambda *_: "discard"
     bench = new_workbench(tuple(map(int, (sys.argv[2:] or ["1366x768"])[0].split("x"))))
     try:
-        for name in sys.argv[3:] or jobs:
+        for job in [jobs[name] for name in sys.argv[3:]] or usual:
             bench.reset()
-            jobs[name](User(bench))
+            job(User(bench))
     finally:
         bench.close()
         bench.viewer.close()
