@@ -182,6 +182,8 @@ class _Locator:
         written = ""
         while not self._take(end):
             written += self._tokens.pop()[0]
+        if written.isidentifier():
+            return [written]
         keys, nested = [], tomllib.loads(f"{written} = 0")
         while nested:
             ((key, nested),) = nested.items()

@@ -30,9 +30,12 @@ class Jobs(QObject):
         super().__init__()
         self.running: dict[str, Job] = {}
         self._waiting: dict[str, Job] = {}
+        self._closed = False
         self._ended.connect(self._finish)
 
     def start(self, job: Job) -> None:
+        if self._closed:
+            return
         if job.label in self.running:
             self._waiting[job.label] = job
             return
@@ -47,6 +50,7 @@ class Jobs(QObject):
             job.cancelled = True
 
     def close(self) -> None:
+        self._closed = True
         self.cancel()
         for job in list(self.running.values()):
             if job.thread is not None:

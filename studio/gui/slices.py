@@ -183,7 +183,7 @@ class Slices:
         """Lay the simulation's potential over the slice, if that is switched on."""
         contents, result = self.session.contents, self.session.contents.simulation
         shown = self.potentials and bool(self.layers) and self.frames is None and not contents.outdated("simulation")
-        if self.layers and not shown:
+        if self.layers and not shown and self.layers["Potential"].visible:
             self.layers["Potential"].visible = False
         if not shown or result is None:
             return

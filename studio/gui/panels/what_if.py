@@ -17,7 +17,7 @@ class WhatIfPanel(PagedPanel):
 
     def build(self) -> None:
         super().build()
-        self.plot = FigureView()
+        self.plot = FigureView(self.session, "Drawing the plot")
         self.bench.show_view(VIEW, self.plot)
         for name in self.pages:
             page = self.controls[f"{name} page"]
