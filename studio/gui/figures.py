@@ -78,4 +78,5 @@ class FlatMaps(QWidget):
             signal.connect(self._draw)
 
     def _draw(self, *_: Any) -> None:
-        self.view.display(partial(FLAT_MAPS[value_of(self.kind)], contents=self._session.contents))
+        draw, contents = FLAT_MAPS[value_of(self.kind)], self._session.contents
+        self.view.display(lambda figure: draw(figure, contents))

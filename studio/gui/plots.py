@@ -77,7 +77,7 @@ class EcgPaper(Plot):
         x = (result.times[:_MOST_POINTS] - result.start) * MM_PER_MS
         self._width = max(5 * np.ceil(x[-1] / 5), 10)
         self._starts, end = 10 + self._width * np.arange(12), 10 + 12 * self._width
-        reach = float(np.clip(MM_PER_MV * np.nanmax(np.abs(list(self.leads.values()))) + 1, 18, 30))
+        reach = float(np.clip(MM_PER_MV * np.nanmax(np.abs(list(self.leads.values()))) + 1, 18, 22))
         for step, colour in ((1, "#fdeaea"), (5, "#f3b3b3")):
             xs, ys = np.arange(0, end + 1, step), np.arange(-30, 31, step)
             lines = (
@@ -99,7 +99,7 @@ class EcgPaper(Plot):
                 (name, (start + 0.45 * self._width, reach))
                 for name, start in zip(self.leads, self._starts, strict=True)
             ),
-            ("25 mm/s, 10 mm/mV", (0, 5 - reach)),
+            ("25 mm/s, 10 mm/mV", (0, -0.7 * reach)),
         ):
             self.addItem(label := pg.TextItem(words, "#202020"))
             label.setPos(*at)

@@ -48,7 +48,7 @@ def draw_planes(figure: Figure, contents: Contents) -> None:
             if (
                 labels is not None
                 and structure.name != "torso"
-                and (mask := structure.value == labels.values[plane].T).any()
+                and (mask := np.equal(labels.values[plane].T, structure.value)).any()
             ):
                 axes.contourf(x, y, mask, [0.5, 1.5], colors=[structure.colour], alpha=0.3)
         for organ, surface in contents.surfaces.items():
