@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("segmentation", "solvers", "devices", "studio")
@@ -77,7 +78,9 @@ def test_the_demo_and_the_window_run_from_a_read_only_install(wheel, tmp_path):
     run(home / "bin/ecgi-studio", "demo", "--out", "demo", **options)
     assert len(list(tmp_path.glob("demo/*.png"))) >= 3 and list(tmp_path.glob("cache/numba/**/*.nbi"))
     run(home / "bin/ecgi-studio", "open", "--screenshot", "window.png", **options)
-    assert (tmp_path / "window.png").stat().st_size > 100_000 and sorted(packages.rglob("*")) == before
+    picture = np.array(Image.open(tmp_path / "window.png").convert("RGB"), int)
+    assert picture.shape == (768, 1366, 3) and (picture[:500, 800:, 0] - picture[:500, 800:, 2] > 80).sum() > 1000
+    assert sorted(packages.rglob("*")) == before
 
 
 @posix

@@ -108,6 +108,8 @@ class Slices:
         self.potentials = False
         self.show_frames(None)
         self.set_plane("axial")
+        if self.scan is not None:
+            self.set_window(usual_window(self.scan))
 
     def step(self, slices: int) -> None:
         """Move by a number of slices."""

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from studio import Contents
+from studio import Study
 
 
 @pytest.fixture(scope="session")
@@ -41,6 +41,7 @@ def user(window, answers):
     from tests.studio.gui.user import User
 
     window.reset()
-    person = User(window)
-    person.start(Contents())
-    return person
+    # No events run yet, so a test that starts on the last test's scan does not load it into napari again.
+    window.session.adopt(Study())
+    window.session.notice("")
+    return User(window)

@@ -5,7 +5,6 @@ import sys
 
 import numpy as np
 import pytest
-from PIL import Image
 
 from studio import Study, formats
 from studio.views import napari_layers
@@ -72,13 +71,6 @@ def test_the_console_has_the_study_and_quitting_in_mid_job_ends_every_thread():
 def test_the_plugin_gives_a_reader_a_sample_and_the_dock_in_a_users_napari(demo, tmp_path):
     formats.write_surface(tmp_path / "heart.ply", demo.surfaces["heart"])
     run("-c", _PLUGIN, tmp_path / "heart.ply")
-
-
-@pytest.mark.usefixtures("display", "demo")
-def test_open_with_a_screenshot_saves_the_window_with_maps_in_it(tmp_path):
-    run("-m", "studio.cli", "open", "--screenshot", tmp_path / "window.png")
-    picture = np.array(Image.open(tmp_path / "window.png").convert("RGB"), int)
-    assert picture.shape == (768, 1366, 3) and (picture[:500, 800:, 0] - picture[:500, 800:, 2] > 80).sum() > 1000
 
 
 def test_layers_line_up_in_naparis_order_and_other_files_are_left_to_other_readers(demo, tmp_path):

@@ -21,6 +21,7 @@ def in_thread(monkeypatch):
 
 
 def plot_of(user):
+    user.wait()
     view = user.bench.panels["What if"].plot
     assert view.isVisible()
     return view.figure

@@ -10,6 +10,7 @@ from segmentation.core.arrays import apply_affine
 from studio import Study
 from studio.gui.launch import picture_of, settle
 from studio.gui.panels import STEPS
+from studio.views.slices import middle_of
 
 LEFT, RIGHT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.NoButton
 
@@ -41,10 +42,13 @@ class User:
         self.session.adopt(Study(contents))
         self.session.notice("")
         self.wait()
+        if contents.scan is not None:
+            self.session.set_crosshair(middle_of(contents))
         if step:
             self.go(step)
 
     def go(self, step, page=None):
+        self.wait(self.bench.notices.error)
         steps = self.bench.steps
         QTest.mouseClick(steps.viewport(), LEFT, pos=steps.visualItemRect(steps.item(list(STEPS).index(step))).center())
         self.wait(self.bench.notices.error)
