@@ -3,9 +3,7 @@
 import gc
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -15,9 +13,36 @@ from qtpy.QtWidgets import QApplication
 from segmentation.tracing.live_wire import LiveWire
 from solvers import paced_beat
 from studio import Study
+from studio.cli.session import collect_less_often
 from studio.gui.launch import new_workbench, settle
 from studio.gui.panels import STEPS
 from studio.study import inverse, sources
+
+_OURS = """
+import os, time
+from studio.cli.session import collect_less_often
+collect_less_often()
+from studio.gui.launch import QApplication, demo_contents, new_workbench, settle
+bench = new_workbench((1366, 768))
+bench.document.start("Making the phantom", demo_contents)
+while not bench.traces.play.isEnabled() or bench.view3d.scene.result is None:
+    QApplication.processEvents()
+    time.sleep(0.005)
+bench.window.repaint()
+print(time.time())
+settle(bench)
+print(time.time(), flush=True)
+os._exit(0)
+"""
+_BARE = """
+import os, time, napari, numpy
+viewer = napari.Viewer()
+viewer.add_image(numpy.zeros((9, 9, 9)))
+viewer.add_labels(numpy.zeros((9, 9, 9), "u1"))
+napari.qt.get_qapp().processEvents()
+print(time.time(), flush=True)
+os._exit(0)
+"""
 
 
 def timed(act):
@@ -46,10 +71,13 @@ class Application(QApplication):
 
 
 def start_up():
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "studio.cli", "open", "--screenshot", str(Path(folder, "window.png"))]
-        times = [timed(lambda: subprocess.run(command, check=True)) / 1000 for _ in range(2)]
-    print(f"Start, settle on the demo, save a picture and exit, warm: {times[1]:.1f} s (target 8)")
+    def seconds(code):
+        runs = [(time.time(), subprocess.check_output([sys.executable, "-c", code])) for _ in range(3)]
+        return np.min([np.array(printed.split(), float) - start for start, printed in runs], axis=0)
+
+    (maps, whole), (bare,) = seconds(_OURS), seconds(_BARE)
+    print(f"Warm start: the maps can be played at {maps:.1f} s (target 8), and the slices are there at {whole:.1f} s")
+    print(f"A bare napari with an image and labels takes {bare:.1f} s; the maps take {maps / bare:.2f}× that")
 
 
 def frames(bench):
@@ -70,7 +98,8 @@ def frames(bench):
 
 def actions(bench, application):
     session, ventricles = bench.session, bench.session.contents.surfaces["ventricles"]
-    acts = {f"step {name}": lambda name=name: bench.go(name) for name in STEPS} | {
+    visits = [(f"{which} visit to {name}", name) for which in ("first", "second") for name in STEPS]
+    acts = {label: lambda name=name: bench.go(name) for label, name in visits} | {
         "pace": lambda: session.edit("Pace", {"sources": (paced_beat(ventricles.vertices[7]),)}),
         "preset": lambda: session.run("Preset", lambda contents: sources.named(contents, "lbbb")),
         "conductivity": lambda: session.edit("Change", {"conductivities": {"lung_left": 0.1}}),
@@ -81,6 +110,7 @@ def actions(bench, application):
         "open the heart": lambda: session.show(opened=True),
         "flat maps": lambda: bench.show_view("Flat maps"),
         "3D": lambda: bench.show_view("3D"),
+        "light theme": lambda: bench.restyle("light"),
     }
     held = {}
     for name, act in acts.items():
@@ -88,8 +118,10 @@ def actions(bench, application):
         own = timed(act) - 1000 * (application._drawing - drawing)
         settle(bench)
         held[name] = max(own, application.longest)
-    worst = ", ".join(f"{name} {held[name]:.0f}" for name in sorted(held, key=held.get, reverse=True)[:4])
-    print(f"Longest hold of the GUI thread in {len(held)} actions, ms: {worst} (target 200)")
+    bench.restyle("dark")
+    over = ", ".join(f"{name} {ms:.0f}" for name, ms in held.items() if ms > 200) or "none"
+    print(f"Of {len(held)} actions, these hold the GUI thread over 200 ms: {over}")
+    print(f"The others hold it {max(ms for ms in held.values() if ms <= 200):.0f} ms at most")
 
 
 def memory(bench, cycles=200):
@@ -106,8 +138,8 @@ def memory(bench, cycles=200):
         if cycle % 10 == 9:
             gc.collect()
             used.append(psutil.Process().memory_info().rss / 1e6)
-    early, late = np.median(used[2:7]), np.median(used[-5:])
-    print(f"Memory over {cycles} solve-and-play cycles: {early:.0f} MB, then {late:.0f} MB; {late / early:.3f}×")
+    quarters = [round(np.median(part)) for part in np.array_split(used, 4)]
+    print(f"Memory in each quarter of {cycles} solve-and-play cycles: {quarters} MB; {quarters[3] / quarters[0]:.2f}×")
 
 
 def live_wire():
@@ -126,6 +158,7 @@ def live_wire():
 if __name__ == "__main__":
     live_wire()
     start_up()
+    collect_less_often()
     application = Application([])
     bench = new_workbench((1366, 768))
     bench.session.adopt(Study.demo())

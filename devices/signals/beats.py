@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # scipy.signal then loads on first use, which saves most of a second at every start.
 from numpy.typing import ArrayLike
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from devices.signals.filters import as_signals, bridged
 from segmentation.core.arrays import Array
@@ -81,7 +82,7 @@ def find_beats(signals: ArrayLike, *, sample_rate: float) -> Array:
     """Return the time of each QRS complex, in ms, from all leads together."""
     energy = _energy(as_signals(signals, sample_rate), sample_rate)
     tops = [part.max() for part in np.array_split(energy, max(len(energy) // _samples(2000, sample_rate), 1))]
-    peaks = signal.find_peaks(
+    peaks = scipy.signal.find_peaks(
         energy,
         height=max(0.25 * np.median(tops), 2 * np.percentile(energy, 20), 1e-9),
         distance=_samples(220, sample_rate),
@@ -113,7 +114,7 @@ def find_fiducials(signals: ArrayLike, *, sample_rate: float) -> Fiducials:
     top = start + int(wave[start : start + _samples(350, sample_rate)].argmax())
     # A T wave of two phases ends after the second.
     later = wave[top : top + _samples(150, sample_rate)]
-    top += int(signal.find_peaks(later, height=0.2 * later[0], prominence=0.03 * later[0])[0].max(initial=0))
+    top += int(scipy.signal.find_peaks(later, height=0.2 * later[0], prominence=0.03 * later[0])[0].max(initial=0))
     # The T wave ends at the knee: the point farthest below the chord from its top.
     tail = wave[top : top + _samples(220, sample_rate)]
     knee = top + int(np.argmax(np.linspace(tail[0], tail[-1], len(tail)) - tail))
@@ -136,7 +137,9 @@ def _aligned(guide: Array, centres: Array, half: int, slack: int) -> tuple[Array
         report("Aligning the beats")
         kernel = template.reshape(len(guide), -1)[:, ::-1]
         wide = (guide[:, centre - half - slack : centre + half + slack] for centre in centres)
-        moved = centres - slack + [signal.fftconvolve(w, kernel, "valid", axes=1).sum(axis=0).argmax() for w in wide]
+        moved = (
+            centres - slack + [scipy.signal.fftconvolve(w, kernel, "valid", axes=1).sum(axis=0).argmax() for w in wide]
+        )
         likeness = np.array([shape(centre) @ template for centre in moved])
         alike = likeness >= _LIKENESS * np.percentile(likeness, 70)
         template = sum(map(shape, moved[alike]), np.zeros_like(template))

@@ -1,8 +1,9 @@
 """Remove baseline drift and mains hum, without shifting the signals in time."""
 
 import numpy as np
+import scipy  # scipy.signal then loads on first use, which saves most of a second at every start.
 from numpy.typing import ArrayLike
-from scipy import ndimage, signal, sparse
+from scipy import ndimage, sparse
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_positive
@@ -38,13 +39,13 @@ def remove_baseline(signals: ArrayLike, *, sample_rate: float, cutoff: float = 0
     if count < 2 * sample_rate:
         ends = max(round(sample_rate / 200), 1)
         return values - np.linspace(np.median(values[:, :ends], axis=1), np.median(values[:, -ends:], axis=1), count).T
-    sections = signal.butter(2, cutoff, "highpass", fs=sample_rate, output="sos")
+    sections = scipy.signal.butter(2, cutoff, "highpass", fs=sample_rate, output="sos")
     pad, ramp = min(count - 1, round(2 * sample_rate / cutoff)), np.linspace(-1, 1, count)
     for start in range(0, len(values), 16):
         report("Removing the baseline", start / len(values))
         rows = values[start : start + 16]
         rows -= np.outer(rows @ ramp / (ramp @ ramp), ramp)
-        rows[:] = signal.sosfiltfilt(sections, rows, padtype="even", padlen=pad)
+        rows[:] = scipy.signal.sosfiltfilt(sections, rows, padtype="even", padlen=pad)
     return values
 
 
@@ -54,7 +55,7 @@ def find_mains(signals: ArrayLike, *, sample_rate: float) -> float | None:
     if values.shape[1] < 2 * sample_rate or sample_rate <= 130:
         return None
     some = bridged(values[:: max(len(values) // 32, 1), : round(10 * sample_rate)])
-    frequencies, power = signal.welch(some, sample_rate, nperseg=round(sample_rate), scaling="spectrum")
+    frequencies, power = scipy.signal.welch(some, sample_rate, nperseg=round(sample_rate), scaling="spectrum")
     hums = {}
     for mains in (50.0, 60.0):
         away = np.abs(frequencies - mains)

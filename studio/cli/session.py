@@ -1,5 +1,6 @@
 """The command that opens the window."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -12,6 +13,11 @@ from studio.cli import solve
 
 def has_display() -> bool:
     return not sys.platform.startswith("linux") or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+def collect_less_often() -> None:
+    """Loading napari makes millions of objects, and Python's usual threshold has them searched for seconds."""
+    gc.set_threshold(50_000, 20, 20)
 
 
 def open_window(
@@ -28,6 +34,7 @@ def open_window(
         if not os.path.exists(file) and not os.path.exists(file.rpartition("#")[0]):
             raise InputError(f"{file}: There is no such file or command. Check the name, or see `ecgi-studio --help`.")
     if has_display():
+        collect_less_often()
         from studio.gui.launch import launch
 
         launch(files or [], screenshot)

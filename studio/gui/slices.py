@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgba
-from napari._vispy.utils.gl import get_gl_extensions
 from napari.components.overlays import TextOverlay
-from napari.utils.colormaps import DirectLabelColormap
+from napari.utils.colormaps import CyclicLabelColormap
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QWidget
 
@@ -16,6 +15,7 @@ from segmentation.images.scan import Scan
 from segmentation.tracing.frames import Frames
 from segmentation.tracing.sheet import Sheet
 from studio.formats.items import UNPLACED
+from studio.gui import napari_care
 from studio.gui.session import Session
 from studio.study import forward
 from studio.study.results import TORSO
@@ -24,21 +24,6 @@ from studio.views.slice_lines import crosses, slice_lines
 from studio.views.slices import PLANES, middle_of, usual_window
 
 _SAMPLES = 56
-
-
-def _keep_to_own_context(canvas: Any) -> None:
-    """On removing a layer, napari sends its pending OpenGL commands to whichever context is current.
-
-    That may be the 3D view's, and then the next drawing crashes.
-    """
-    finish = canvas.context.finish
-
-    def finish_in_own_context() -> None:
-        if canvas.native.isValid():
-            canvas.native.makeCurrent()
-            finish()
-
-    canvas.context.finish = finish_in_own_context
 
 
 class Slices:
@@ -58,9 +43,8 @@ class Slices:
         self._drawn: object = None
         self._sketches: dict[str, tuple[Array, str]] = {}
         self._moving = False
-        # napari asks this once, at its first image. The 3D view's context may be current by then, and gives no answer.
-        get_gl_extensions()
-        _keep_to_own_context(viewer.window._qt_viewer.canvas._scene_canvas)
+        napari_care.share_opengl(viewer)
+        self._warm = False
         session.changed.connect(self.refresh)
         session.crosshair_moved.connect(self._follow)
         session.time_changed.connect(lambda _: self.draw_potentials())
@@ -117,8 +101,15 @@ class Slices:
             axis = self.scan.axes[self.across]
             self._go_to(axis[np.clip(self.number + slices, 0, len(axis) - 1)])
 
+    def _warmed(self, _: None) -> None:
+        self._warm = True
+        self.refresh()
+
     def refresh(self) -> None:
         contents = self.session.contents
+        if self.scan is not None and not self._warm:
+            self.session.work("Loading the slices", napari_care.warm_up, self._warmed)
+            return
         self.frames = self.frames if contents.sweep is not None else None
         if self.scan is not self._scan:
             self._scan, self._labels = self.scan, None
@@ -143,9 +134,11 @@ class Slices:
         structures = labels.structures if labels else STRUCTURES
         if structures != self._structures:
             self._structures = structures
-            colours: dict[int | None, str] = {None: "white", 0: "transparent"}
-            colours |= {s.value: s.colour + ("50" if s.name == "torso" else "") for s in structures}
-            layer.colormap = DirectLabelColormap(color_dict=colours)
+            # A table of all values: napari's other kind of label colormap compiles code for a second at each start.
+            colours = np.zeros((256, 4))
+            for structure in structures:
+                colours[structure.value] = to_rgba(structure.colour, 0.3 if structure.name == "torso" else 1)
+            layer.colormap = CyclicLabelColormap(colors=colours)
         return layer.data.T
 
     def set_plane(self, plane: str) -> None:
