@@ -85,7 +85,7 @@ def remove_mains(signals: ArrayLike, *, sample_rate: float, frequency: float = 5
     waves = sparse.vstack(
         [hats * wave(2 * np.pi * turns * samples) for turns in harmonics for wave in (np.cos, np.sin)]
     )
-    waves, window = sparse.csc_array(waves), signal.windows.hann(2 * _KNOTS + 1)
+    waves, window = sparse.csc_array(waves), scipy.signal.windows.hann(2 * _KNOTS + 1)
     # What the moving mean below leaves of each harmonic, over the weight of the window at each knot.
     left = np.repeat([1 - np.sinc(turns * period) / np.sinc(turns) for turns in harmonics], 2)
     scale = 2 / np.outer(left, ndimage.convolve1d(hats.sum(axis=1), window, mode="constant"))[:, :, None]
