@@ -72,10 +72,10 @@ class Application(QApplication):
 
 def start_up():
     def seconds(code):
-        runs = [(time.time(), subprocess.check_output([sys.executable, "-c", code])) for _ in range(3)]
-        return np.min([np.array(printed.split(), float) - start for start, printed in runs], axis=0)
+        start = time.time()
+        return np.array(subprocess.check_output([sys.executable, "-c", code]).split(), float) - start
 
-    (maps, whole), (bare,) = seconds(_OURS), seconds(_BARE)
+    maps, whole, bare = np.median([[*seconds(_OURS), *seconds(_BARE)] for _ in range(5)], axis=0)
     print(f"Warm start: the maps can be played at {maps:.1f} s (target 8), and the slices are there at {whole:.1f} s")
     print(f"A bare napari with an image and labels takes {bare:.1f} s; the maps take {maps / bare:.2f}× that")
 

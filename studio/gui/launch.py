@@ -19,6 +19,8 @@ from studio.study.demo import demo_contents
 def new_workbench(size: tuple[int, int] | None = None) -> Workbench:
     """Return an empty workbench in a window of its own: at a size, or as it was last left."""
     bench = Workbench(napari.Viewer(title="ECGI Studio", show=False))
+    # On closing, napari would store this window's size and hidden status bar for the user's own napari.
+    bench.window._save_current_window_settings = lambda: None
     room, geometry = bench.window.screen().availableGeometry(), dialogs.settings().value("geometry")
     if size is not None or geometry is None or not bench.window.restoreGeometry(geometry):
         bench.window.setGeometry(room.x(), room.y(), *(size or (min(room.width(), 1600), min(room.height(), 950))))
