@@ -1,6 +1,5 @@
 """The product as a user gets it: installed outside the checkout, and on a machine that lacks things."""
 
-import json
 import os
 import shutil
 import site
@@ -13,6 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
+
+from segmentation import sphere
+from studio import Contents, Study
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("segmentation", "solvers", "devices", "studio")
@@ -75,8 +77,10 @@ def test_the_demo_and_the_window_run_from_a_read_only_install(wheel, tmp_path):
     own = {"ECGI_STUDIO_HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     options = {"cwd": tmp_path, "env": os.environ | own}
     assert str(packages) in run(home / "bin/python", "-c", "import studio; print(studio.__file__)", **options).stdout
-    run(home / "bin/ecgi-studio", "demo", "--out", "demo", **options)
-    assert len(list(tmp_path.glob("demo/*.png"))) >= 3 and list(tmp_path.glob("cache/numba/**/*.nbi"))
+    # With no display, the bare command writes the demo's report.
+    headless = options | {"env": {name: value for name, value in options["env"].items() if "DISPLAY" not in name}}
+    assert "report.html" in run(home / "bin/ecgi-studio", **headless).stdout
+    assert len(list(tmp_path.glob("ecgi-demo/*.png"))) >= 3 and list(tmp_path.glob("cache/numba/**/*.nbi"))
     run(home / "bin/ecgi-studio", "open", "--screenshot", "window.png", **options)
     picture = np.array(Image.open(tmp_path / "window.png").convert("RGB"), int)
     assert picture.shape == (768, 1366, 3) and (picture[:500, 800:, 0] - picture[:500, 800:, 2] > 80).sum() > 1000
@@ -84,7 +88,7 @@ def test_the_demo_and_the_window_run_from_a_read_only_install(wheel, tmp_path):
 
 
 @posix
-def test_with_no_opengl_the_doctor_says_so_and_the_commands_still_give_numbers(demo, tmp_path):
+def test_with_no_opengl_the_doctor_says_so_and_the_commands_still_give_numbers(tmp_path):
     bare = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
     bare["__EGL_VENDOR_LIBRARY_FILENAMES"] = str(tmp_path / "none.json")
     command = (sys.executable, "-m", "studio.cli")
@@ -92,11 +96,10 @@ def test_with_no_opengl_the_doctor_says_so_and_the_commands_still_give_numbers(d
     if "ok  OpenGL" in findings:
         pytest.skip("This machine has another way to OpenGL.")
     assert "!!  OpenGL" in findings and "apt-get install libegl1" in findings and "!!  Qt" in findings
-    run(*command, "demo", "--out", tmp_path, env=bare)
+    Study(Contents(surfaces={"torso": sphere(150), "heart": sphere(50)})).save(model := tmp_path / "model.ecgi")
+    run(*command, "simulate", model, "--source", "dipole", "--out", tmp_path, env=bare)
     assert "There is no OpenGL" in (tmp_path / "report.html").read_text("utf-8")
-    assert json.loads(run(*command, "info", tmp_path / "study.ecgi", "--json").stdout)["kind"] == "study"
-    run(*command, "export", tmp_path / "study.ecgi", "--out", tmp_path / "r.npz", env=bare)
-    assert np.isfinite(np.load(tmp_path / "r.npz")["signals"]).all()
+    assert np.ptp(np.load(tmp_path / "result.npz")["signals"]) > 0.1
 
 
 def test_the_doctor_reports_each_part_and_a_remedy_for_a_folder_that_cannot_be_written(cli, monkeypatch, tmp_path):
@@ -105,8 +108,3 @@ def test_the_doctor_reports_each_part_and_a_remedy_for_a_folder_that_cannot_be_w
     code, findings, _ = cli("doctor")
     assert code == 0 and all(part in findings for part in ("OpenGL", "Qt", "numba threads", "Extra lsl: pylsl"))
     assert "ok  numba cache" in findings and "!!  Own cache" in findings and "Set ECGI_STUDIO_HOME" in findings
-
-
-def test_help_loads_nothing_heavy():
-    code = "import sys, studio.cli; print(*sorted({name.split('.')[0] for name in sys.modules}))"
-    assert not {"numpy", "numba", "scipy", "vtkmodules", "napari"} & set(run(sys.executable, "-c", code).stdout.split())

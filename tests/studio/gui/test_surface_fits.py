@@ -57,7 +57,8 @@ def test_heart_traced_on_six_slices_of_a_ct_is_fitted_undone_redone_and_solved(u
             if (user.session.crosshair[2] - before) * gap < 0:
                 user.scroll(-1 - round(abs(gap) / 5))
         for x, y in edge:
-            user.on_slice((x, y, z))
+            user.on_slice((x, y, z), wait=False)
+        user.wait()
     clicked = np.array([(x, y, z) for z, edge in EDGE.items() for x, y in edge])
     assert np.vstack([outline.points for outline in user.contents.outlines]) == pytest.approx(clicked, abs=1.5)
 

@@ -95,7 +95,7 @@ def test_the_live_plane_is_drawn_in_the_body_and_moves_and_no_thread_outlives_th
     user.click("Sweep")
     QTest.mouseClick(user.control("Record"), LEFT)
     until(lambda: user.panel.controls["Stop"].isEnabled() and step(user).link._tracker._takes)
-    until(lambda: step(user).link._tracker._takes[0].size > 500_000)
+    until(lambda: step(user).link._tracker._takes[0].size > 3_000_000)
     user.click("Stop")
     assert 0 < user.contents.sweep.times[-1] < 9000
     assert len(tracker_threads()) == 4
@@ -163,13 +163,23 @@ def test_the_lag_is_measured_and_the_probe_calibrated_by_clicks_on_the_stylus(su
         smooth = ndimage.gaussian_filter(view.image.image.astype(float), 1)
         return np.array(np.unravel_index(smooth.argmax(), smooth.shape)[::-1]) if smooth.max() > 150 else last
 
-    for _ in range(5):
-        until(lambda last=last: np.linalg.norm(spot() - last) > 20)
+    def at_rest():
+        """The tip has left the last mark, and stands still in five new pictures."""
+        if not seen or not np.array_equal(view.image.image, seen[-1][0]):
+            seen.append((view.image.image.copy(), spot()))
+        spots = [place for _, place in seen[-5:]]
+        return len(spots) == 5 and np.ptp(spots, axis=0).max() <= 3 and np.linalg.norm(spots[-1] - last) > 20
+
+    def marked(count):
+        QTest.mouseClick(view.viewport(), LEFT, pos=view.mapFromScene(view.box.mapViewToScene(QPointF(*(last + 0.5)))))
         user.wait()
-        last = spot()
-        at = view.mapFromScene(view.box.mapViewToScene(QPointF(*(last + 0.5))))
-        QTest.mouseClick(view.viewport(), LEFT, pos=at)
-        user.wait()
+        return len(user.panel._pixels) == count
+
+    for count in range(1, 6):
+        seen = []
+        until(at_rest)
+        last = seen[-1][1]
+        until(lambda count=count: marked(count))
     user.click("Solve")
     room = Room(phantom_surfaces())
     assert error_over_the_fan(setup(user).transforms["ImageToProbe"], room) < 2
