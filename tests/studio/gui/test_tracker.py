@@ -89,8 +89,8 @@ def test_the_live_plane_is_drawn_in_the_body_and_moves_and_no_thread_outlives_th
     user.choose("Poses by", True)
     user.click("Connect")
     until(lambda: "Probe: (" in step(user).controls["Live"].text() and step(user).latest().picture is not None)
+    until(lambda: (np.abs(user.picture(canvas) - empty).max(axis=2) > 30).sum() > 500)
     first = user.picture(canvas)
-    assert (np.abs(first - empty).max(axis=2) > 30).sum() > 500
     until(lambda: (np.abs(user.picture(canvas) - first).max(axis=2) > 30).sum() > 500)
     user.click("Sweep")
     QTest.mouseClick(user.control("Record"), LEFT)
