@@ -11,20 +11,6 @@ import pytest
 from devices import LslAmplifier
 from segmentation import InputError
 
-CONFIGURATION = """
-[ports]
-IPv6 = disable
-[multicast]
-ResolveScope = machine
-ListenAddress = 127.0.0.1
-MachineAddresses = {127.0.0.1}
-AddressesOverride = {127.0.0.1}
-Interfaces = {127.0.0.1}
-TTLOverride = 0
-[lab]
-KnownPeers = {127.0.0.1}
-SessionID = ecgi-local-test
-"""
 SCRIPT = """
 import sys, time
 import numpy as np
@@ -59,12 +45,13 @@ print(back.names, back.events)
 """
 
 
-def test_a_stream_arrives_with_its_names_units_and_gaps(tmp_path):
+def test_a_stream_arrives_with_its_names_units_and_gaps(data):
+    if not (configuration := data.parent / "lsl_api.cfg").is_file():
+        pytest.skip("It needs an lsl_api.cfg, beside the reference data, that keeps LSL to loopback.")
     apart = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
     if not (find_spec("pylsl") and shutil.which("unshare")) or subprocess.run([*apart, "true"]).returncode:
         pytest.skip("It needs pylsl, and a network namespace of its own.")
-    (tmp_path / "lsl_api.cfg").write_text(CONFIGURATION)
-    settings = os.environ | {"LSLAPICFG": str(tmp_path / "lsl_api.cfg")}
+    settings = os.environ | {"LSLAPICFG": str(configuration.resolve())}
     ran = subprocess.run(
         [*apart, sys.executable, "-c", SCRIPT], env=settings, capture_output=True, text=True, timeout=240
     )
