@@ -103,13 +103,16 @@ def _fitted(pixels: Array, poses: Array, bead: bool) -> Calibration:
     offsets, weights = pixels - middle, np.ones((len(pixels), 1))
     blocks = [turns * offsets[:, :1, None], turns * offsets[:, 1:, None], turns]
     system = np.concatenate(blocks + [np.broadcast_to(-np.eye(3), turns.shape)] * bead, axis=2)
+    # A few points can always be fitted exactly, so the usual miss is the middle one of the others (Rousseeuw 1984).
+    rank = (len(pixels) + system.shape[2] // 3) // 2
     for _ in range(20):
         linear = np.linalg.lstsq(
             (system * weights[..., None]).reshape(-1, system.shape[2]), -(shifts * weights).ravel()
         )[0]
         misses = np.linalg.norm(system @ linear + shifts, axis=1, keepdims=True)
-        weights = 1 / (1 + (misses / (2 * np.median(misses) + 0.1)) ** 2)
-    kept = misses[:, 0] < 5 * np.median(misses) + 1
+        usual = np.sort(misses[:, 0])[rank]
+        weights = 1 / (1 + (misses / (2 * usual + 0.1)) ** 2)
+    kept = misses[:, 0] < 5 * usual + 1
     _require_spread(pixels[kept], 4)
     left, strengths, right = np.linalg.svd(columns := linear[:6].reshape(2, 3).T, full_matrices=False)
     if strengths[1] <= max(0.1 * strengths[0], 1e-6):

@@ -42,6 +42,8 @@ class TrackerPanel(PagedPanel):
         self.link: Link | None = None
         self.showing_sweep = False
         """Whether the views show the study's sweep, not the live tracker."""
+        self.shown: Moment | None = None
+        """The live moment on the screen, which may be a little older than the latest."""
         self._drawn: Any = None
         self._state: object = None
         self._opened: object = None
@@ -161,7 +163,7 @@ class TrackerPanel(PagedPanel):
             self._tools_3d.clear()
         drawn = (basis, min(page["Frame"], len(sweep) - 1) if sweep else moment, self.bench.views.currentIndex())
         if drawn != self._drawn:
-            self._drawn = drawn
+            self._drawn, self.shown = drawn, None if sweep else moment
             self._draw(*(self._recorded(sweep, drawn[1], page.beats) if sweep else self._live(moment)))
 
     def _live(self, moment: Moment | None) -> tuple[Any, ...]:

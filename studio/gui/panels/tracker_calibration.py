@@ -121,7 +121,7 @@ class ProbePage(_CalibrationPage):
         self.step.ultrasound.mark(np.empty((0, 2)))
 
     def picture_clicked(self, column: float, row: float) -> None:
-        if self.session.tool is self._tool and (moment := self.step.latest()) is not None:
+        if self.session.tool is self._tool and (moment := self.step.shown) is not None:
             self._partners.append(tracking.partner(moment.poses, self["Click on"]))
             self._pixels.append((column, row))
             self._prompt()

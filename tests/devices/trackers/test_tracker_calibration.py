@@ -50,6 +50,13 @@ def test_a_moving_stylus_is_not_digitised():
         held_point(rigid(np.tile(np.eye(3), (21, 1, 1)), 10 * path))
 
 
+@pytest.mark.parametrize("count", [4, 5, 6])
+def test_a_few_noisy_points_are_never_refused_as_strays(count):
+    for seed in range(40):
+        noisy = POINTS[:count] + np.random.default_rng(seed).normal(0, 0.6, (count, 3))
+        assert len(calibrate_probe(PIXELS[:count], points=noisy).errors) >= 4
+
+
 def test_known_points_give_the_place_and_both_pixel_sizes_despite_strays():
     strayed = POINTS + 25 * (np.arange(30) < 3)[:, None]
     found = calibrate_probe(PIXELS, points=strayed)
