@@ -1,9 +1,8 @@
 """256 channels at 2,048 Hz over TCP into the window and a BDF file, and what averaging does to PTB's noise.
 
-Run `xvfb-run -a python benchmarks/acquisition.py [--seconds 60] [stream] [averaging]`. With no part, both are run.
+Run `xvfb-run -a python -m benchmarks.acquisition [stream] [averaging]`. With no part, both are run.
 """
 
-import argparse
 import multiprocessing
 import os
 import socket
@@ -11,22 +10,17 @@ import tempfile
 import threading
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import edfio
 import numpy as np
 import psutil
 
 import devices
+from benchmarks.harness import DATA, row, run
 from devices.amplifiers.simulator import FAULTS, Subject
 from studio import formats
 
 RATE, BLOCK = 2048, 16
-DATA = Path(os.environ.get("ECGI_STUDIO_DATA", Path(__file__).parents[2] / "shared" / "data"))
-
-
-def row(check, result, target=""):
-    print(f"{check:46} {result:58} {target}", flush=True)
 
 
 def blocks(beat):
@@ -68,7 +62,7 @@ def acquisition_seconds():
     return sum(thread.user_time + thread.system_time for thread in psutil.Process().threads() if thread.id in own)
 
 
-def stream(seconds):
+def stream(seconds=60):
     from qtpy.QtCore import QEventLoop, QTimer
 
     from studio import Study
@@ -126,11 +120,8 @@ def stream(seconds):
     row("Threads left", str([thread.name for thread in threading.enumerate()[1:]]), "none")
 
 
-def averaging(_):
+def averaging():
     path = DATA / "recordings" / "s0010_re.hea"
-    if not path.exists():
-        print("There is no reference data. Set ECGI_STUDIO_DATA to its folder.")
-        return
     rate = {"sample_rate": 1000}
     signals = devices.remove_baseline(devices.remove_mains(formats.read_recording(path).signals, **rate), **rate)
     beats = devices.find_beats(signals, **rate)
@@ -151,13 +142,7 @@ def averaging(_):
 
 
 if __name__ == "__main__":
-    parts = {"stream": stream, "averaging": averaging}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--seconds", type=float, default=60)
-    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as home:
         # The user's own settings and recordings are left alone.
         os.environ["ECGI_STUDIO_HOME"] = home
-        for name in arguments.parts or parts:
-            parts[name](arguments.seconds)
+        run(__doc__, {"stream": stream, "averaging": averaging}, with_data=["averaging"])

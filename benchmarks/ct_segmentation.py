@@ -1,9 +1,8 @@
 """Accuracy, speed and memory of automatic segmentation and of surfaces from labels.
 
-Run `python benchmarks/ct_segmentation.py [PART ...]`. With no part, all are run.
+Run `python -m benchmarks.ct_segmentation [PART ...]`. With no part, all are run.
 """
 
-import argparse
 import os
 import subprocess
 import sys
@@ -12,17 +11,17 @@ import time
 import tracemalloc
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
-from ct_variations import VARIATIONS, scores, sliced
 
+from benchmarks.ct_variations import VARIATIONS, scores, sliced
+from benchmarks.harness import DATA, run
 from segmentation import Phantom, check_surfaces, segment, surfaces_from_labels
 from segmentation.geometry.checks import smallest_angles
 from segmentation.geometry.queries import project
 from studio import formats
 
-CHEST = Path(os.environ.get("ECGI_STUDIO_DATA", Path(__file__).parents[2] / "shared" / "data")) / "chest-ct"
+CHEST = DATA / "chest-ct"
 
 
 @cache
@@ -88,7 +87,7 @@ def command():
         print("This part needs Linux or macOS.")
         return
     with tempfile.TemporaryDirectory() as folder:
-        for run in ("compiling kernels", "warm"):
+        for state in ("compiling kernels", "warm"):
             start = time.perf_counter()
             words = [sys.executable, "-m", "studio.cli", "segment", str(CHEST), "--out", folder]
             process = subprocess.Popen(words, env=os.environ | {"NUMBA_CACHE_DIR": folder}, stdout=subprocess.DEVNULL)
@@ -97,19 +96,10 @@ def command():
                 sys.exit("The command failed.")
             peak = used.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
             cpu = used.ru_utime + used.ru_stime
-            print(f"{run:20} {time.perf_counter() - start:.1f} s, {cpu:.1f} s of CPU, {peak:.2f} GB", flush=True)
+            print(f"{state:20} {time.perf_counter() - start:.1f} s, {cpu:.1f} s of CPU, {peak:.2f} GB", flush=True)
 
 
 PARTS = {part.__name__: part for part in (command, phantom, real, surfaces, scaling)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    for name in parser.parse_args().parts or PARTS:
-        if name not in PARTS:
-            parser.error(f"choose among {', '.join(PARTS)}")
-        print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
-        if name == "phantom" or CHEST.is_dir():
-            PARTS[name]()
-        else:
-            print("Skipped: set ECGI_STUDIO_DATA to the folder that holds chest-ct.")
+    run(__doc__, PARTS, with_data=PARTS.keys() - {"phantom"})

@@ -1,43 +1,22 @@
 """Accuracy and speed of stitching, Hermite fits, field fits, the host mesh and registration.
 
-Run `python benchmarks/fitting.py [PART ...]`. With no part, all are run. All need the reference data.
+Run `python -m benchmarks.fitting [PART ...]`. With no part, all are run. All need the reference data.
 """
 
-import argparse
-import os
-import sys
-import time
 from functools import cache, partial
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 import segmentation
+from benchmarks.harness import DATA, row, run, timed
 from segmentation.core.arrays import unit
 from segmentation.fitting.surfaces import distances_from
 from segmentation.geometry.operators import interpolation
 from segmentation.geometry.queries import project
 from studio import Contents, formats
 from studio.study import anatomy
-
-ROOT = Path(__file__).parents[1]
-DATA = Path(os.environ.get("ECGI_STUDIO_DATA", ROOT.parent / "shared" / "data"))
-sys.path.append(str(ROOT))
-from tests.segmentation.fitting.slicing import levels_of, points_on, rms_from, traced  # noqa: E402
-
-
-def row(check, result, target=""):
-    print(f"{check:52} {result:64} {target}", flush=True)
-
-
-def timed(work):
-    """Return the least processor seconds of two runs, and the result."""
-    times = []
-    for _ in range(2):
-        start, result = time.process_time(), work()
-        times.append(time.process_time() - start)
-    return min(times), result
+from tests.segmentation.fitting.slicing import levels_of, points_on, rms_from, traced
 
 
 def rms(values):
@@ -55,7 +34,7 @@ def slices():
         levels = levels_of(true, 10)
         outlines, between = traced(true, levels), points_on(traced(true, levels[:-1] + 5))
         for kind, given in (("points", {"points": points_on(outlines)}), ("outlines", {"outlines": outlines})):
-            seconds, fit = timed(partial(segmentation.fit_surface, **given))
+            _, seconds, fit = timed(partial(segmentation.fit_surface, **given), 2)
             missed = [rms(distances_from(fit, points)) for points in (between, true.vertices)]
             figures = f"{missed[0]:.2f} mm between slices, {missed[1]:.2f} at all vertices, {seconds:.2f} s"
             row(f"{name}, {kind} on slices 10 mm apart", figures, "≤ 1.5 mm between, ≤ 2 s")
@@ -63,7 +42,7 @@ def slices():
         single = [traced(true, [level])[0] for level in levels]
         makers = {"the fit's mesh": fit.surface, "stitched": partial(segmentation.stitch_outlines, single)}
         for kind, make in makers.items():
-            seconds, mesh = timed(partial(make, edge=edge))
+            _, seconds, mesh = timed(partial(make, edge=edge), 2)
             figures = f"{rms_from(mesh, between):.2f} mm between slices, volume {mesh.volume / true.volume - 1:+.1%}"
             row(f"{name}, {kind}, {edge} mm triangles", f"{figures}, {seconds:.2f} s")
 
@@ -151,12 +130,4 @@ def registration():
 PARTS = {part.__name__: part for part in (slices, missing, planes, fields, host, registration)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    chosen = parser.parse_args().parts or list(PARTS)
-    if unknown := set(chosen) - set(PARTS):
-        parser.error(f"There is no part called {unknown.pop()}. Choose from {', '.join(PARTS)}.")
-    if not (DATA / "kit-anatomy").is_dir():
-        parser.error("There is no reference data. Set ECGI_STUDIO_DATA to its folder.")
-    for part in chosen:
-        PARTS[part]()
+    run(__doc__, PARTS, with_data=PARTS)

@@ -1,12 +1,9 @@
 """Accuracy, speed and memory of the forward solvers, beside MNE, OpenMEEG and pyamg.
 
-Run `python benchmarks/forward.py [PART ...]`. With no part, all are run. `large` needs 4 GB and some minutes.
+Run `python -m benchmarks.forward [PART ...]`. With no part, all are run. `large` needs 4 GB and some minutes.
 """
 
-import argparse
-import os
 import tempfile
-import time
 import tracemalloc
 from dataclasses import replace
 from functools import cache
@@ -17,6 +14,7 @@ from scipy import sparse
 from scipy.spatial import ConvexHull
 
 import solvers
+from benchmarks.harness import DATA, row, run, timed
 from devices.electrodes.layouts import twelve_lead_layout
 from devices.electrodes.leads import twelve_leads
 from segmentation.core.arrays import unit
@@ -32,22 +30,6 @@ RADII = (50, 100, 150)
 CASES = ((0.6, 0.3, 0.22), (0.6, 0.05, 0.22))
 DIPOLES = 35 * unit(np.random.default_rng(0).normal(size=(20, 3)))
 SKIN = sphere(150).vertices
-DATA = Path(os.environ.get("ECGI_STUDIO_DATA", Path(__file__).parents[2] / "shared" / "data"))
-
-
-def row(check, result, target=""):
-    print(f"{check:58} {result:52} {target}", flush=True)
-
-
-def timed(work, repeats=1):
-    """Return the least wall and processor seconds, and the last result."""
-    walls, processors = [], []
-    for _ in range(repeats):
-        wall, processor = time.perf_counter(), time.process_time()
-        result = work()
-        walls.append(time.perf_counter() - wall)
-        processors.append(time.process_time() - processor)
-    return min(walls), min(processors), result
 
 
 def misfit(found, truth):
@@ -242,8 +224,6 @@ def multigrid():
 
 def ecgsim():
     folder = DATA / "ecgsim-male"
-    if not folder.is_dir():
-        return row("ventricles2Thorax.mat", "skipped: set ECGI_STUDIO_DATA")
     tissues = {"thorax": 0.2, "llung": 0.04, "rlung": 0.04, "lcav": 0.6, "rcav": 0.6}
     body = solvers.Conductor(
         solvers.Region(k, formats.read_surface(folder / f"{k}.tri"), s) for k, s in tissues.items()
@@ -305,10 +285,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    chosen = parser.parse_args().parts or list(PARTS)
-    if unknown := set(chosen) - set(PARTS):
-        parser.error(f"There is no part called {unknown.pop()}. Choose from {', '.join(PARTS)}.")
-    for part in chosen:
-        PARTS[part]()
+    run(__doc__, PARTS, with_data=["ecgsim"])

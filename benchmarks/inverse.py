@@ -1,21 +1,19 @@
 """Every inverse method on every real data set, and each published figure that the methods should reach.
 
-Run `python benchmarks/inverse.py`, or name some of its `PARTS`.
+Run `python -m benchmarks.inverse`, or name some of its `PARTS`.
 """
 
-import os
-import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
 import solvers
+from benchmarks.harness import DATA, run
 from devices.electrodes.electrodes import Electrodes
 from devices.electrodes.layouts import octahedral_layout, octahedral_points, vest_layout
 from devices.signals.recording import Recording
@@ -39,7 +37,6 @@ from studio.study.contents import Contents
 from studio.study.results import ACTIVATION
 from studio.study.settings import INVERSE_METHODS
 
-DATA = Path(os.environ.get("ECGI_STUDIO_DATA", Path(__file__).parents[2] / "shared" / "data"))
 RULES = ("lcurve", "creso", "zero-crossing", "gcv", "robust-gcv", "discrepancy", "optimum")
 WALKER = {1e-6: 206, 1e-5: 63.3, 1e-4: 22.0, 2e-4: 16.3, 1e-3: 7.97}
 
@@ -371,12 +368,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        if part not in PARTS:
-            sys.exit(f"There is no part called {part}. Choose from {', '.join(PARTS)}.")
-        print(f"\n== {part}")
-        if part not in ("imaging", "on-off", "berry", "speed") and not DATA.is_dir():
-            print("Skipped: there is no reference data. Set ECGI_STUDIO_DATA to its folder.")
-            continue
-        for line in PARTS[part]():
-            print(line, flush=True)
+    run(__doc__, PARTS, with_data=PARTS.keys() - {"imaging", "on-off", "berry", "speed"})

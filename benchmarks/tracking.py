@@ -1,18 +1,16 @@
 """Accuracy and speed of the tracker's calibrations and compounding, beside PLUS's results and the simulator's truth.
 
-Run `python benchmarks/tracking.py [PART ...]`. With no part, all are run.
+Run `python -m benchmarks.tracking [PART ...]`. With no part, all are run.
 """
 
-import argparse
-import os
 import time
 from functools import cache
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 from scipy import ndimage
 
+from benchmarks.harness import DATA, row, run
 from devices.trackers import igtl
 from devices.trackers.calibration import bead_pixels, calibrate_pivot, calibrate_probe, wire_crossing
 from devices.trackers.compounding import compound
@@ -24,17 +22,12 @@ from segmentation.phantom.phantom import Phantom
 from studio import formats
 from studio.formats import plus
 
-DATA = Path(os.environ.get("ECGI_STUDIO_DATA", Path(__file__).parents[2] / "shared" / "data"))
 PUBLISHED_TIP = (-14.473, 394.634, -7.407)
 SWEEPS = {
     "NwirePhantomFreehand": "PlusDeviceSet_NwirePhantomFreehand_vtkVolumeReconstructorTest2.xml",
     "SpinePhantomFreehand": "PlusDeviceSet_SpinePhantomFreehandReconstructionOnly.xml",
 }
 FCAL_RESULTS = "FreehandCalibration3NWires_fCal2.0.results.xml"
-
-
-def row(check, result, target=""):
-    print(f"{check:62} {result:44} {target}", flush=True)
 
 
 def pivot_poses(data):
@@ -159,7 +152,4 @@ def decoding():
 PARTS = {part.__name__: part for part in (pivot, probe, bead, lag, compounding, decoding)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    for part in parser.parse_args().parts or PARTS:
-        PARTS[part]()
+    run(__doc__, PARTS, with_data=("pivot", "probe", "lag", "compounding"))

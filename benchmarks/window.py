@@ -1,4 +1,4 @@
-"""The window's speed and memory, on the demo. Needs a display: xvfb-run -a python benchmarks/window.py"""
+"""The window's speed and memory, on the demo. Needs a display: xvfb-run -a python -m benchmarks.window"""
 
 import gc
 import subprocess
@@ -10,6 +10,7 @@ import psutil
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
+from benchmarks import harness
 from segmentation.tracing.live_wire import LiveWire
 from solvers import paced_beat
 from studio import Study
@@ -45,10 +46,8 @@ os._exit(0)
 """
 
 
-def timed(act):
-    start = time.perf_counter()
-    act()
-    return 1000 * (time.perf_counter() - start)
+def milliseconds(act):
+    return 1000 * harness.timed(act)[0]
 
 
 class Application(QApplication):
@@ -91,7 +90,7 @@ def frames(bench):
         bench.traces.step_to(sample)
         bare()
 
-    pairs = np.array([(timed(lambda k=k: stepped(20 + k)), timed(bare)) for k in range(count)])
+    pairs = np.array([(milliseconds(lambda k=k: stepped(20 + k)), milliseconds(bare)) for k in range(count)])
     step, render = np.median(pairs, axis=0)
     print(f"A frame: {step:.1f} ms; a bare render of the scene: {render:.1f} ms; {step / render:.2f}× (target 1.3)")
 
@@ -115,7 +114,7 @@ def actions(bench, application):
     held = {}
     for name, act in acts.items():
         application.longest, drawing = 0.0, application._drawing
-        own = timed(act) - 1000 * (application._drawing - drawing)
+        own = milliseconds(act) - 1000 * (application._drawing - drawing)
         settle(bench)
         held[name] = max(own, application.longest)
     bench.restyle("dark")
@@ -148,9 +147,9 @@ def live_wire():
     picture = np.random.default_rng(0).normal(0, 20, (512, 512))
     picture += 200 * (np.hypot(*np.indices(picture.shape) - 256) < 150)
     wire = LiveWire(picture)
-    click = np.median([timed(lambda: wire.anchor((106, 256))) for _ in range(6)])
-    move = np.median([timed(lambda: wire.path(wire.snapped((400, 280)))) for _ in range(6)])
-    theirs = timed(lambda: MCP_Geometric(wire._costs).find_costs([(106, 256)]))
+    click = np.median([milliseconds(lambda: wire.anchor((106, 256))) for _ in range(6)])
+    move = np.median([milliseconds(lambda: wire.path(wire.snapped((400, 280)))) for _ in range(6)])
+    theirs = milliseconds(lambda: MCP_Geometric(wire._costs).find_costs([(106, 256)]))
     print(f"Live wire on 512×512: a move {move:.1f} ms, a click {click:.0f} ms (target 30)", end="; ")
     print(f"{theirs / click:.1f}× scikit-image's search")
 

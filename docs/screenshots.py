@@ -22,7 +22,7 @@ os.environ.setdefault("ECGI_STUDIO_HOME", tempfile.mkdtemp())
 from studio import Contents, Study
 from studio.gui import dialogs
 from studio.gui.launch import new_workbench
-from tests.studio.gui.user import LEFT, User
+from tests.studio.gui.user import LEFT, User, front_of_heart
 
 FOLDER = Path(sys.argv[1] if sys.argv[1:] else Path(__file__).with_name("pictures"))
 
@@ -33,12 +33,6 @@ def shoot(user, name):
     QTest.qWait(300)
     picture = Image.fromarray(user.picture().astype(np.uint8))
     picture.save(FOLDER / f"{name}.webp", quality=82, method=6)
-
-
-def front_of_heart(user):
-    vertices = user.contents.surfaces["ventricles"].vertices
-    near = vertices[np.linalg.norm((vertices - vertices.mean(axis=0))[:, [0, 2]], axis=1) < 12]
-    return near[near[:, 1].argmin()]
 
 
 def phantom(user):
@@ -67,7 +61,7 @@ def segment_and_pace(user):
     user.go("Sources")
     user.choose("Beat", "sinus")
     user.click("Pace")
-    user.in_3d(front_of_heart(user))
+    user.in_3d(front_of_heart(user.contents))
     shoot(user, "segment-paced")
 
 

@@ -2,10 +2,11 @@
 
 import os
 import tempfile
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from benchmarks.harness import DATA
 
 # Tests never touch the user's own cache, settings or recordings.
 os.environ["ECGI_STUDIO_HOME"] = tempfile.mkdtemp(prefix="ecgi-studio-tests-")
@@ -17,10 +18,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def data():
     """The folder of reference data."""
-    folder = Path(os.environ.get("ECGI_STUDIO_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not (folder / "utah-sock").is_dir():
+    if not (DATA / "utah-sock").is_dir():
         pytest.skip("There is no reference data. Set ECGI_STUDIO_DATA to its folder.")
-    return folder
+    return DATA
 
 
 @pytest.fixture(scope="session")

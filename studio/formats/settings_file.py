@@ -72,13 +72,6 @@ class Settings:
             return default
         return self._number(self.values[key], low, high, whole, key)
 
-    def flag(self, key: str, default: Any = _REQUIRED) -> Any:
-        if self._absent(key, default, "true or false"):
-            return default
-        if not isinstance(self.values[key], bool):
-            self._wrong(self.values[key], "true or false, without quotes", key)
-        return self.values[key]
-
     def texts(self, key: str, default: Any = _REQUIRED, *, choices: Collection[str] | None = None) -> Any:
         """Return a tuple of texts. One alone counts as a list of one."""
         if self._absent(key, default, _text_wanted(choices)):

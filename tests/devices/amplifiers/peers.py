@@ -2,7 +2,6 @@
 
 import socket
 import threading
-import time
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -11,13 +10,6 @@ import numpy as np
 def wire(counts):
     """Return (channels, samples) as ActiView sends them."""
     return b"".join((int(value) & 0xFFFFFF).to_bytes(3, "little") for value in np.ravel(counts, order="F"))
-
-
-def until(condition, timeout=60):
-    end = time.monotonic() + timeout
-    while not condition():
-        assert time.monotonic() < end, "It never happened."
-        time.sleep(0.01)
 
 
 @contextmanager

@@ -11,7 +11,8 @@ from devices import Acquisition, ActiViewAmplifier
 from devices.amplifiers.activeview import Decoder, encode
 from devices.amplifiers.amplifier import Block
 from segmentation import InputError
-from tests.devices.amplifiers.peers import closed_port, hold, peer, until, wire
+from tests.devices.amplifiers.peers import closed_port, hold, peer, wire
+from tests.waiting import until
 
 COUNTS = arrays(np.int32, array_shapes(min_dims=2, max_dims=2, max_side=9), elements=st.integers(-(2**23), 2**23 - 1))
 CUTS = st.lists(st.integers(0, 300), max_size=12)

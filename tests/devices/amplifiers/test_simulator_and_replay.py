@@ -10,7 +10,7 @@ from devices.amplifiers.amplifier import Amplifier, Block, Stream
 from devices.amplifiers.simulator import Subject
 from devices.signals.filters import find_mains
 from segmentation import InputError
-from tests.devices.amplifiers.peers import until
+from tests.waiting import until
 
 BEAT = Recording(np.outer(np.linspace(0.5, 1.5, 9), np.exp(-(((np.arange(300) - 80) / 12) ** 2))), 1000)
 

@@ -1,5 +1,3 @@
-import time
-
 import numpy as np
 import pytest
 
@@ -12,16 +10,3 @@ def body():
     placing = np.diag([1.0, 1.4, 0.9, 1.0])
     placing[:3, 3] = 25, -50, 10
     return {"torso": sphere(150), "heart": sphere(45).transformed(placing)}
-
-
-@pytest.fixture
-def eventually():
-    """Wait until something is so."""
-
-    def wait(condition):
-        end = time.monotonic() + 30
-        while not condition():
-            assert time.monotonic() < end, "It never came to be so."
-            time.sleep(0.01)
-
-    return wait

@@ -17,6 +17,7 @@ from devices.trackers.flock import LAYOUTS, FlockDecoder, decoded, encoded
 from devices.trackers.poses import rigid
 from devices.trackers.simulator import FlockUnit
 from segmentation import InputError
+from tests.waiting import until
 
 VECTORS = {
     "angles": "80 10 00 78 00 20 55 0a 72 78 00 10",
@@ -148,7 +149,7 @@ def test_the_set_up_is_the_manuals_and_an_extended_range_controller_widens_the_s
 
 
 @needs_pty
-def test_a_silent_port_a_missing_port_and_a_pulled_cable_are_explained(tmp_path, eventually):
+def test_a_silent_port_a_missing_port_and_a_pulled_cable_are_explained(tmp_path):
     master, slave = os.openpty()
     with pytest.raises(InputError, match=r"does not answer.*9600 baud"):
         FlockOfBirds(os.ttyname(slave), baud=9600).open()
@@ -159,9 +160,9 @@ def test_a_silent_port_a_missing_port_and_a_pulled_cable_are_explained(tmp_path,
     with flying(lambda: [POSE]) as unit:
         tracker = Tracker(FlockOfBirds(unit.port))
         tracker.open()
-        eventually(lambda: tracker.latest().poses)
+        until(lambda: tracker.latest().poses)
     try:
-        eventually(lambda: any("cut off" in problem for problem in tracker.latest().problems))
+        until(lambda: any("cut off" in problem for problem in tracker.latest().problems))
     finally:
         tracker.close()
 

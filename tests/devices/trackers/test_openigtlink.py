@@ -23,6 +23,7 @@ from devices.trackers.igtl import MOST_MESSAGE_BYTES, IgtlDecoder, Message, pack
 from devices.trackers.poses import rigid
 from devices.trackers.readings import Reading
 from segmentation import InputError
+from tests.waiting import until
 
 TURN = Rotation.from_euler("ZYX", (30, -20, 45), degrees=True)
 POSE = rigid(TURN.as_matrix(), (10, -20, 30))
@@ -47,12 +48,12 @@ def header(size, kind=b"IMAGE"):
 
 
 @contextmanager
-def recording(tracker, eventually):
+def recording(tracker):
     """Record during the block. The future gives the sweep."""
     stop = Event()
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(tracker.record, 60_000, until=stop)
-        eventually(lambda: tracker._takes)
+        until(lambda: tracker._takes)
         try:
             yield future
         finally:
@@ -155,44 +156,44 @@ def test_a_volume_is_skipped_and_counted_and_colour_turns_grey():
 
 
 @pytest.mark.parametrize(("name", "flip"), [("Image_Reference", (1, 1, 1, 1)), ("Ultrasound", (-1, -1, 1, 1))])
-def test_pyigtls_server_gives_pictures_placed_as_plus_and_slicer_place_them(pyigtl_server, eventually, name, flip):
+def test_pyigtls_server_gives_pictures_placed_as_plus_and_slicer_place_them(pyigtl_server, name, flip):
     placing, pictures = POSE @ np.diag([0.2, 0.3, 1, 1]), np.random.default_rng(0).integers(0, 255, (3, 60, 80), "u1")
-    with Tracker(OpenIGTLink(port=pyigtl_server.server_address[1])) as tracker, recording(tracker, eventually) as made:
+    with Tracker(OpenIGTLink(port=pyigtl_server.server_address[1])) as tracker, recording(tracker) as made:
         for k, picture in enumerate(pictures):
             pyigtl_server.send_message(pyigtl.ImageMessage(picture[None], placing, "ras", 50 + k / 25, name))
-        eventually(lambda: np.array_equal(tracker.latest().picture, pictures[-1]))
+        until(lambda: np.array_equal(tracker.latest().picture, pictures[-1]))
     assert np.array_equal(made.result().frames, pictures)
     assert made.result().times == pytest.approx([0, 40, 80], abs=0.01)
     assert np.allclose(made.result().image_to_patient(), np.diag(flip) @ placing, atol=1e-4)
 
 
-def test_no_pose_of_a_burst_from_pyigtls_server_is_lost(pyigtl_server, eventually):
-    with Tracker(OpenIGTLink(port=pyigtl_server.server_address[1])) as tracker, recording(tracker, eventually) as made:
+def test_no_pose_of_a_burst_from_pyigtls_server_is_lost(pyigtl_server):
+    with Tracker(OpenIGTLink(port=pyigtl_server.server_address[1])) as tracker, recording(tracker) as made:
         for k in range(1, 1001):
             # Its queue holds 100. The stamps repeat, as a coarse clock's do.
             pyigtl_server.send_message(transform(k, 7 + k // 4 / 1000), wait=k % 100 == 0)
-        eventually(reached(tracker, 1000))
+        until(reached(tracker, 1000))
     assert made.result().poses["ProbeToTracker"][:, 0, 3].tolist() == list(range(1, 1001))
 
 
-def test_a_stall_and_a_dropped_link_are_reported_and_survived(server, eventually):
-    with Tracker(OpenIGTLink(port=server.getsockname()[1])) as tracker, recording(tracker, eventually) as made:
+def test_a_stall_and_a_dropped_link_are_reported_and_survived(server):
+    with Tracker(OpenIGTLink(port=server.getsockname()[1])) as tracker, recording(tracker) as made:
         with server.accept()[0] as first:
             first.sendall(transform(1, 900).pack() + transform(2, 900.01).pack() + transform(9).pack()[:70])
-            eventually(lambda: "sent nothing" in "".join(tracker.latest().problems))
+            until(lambda: "sent nothing" in "".join(tracker.latest().problems))
             assert np.isnan(tracker.latest().poses["ProbeToTracker"]).all()
         with server.accept()[0] as second:
             second.sendall(transform(3, 5).pack() + transform(4, 5.01).pack())
-            eventually(reached(tracker, 4))
+            until(reached(tracker, 4))
     sweep = made.result()
     assert sweep.poses["ProbeToTracker"][:, 0, 3].tolist() == [1, 2, 3, 4]
     assert np.diff(sweep.times)[1] > 1000
     assert "closed the link" in "".join(sweep.notes)
 
 
-def test_a_recording_stops_at_its_limit_and_keeps_what_it_has(server, eventually, monkeypatch):
+def test_a_recording_stops_at_its_limit_and_keeps_what_it_has(server, monkeypatch):
     monkeypatch.setattr(tracker_module, "MOST_RECORDED_BYTES", 5000)
-    with Tracker(OpenIGTLink(port=server.getsockname()[1])) as tracker, recording(tracker, eventually) as made:
+    with Tracker(OpenIGTLink(port=server.getsockname()[1])) as tracker, recording(tracker) as made:
         server.accept()[0].sendall(b"".join(transform(k, 1 + k).pack() for k in range(100)))
         sweep = made.result(30)
     assert 5 < len(sweep) < 20

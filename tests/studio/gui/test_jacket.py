@@ -1,11 +1,9 @@
 """The Jacket step, from Connect to a map of the heart."""
 
 import threading
-import time
 
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QApplication
 
 from devices import Recording
 from solvers.sources.presets import preset_beat
@@ -13,6 +11,7 @@ from studio import Contents, formats
 from studio.gui import dialogs
 from studio.study import recorder
 from tests.devices.amplifiers.peers import closed_port, hold, peer, wire
+from tests.studio.gui.user import until
 
 COUNTS = np.random.default_rng(0).integers(-3000, 3000, (4, 600))
 
@@ -23,14 +22,6 @@ def folder(window, tmp_path):
     yield
     window.reset()
     dialogs.settings().remove("recordings")
-
-
-def until(condition, timeout=240):
-    end = time.monotonic() + timeout
-    while not condition():
-        assert time.monotonic() < end, "It never happened."
-        QApplication.processEvents()
-        time.sleep(0.02)
 
 
 def record(user, seconds):

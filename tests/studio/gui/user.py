@@ -11,8 +11,21 @@ from studio import Study
 from studio.gui.launch import picture_of, settle
 from studio.gui.panels import STEPS
 from studio.views.slices import middle_of
+from tests import waiting
 
 LEFT, RIGHT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.NoButton
+
+
+def until(condition):
+    """Let the window run until something is so."""
+    return waiting.until(condition, meanwhile=lambda: QTest.qWait(10))
+
+
+def front_of_heart(contents, shift=(0, 0, 0)):
+    """Return the vertex that is seen from the front, at a shift from the ventricles' middle."""
+    vertices = contents.surfaces["ventricles"].vertices
+    near = np.linalg.norm((vertices - vertices.mean(axis=0) - shift)[:, [0, 2]], axis=1) < 8
+    return vertices[near][vertices[near, 1].argmin()]
 
 
 class User:

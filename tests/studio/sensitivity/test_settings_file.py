@@ -55,7 +55,6 @@ def test_lines_are_found_past_texts_comments_and_nesting(keys, line):
         (lambda step: step.numbers("sizes"), "line 14: sizes cannot be"),
         (lambda step: step.tables("control")[1].number("low", low=0, high=5), "line 19: .* from 0 up to 5"),
         (lambda step: step.table("look").number("colour"), "line 21: colour cannot be true"),
-        (lambda step: step.flag("kind"), "line 11: .*true or false"),
         (lambda step: step.tables("kind"), r"line 11: .*\[\[kind\]\]"),
     ],
 )

@@ -6,7 +6,6 @@ import os
 import socket
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
@@ -16,6 +15,7 @@ from segmentation.core.progress import listening
 from studio.sensitivity import runners
 from studio.sensitivity.plan import read_plan
 from studio.sensitivity.sweep import run_plan
+from tests.waiting import until
 
 ONE_THREAD = os.environ | dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -32,14 +32,6 @@ vary = "combined"
 values = 1
 methods = "activation"
 """
-
-
-def until(condition):
-    end = time.monotonic() + 300
-    while not (found := condition()):
-        assert time.monotonic() < end
-        time.sleep(0.02)
-    return found
 
 
 def workers_of(process):
