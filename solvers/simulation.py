@@ -15,7 +15,8 @@ from solvers.analytic.matching import closed_form
 from solvers.bem.epicardial import exterior
 from solvers.bem.system import interior_potentials, skin_and_region_potentials, skin_potentials
 from solvers.conductor import Conductor, boundaries, kept, on_skin
-from solvers.grid.transfers import Spacing
+from solvers.grid.network import ResistorNetwork
+from solvers.grid.transfers import Grid, Spacing
 from solvers.primaries import DoubleLayer, Primary
 from solvers.sources.beat import Beat
 from solvers.sources.generators import Cap, Dipole, DrivenDipole, Multipole, Patch, StringModel
@@ -57,6 +58,7 @@ def simulate(
     heart: str | None = None,
     method: str = "bem",
     spacing: Spacing = transfers.SPACING,
+    network: ResistorNetwork | None = None,
     sample_rate: float = 1000.0,
     intracellular_conductivity: float = transfers.INTRACELLULAR_CONDUCTIVITY,
 ) -> Simulation:
@@ -64,8 +66,12 @@ def simulate(
 
     A `Beat` needs `ventricles`, and a `Patch` the name of the `heart` region. With "bem", naming the
     heart also gives the potentials on it. `method="analytic"` is the closed form, for a body of spheres.
+    With "grid", a `network`, such as one made from labels, is solved in place of the conductor's own.
     """
     require_choice("method", method, METHODS)
+    if network is not None and method != "grid":
+        raise InputError(f'A network was given, but the method is {method!r}. Pass method="grid".')
+    grid = network or spacing
     require_positive("The sample rate", sample_rate)
     parts = _listed(sources)
     end = max(part.duration for part in parts)
@@ -78,7 +84,7 @@ def simulate(
     vector, maps = np.zeros((3, len(times))), {}
     for part in parts:
         if isinstance(part, Patch):
-            total += _of_patch(conductor, part, heart, times, method, spacing)[: len(total)]
+            total += _of_patch(conductor, part, heart, times, method, grid)[: len(total)]
             continue
         primary, strengths, more = _currents(conductor, part, times, ventricles, intracellular_conductivity)
         maps.update(more)
@@ -92,7 +98,7 @@ def simulate(
             patterns, sizes, courses = np.linalg.svd(strengths.astype(float), full_matrices=False)
             rank = max(np.count_nonzero(sizes > 2e-4 * sizes[0]), 1)
             few = patterns[:, :rank] * sizes[:rank]
-            total += transfers.primary_transfer(conductor, primary, skin, method, spacing, weights=few) @ courses[:rank]
+            total += transfers.primary_transfer(conductor, primary, skin, method, grid, weights=few) @ courses[:rank]
     torso = total[: len(skin)]
     signals = _read(conductor, electrodes, torso)
     return Simulation(
@@ -176,13 +182,11 @@ def _patched(conductor: Conductor, heart: str | None) -> Surface:
     return transfers.heart_surface(conductor, heart)
 
 
-def _of_patch(
-    conductor: Conductor, patch: Patch, heart: str | None, times: Array, method: str, spacing: Spacing
-) -> Array:
+def _of_patch(conductor: Conductor, patch: Patch, heart: str | None, times: Array, method: str, grid: Grid) -> Array:
     require_choice("method for a patch", method, ("bem", "grid"))
     held = patch.potentials(_patched(conductor, heart).vertices, times)
     if method == "bem":
         return np.vstack([exterior(conductor, str(heart)).skin() @ held, held])
     peak = int(np.abs(held).sum(axis=0).argmax())
-    on_torso = transfers.held_potentials(conductor, str(heart), held[:, peak], spacing)
+    on_torso = transfers.held_potentials(conductor, str(heart), held[:, peak], grid)
     return np.outer(on_torso, held[:, peak] @ held / max(held[:, peak] @ held[:, peak], 1e-300))

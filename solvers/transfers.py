@@ -14,7 +14,7 @@ from solvers.bem.epicardial import exterior
 from solvers.conductor import Conductor, boundaries, kept, locate_sources, on_skin
 from solvers.grid import transfers as grid
 from solvers.grid.network import ResistorNetwork
-from solvers.grid.transfers import Spacing
+from solvers.grid.transfers import Grid, Spacing
 from solvers.primaries import DipoleCloud, DoubleLayer, Primary, mixed
 
 METHODS = ("bem", "charge", "grid")
@@ -160,7 +160,7 @@ def heart_surface(conductor: Conductor, heart: str) -> Surface:
     return surface
 
 
-def held_potentials(conductor: Conductor, heart: str, potentials: Array, spacing: Spacing) -> Array:
+def held_potentials(conductor: Conductor, heart: str, potentials: Array, spacing: Grid) -> Array:
     """Return the potentials at the skin's vertices from those on the heart, by one solve of the grid."""
     network = grid.network_of(conductor, spacing, hollow=heart)
     held, nearest = grid.heart_nodes(network, heart_surface(conductor, heart))
@@ -197,7 +197,7 @@ def primary_transfer(
     primary: Primary,
     electrodes: ArrayLike,
     method: str,
-    spacing: Spacing,
+    spacing: Grid,
     *,
     weights: Array | None = None,
 ) -> Array:

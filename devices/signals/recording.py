@@ -51,7 +51,7 @@ class Recording:
     def rate(self) -> float:
         """The sample rate, for work that cannot do without it."""
         if self.sample_rate is None:
-            raise InputError("The recording has no sample rate. Give it with --sample-rate, or `sample_rate=`.")
+            raise InputError("The recording has no sample rate. Pass --sample-rate, or `sample_rate=` in Python.")
         return self.sample_rate
 
     @property

@@ -14,7 +14,7 @@ from solvers.sources.generators import Cap, StringModel, ring_borders
 
 _NO_FORM = (
     "The closed form holds only in concentric spheres, or for a cap at the centre of an eccentric heart. "
-    'Open the sphere sample, or use "bem".'
+    'Open a sample of spheres, or use "bem".'
 )
 
 

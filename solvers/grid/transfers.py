@@ -19,14 +19,17 @@ from solvers.grid.network import HeldNetwork, ResistorNetwork, conductances, fil
 from solvers.primaries import DipoleCloud, DoubleLayer
 
 Spacing = float | Sequence[float]
+Grid = Spacing | ResistorNetwork
+"""The spacing at which to fill a conductor, or a network to take in its place."""
 
 _TOLERANCE = 1e-6
 
 
-def network_of(conductor: Conductor, spacing: Spacing, *, hollow: str | None = None) -> ResistorNetwork:
+def network_of(conductor: Conductor, grid: Grid, *, hollow: str | None = None) -> ResistorNetwork:
     """Return a conductor's network, built on first use."""
-    key = ("grid", tuple(np.ravel(spacing)), hollow)
-    return kept(conductor, key, lambda: filled(conductor, spacing, hollow=hollow))
+    if isinstance(grid, ResistorNetwork):
+        return grid
+    return kept(conductor, ("grid", tuple(np.ravel(grid)), hollow), lambda: filled(conductor, grid, hollow=hollow))
 
 
 def electrode_rows(network: ResistorNetwork, electrodes: Array) -> sparse.csr_array:

@@ -102,6 +102,9 @@ def simulate(
     ] = None,
     method: Annotated[str | None, Option(help="bem (the default), charge, grid or analytic.")] = None,
     spacing: Annotated[float | None, Option(help="The grid's spacing in mm.")] = None,
+    from_labels: Annotated[
+        bool, Option("--from-labels", help="Solve in a grid filled from the labels, bone included.")
+    ] = False,
     length_unit: LengthUnit = None,
 ) -> None:
     """Compute the signals, maps and report of a source in a model."""
@@ -138,6 +141,10 @@ def simulate(
                 )
             )
         solver = study.contents.solver
+        if from_labels:
+            solver = replace(solver, method="grid", from_labels=True)
+            if model.is_dir():
+                study.edit(labels=formats.read_labels(model / "labels.nii.gz"), surfaces=study.contents.surfaces)
         study.edit(
             solver=replace(
                 solver, method=method or solver.method, spacing=solver.spacing if spacing is None else spacing

@@ -198,6 +198,12 @@ def _pixels(path: Path, header: Any) -> Array:
     return values.reshape(-1, header.Rows, header.Columns)
 
 
+def _dark_to_bright(values: Array, header: Any) -> Array:
+    """In MONOCHROME1 the lowest value is white. Hounsfield units keep their meaning, however they are shown."""
+    inverted = header.get("PhotometricInterpretation") == "MONOCHROME1" and header.get("Modality") != "CT"
+    return values.max() - values.astype(np.float32) if inverted else values
+
+
 def _volume(slices: list[_Slice], options: Options) -> Scan:
     first, notes = slices[0], []
     require_voxels((first.header.Rows, first.header.Columns, len(slices)))
@@ -236,7 +242,7 @@ def _volume(slices: list[_Slice], options: Options) -> Scan:
     affine[:3, :3] = np.column_stack(
         [first.directions[0] * float(pixel[1]), first.directions[1] * float(pixel[0]), step]
     )
-    return Scan(values.T, affine, modality=modality, notes=tuple(notes))
+    return Scan(_dark_to_bright(values, first.header).T, affine, modality=modality, notes=tuple(notes))
 
 
 def _evened(values: Array, heights: Array, gap: float) -> Array:
@@ -254,7 +260,7 @@ def _evened(values: Array, heights: Array, gap: float) -> Array:
 
 def _cine(path: Path, header: Any, options: Options) -> Scan:
     """Return an untracked picture or cine, with its frames stacked along z."""
-    frames, notes = _pixels(path, header), [UNPLACED]
+    frames, notes = _dark_to_bright(_pixels(path, header), header), [UNPLACED]
     spacing = options.spacing
     for region in header.get("SequenceOfUltrasoundRegions", []) if spacing is None else []:
         if region.PhysicalUnitsXDirection == region.PhysicalUnitsYDirection == _CENTIMETRES and spacing is None:

@@ -20,6 +20,7 @@ from studio.folders import own_folder
 from studio.formats import ecgi
 from studio.formats.items import Options
 from studio.gui import dialogs
+from studio.gui.remedies import names_an_option
 from studio.gui.session import Session
 from studio.study import mending, opening
 from studio.study.contents import Change, Contents
@@ -98,9 +99,8 @@ class Document:
         def failed(error: Exception) -> None:
             several = next((path for path in paths if str(error).startswith(f"{path}:")), None)
             if not isinstance(error, formats.SeveralItems) or several is None:
-                self.session.fail(
-                    error, {"Open with options…": lambda: self.open_with_options(paths)} if " --" in str(error) else {}
-                )
+                again = {"Open with options…": lambda: self.open_with_options(paths)}
+                self.session.fail(error, again if names_an_option(str(error)) else None)
             elif number := dialogs.ask_item(self._parent, Path(several).name, error.names):
                 self.open([f"{path}#{number}" if path == several else path for path in paths], options)
 

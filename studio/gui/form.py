@@ -1,7 +1,6 @@
 """A column of labelled controls. Every action's failure becomes a notice, and every text stays text."""
 
 import html
-import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -21,24 +20,16 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from studio.gui.remedies import for_the_window
 from studio.gui.session import Session, Tool
 
 Action = Callable[..., object] | None
-_OPTION = re.compile(r"([Gg]ive) --(length-unit|signal-unit|sample-rate|spacing|axes)(?: (mm?|cm|um|[um]?V)\b| X Y Z)?")
 
 
 def plain_label(text: str = "") -> QLabel:
     label = QLabel(text, wordWrap=True, textFormat=Qt.TextFormat.PlainText)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return label
-
-
-def for_the_window(message: str) -> str:
-    """Return a message with the command line's reading options replaced by the menu that has them."""
-    return _OPTION.sub(
-        lambda m: f"{m[1]} the {m[2].replace('-', ' ')}{f' as {m[3]}' if m[3] else ''} in File > Open with Options",
-        re.sub(r"\b([Pp])ass (?=--)", lambda m: "Give " if m[1] == "P" else "give ", message),
-    )
 
 
 def narrow_combo() -> QComboBox:

@@ -65,6 +65,7 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
     samples = menu.addMenu("Open Sample")
     add(samples, "Phantom", lambda: document.start("Making the phantom", demo.demo_contents))
     add(samples, "Concentric spheres", lambda: document.start("Making the spheres", demo.spheres_contents, "Solve"))
+    add(samples, "Eccentric spheres", lambda: document.start("Making the spheres", demo.eccentric_contents, "Solve"))
     samples.addSeparator()
     for name, sample in SAMPLES.items():
         add(samples, sample["title"], partial(document.open_sample, name))

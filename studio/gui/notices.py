@@ -6,7 +6,8 @@ from functools import partial
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QPushButton, QToolButton
 
-from studio.gui.form import for_the_window, plain_label
+from studio.gui.form import plain_label
+from studio.gui.remedies import for_the_window
 from studio.gui.session import Session
 
 

@@ -12,7 +12,7 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.gui.jobs import Job, Jobs
 from studio.study import forward
-from studio.study.contents import Change, Contents
+from studio.study.contents import RESULTS, Change, Contents
 from studio.study.results import Map, Result
 from studio.study.study import Study
 from studio.views.panes import shown_name, shown_result, shown_sample
@@ -133,8 +133,7 @@ class Session(QObject):
             overtaken = [
                 name
                 for name in change
-                if name not in ("simulation", "measured", "reconstruction", "view", "stamps")
-                and getattr(self.contents, name) is not getattr(basis, name)
+                if name not in (*RESULTS, "view", "stamps") and getattr(self.contents, name) is not getattr(basis, name)
             ]
             if overtaken:
                 raise InputError(

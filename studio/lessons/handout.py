@@ -1,21 +1,17 @@
 """Lessons as self-contained HTML pages. Every text in them is escaped."""
 
-import base64
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from segmentation.core.progress import report
-from studio.formats.items import replacing
 from studio.lessons.drawing import draw
 from studio.lessons.lesson import Lesson, Step
 from studio.lessons.scene import Scene
-from studio.views.page import png
+from studio.views.page import png, write_template
 
 _WIDTH, _HEIGHT, _ZOOM = 990, 410, 1.5
+_TEMPLATE = Path(__file__).with_name("handout.html")
 
 
 def _state(step: Step, scene: Scene) -> dict[str, Any]:
@@ -24,16 +20,9 @@ def _state(step: Step, scene: Scene) -> dict[str, Any]:
     pixels = {title: draw(scene.depict(name), title, size, _ZOOM).pixels for name, title in titles.items()}
     return {
         "settings": scene.described(dict.fromkeys([*step.controls, *step.reveal])),
-        "pictures": {title: base64.b64encode(png(picture)).decode() for title, picture in pixels.items()},
+        "pictures": {title: png(picture) for title, picture in pixels.items()},
         "numbers": scene.readings(step.numbers),
     }
-
-
-def _write(path: Path, **fields: Any) -> None:
-    source = Path(__file__).with_name("handout.html").read_text("utf-8")
-    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    with replacing(path) as partial:
-        partial.write_text(page.render(version=version("ecgi-studio"), **fields), "utf-8", "replace")
 
 
 def write_handout(path: Path, lesson: Lesson) -> None:
@@ -43,7 +32,7 @@ def write_handout(path: Path, lesson: Lesson) -> None:
         report(f"{lesson.title}: {step.title}", k / len(lesson.steps))
         after = _state(step, step.start.but(**step.reveal)) if step.reveal else None
         steps.append((step, _state(step, step.start), after, step.findings()))
-    _write(path, title=lesson.title, summary=lesson.summary, steps=steps)
+    write_template(path, _TEMPLATE, title=lesson.title, summary=lesson.summary, steps=steps)
 
 
 def write_handouts(folder: Path, lessons: Sequence[Lesson]) -> Path:
@@ -55,5 +44,5 @@ def write_handouts(folder: Path, lessons: Sequence[Lesson]) -> Path:
             name += "-2"
         pages[name] = lesson
         write_handout(folder / f"{name}.html", lesson)
-    _write(folder / "index.html", title="Lessons", summary="", pages=pages)
+    write_template(folder / "index.html", _TEMPLATE, title="Lessons", summary="", pages=pages)
     return folder / "index.html"

@@ -11,7 +11,7 @@ import numpy as np
 from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
 from devices.trackers.sweep import Sweep
-from segmentation.core.arrays import Point
+from segmentation.core.arrays import Array, Point
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
 from segmentation.images.labels import Labels
@@ -34,6 +34,8 @@ _INPUTS = {
     "measured": ("surfaces", "electrodes", "reference", "recording", "processing"),
     "reconstruction": (*_MODEL, "inverse", "recording", "processing", "truth"),
 }
+RESULTS = ("simulation", "measured", "reconstruction")
+"""The fields that can be computed again from the others."""
 _digests: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
@@ -46,6 +48,12 @@ class Contents:
     labels: Labels | None = None
     heart_edge: tuple[Point, ...] = ()
     outlines: tuple[Outline, ...] = ()
+    points: Mapping[str, Array] = field(default_factory=dict)
+    """Digitised points to fit, by structure."""
+    pins: Mapping[str, Array] = field(default_factory=dict)
+    """Where a fitted surface must pass, by structure."""
+    landmarks: Mapping[str, tuple[Point, Point]] = field(default_factory=dict)
+    """By name, a place on the model's skin and where the subject has it."""
     surfaces: Mapping[str, Surface] = field(default_factory=dict)
     """By name. "torso" is the skin and "heart" the heart's outline; "ventricles" carries sources, and is no region."""
     estimated: tuple[str, ...] = ()
@@ -91,7 +99,8 @@ class Contents:
     def inputs(self, stage: str) -> tuple[str, ...]:
         """Return the fields that a stage is made from."""
         simulated = stage == "reconstruction" and not self.inverts_recording
-        return _INPUTS.get(stage, ()) + (("sources", "solver") if simulated else ())
+        names = _INPUTS.get(stage, ()) + (("sources", "solver") if simulated else ())
+        return names + (("labels",) if "solver" in names and self.solver.uses_labels else ())
 
     def stamp(self, stage: str) -> str:
         """Return the fingerprint of a stage's inputs as they are now."""
@@ -117,7 +126,7 @@ class Contents:
     @property
     def results(self) -> dict[str, Result]:
         """Every result, by the name under which it is shown."""
-        current = {"Simulation": self.simulation, "Measured": self.measured, "Reconstruction": self.reconstruction}
+        current = {name.capitalize(): getattr(self, name) for name in RESULTS}
         return {name: result for name, result in current.items() if result is not None} | dict(self.kept)
 
 

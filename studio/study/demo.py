@@ -1,4 +1,4 @@
-"""The studies that are made in code: the phantom, and concentric spheres."""
+"""The studies that are made in code: the phantom, and bodies of spheres."""
 
 import contextlib
 import zlib
@@ -8,7 +8,7 @@ from pathlib import Path
 from segmentation.core.errors import InputError
 from segmentation.geometry.shapes import sphere
 from segmentation.phantom.phantom import Phantom
-from solvers.sources.generators import Dipole
+from solvers.sources.generators import Cap, Dipole
 from solvers.sources.presets import preset_beat
 from studio.folders import own_folder
 from studio.formats import ecgi, table
@@ -56,5 +56,24 @@ def spheres_contents() -> Contents:
         conductivities={"torso": 0.22, "shell": 0.3, "heart": 0.6},
         sources=(Dipole((20, -25, 10)),),
     )
+    return _solved(contents)
+
+
+def eccentric_contents() -> Contents:
+    """Return a double-layer cap in Berry's (1968) six regions: three spheres of heart, off-centre in three of body."""
+    cap = Cap((20, -15, 10), axis=(1, 1, 0))
+    body = {"torso": (145, 0.04), "muscle": (125, 0.3), "lungs": (100, 0.05)}
+    heart = {"heart": (48, 0.4), "wall": (40, 0.2), "blood": (20, 0.6)}
+    surfaces = {
+        name: sphere(radius, centre=cap.position if name in heart else (0, 0, 0))
+        for name, (radius, _) in (body | heart).items()
+    }
+    conductivities = {name: value for name, (_, value) in (body | heart).items()}
+    return _solved(
+        Contents(title="Eccentric spheres", surfaces=surfaces, conductivities=conductivities, sources=(cap,))
+    )
+
+
+def _solved(contents: Contents) -> Contents:
     contents = contents.changed(anatomy.placed(contents))
     return contents.changed(forward.simulated(contents))

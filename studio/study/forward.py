@@ -8,10 +8,13 @@ import numpy as np
 from devices.electrodes.electrodes import Electrodes
 from devices.electrodes.leads import LIMBS, reference_signal
 from segmentation.core.arrays import Array
-from segmentation.core.errors import InputError
+from segmentation.core.errors import InputError, require_positive
 from segmentation.geometry.surface import Surface
+from segmentation.images.labels import Labels
+from segmentation.images.scan import grid_affine
 from solvers import transfers
 from solvers.conductor import Conductor, Region
+from solvers.grid.network import ResistorNetwork
 from solvers.simulation import potentials_at, simulate
 from solvers.sources.beat import Beat
 from studio.study import anatomy
@@ -32,6 +35,25 @@ def conductor_of(contents: Contents) -> Conductor:
     contents.surface("torso")
     regions = {name: surface for name, surface in contents.surfaces.items() if name != "ventricles"}
     return _conductor(regions, {name: contents.conductivity(name) for name in regions})
+
+
+def tissues_of(contents: Contents) -> dict[str, float]:
+    """Return the conductivity of each region, or of each labelled structure where the solver takes those."""
+    if contents.solver.uses_labels and contents.labels is not None:
+        return {structure.name: contents.conductivity(structure.name) for structure in contents.labels.structures}
+    return {name: contents.conductivity(name) for name in contents.surfaces if name != "ventricles"}
+
+
+@by_content(1)
+def _labelled_network(labels: Labels | None, tissues: Mapping[str, float], spacing: float) -> ResistorNetwork:
+    if labels is None:
+        raise InputError("There are no labels to fill the grid from. Segment a scan, or fill it from the surfaces.")
+    require_positive("The grid spacing", spacing)
+    aligned = labels.aligned()
+    corner, extent = aligned.affine[:3, 3] - aligned.spacing / 2, aligned.spacing * aligned.shape
+    cells = aligned.resampled(grid_affine(corner + spacing / 2, spacing), tuple(np.ceil(extent / spacing).astype(int)))
+    by_value = {structure.value: tissues[structure.name] for structure in labels.structures}
+    return ResistorNetwork.from_labels(cells.values, by_value, axes=cells.axes)
 
 
 def reference_of(contents: Contents, electrodes: Electrodes) -> str:
@@ -58,6 +80,7 @@ def simulated(contents: Contents) -> Change:
     contents = contents.changed(change)
     conductor, settings, electrodes = conductor_of(contents), contents.solver, contents.electrodes
     heart, ventricles = contents.surfaces.get("heart"), contents.surfaces.get("ventricles")
+    tissues = tissues_of(contents)
     found = simulate(
         conductor,
         contents.sources,
@@ -66,6 +89,7 @@ def simulated(contents: Contents) -> Change:
         heart="heart" if heart else None,
         method=settings.method,
         spacing=settings.spacing,
+        network=_labelled_network(contents.labels, tissues, settings.spacing) if settings.uses_labels else None,
         intracellular_conductivity=settings.intracellular_conductivity,
     )
     zero = (
@@ -83,12 +107,19 @@ def simulated(contents: Contents) -> Change:
         maps[HEART] = Map(heart, found.heart - zero, "mV", signed=True)
     figures = {
         "Sources": ", ".join(type(source).__name__ for source in contents.sources),
-        "Solver": settings.method + (f", {settings.spacing:g} mm" if settings.method == "grid" else ""),
-        "Conductivities": ", ".join(f"{region.name} {region.conductivity:g}" for region in conductor.regions) + " S/m",
+        "Solver": settings.method
+        + f", {settings.spacing:g} mm" * (settings.method == "grid")
+        + ", from the labels" * settings.uses_labels,
+        "Conductivities": ", ".join(f"{name} {value:g}" for name, value in tissues.items()) + " S/m",
         "Reference": "the skin's mean" if electrodes is None else reference_of(contents, electrodes),
     }
     if found.activation is not None:
         figures["Activation lasts"] = f"{np.nanmax(found.activation) - np.nanmin(found.activation):.0f} ms"
+    notes = [ESTIMATE] * (ACTIVATION in maps and "ventricles" in contents.estimated)
+    if settings.uses_labels and (labels := contents.labels) is not None:
+        names = [region.name for region in conductor.regions]
+        if absent := [name for name in names if name not in tissues or not labels.mask(name).any()]:
+            notes.append(f"The labels hold no {' or '.join(absent)}, so the network has none.")
     result = Result(
         title="Simulation",
         sample_rate=found.sample_rate,
@@ -97,7 +128,7 @@ def simulated(contents: Contents) -> Change:
         signals=None if electrodes is None else found.signals - zero,
         vector=found.vector,
         figures=figures,
-        notes=(ESTIMATE,) if ACTIVATION in maps and "ventricles" in contents.estimated else (),
+        notes=tuple(notes),
     )
     return change | {"simulation": result}
 

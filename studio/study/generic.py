@@ -1,13 +1,11 @@
 """Commands for a subject with no scan: a generic model, its landmarks, and registration."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from devices.electrodes.electrodes import Electrodes
-from segmentation.core.arrays import Array, as_points
+from segmentation.core.arrays import Array, Point, as_point
 from segmentation.core.errors import InputError, require_choice
 from segmentation.fitting.host_mesh import BETA, HostMesh, fit_host_mesh
 from segmentation.fitting.registration import Registration, register_points
@@ -20,36 +18,20 @@ from studio.study.contents import Change, Contents
 
 METHODS = ("host mesh", "similarity", "rigid")
 _ON_SKIN = 0.5
-
-
-@dataclass(frozen=True, eq=False)
-class Pair:
-    """A landmark, held by one of the skin's triangles so that it moves with the model, and its target."""
-
-    corners: Array
-    shares: Array
-    target: Array
-
-    @classmethod
-    def on(cls, skin: Surface, point: ArrayLike, target: ArrayLike) -> "Pair":
-        weights = project(skin, point).weights
-        return cls(weights.indices, weights.data, as_points(target)[0])
-
-    def landmark(self, skin: Surface) -> Array:
-        return self.shares @ skin.vertices[self.corners]
+Pairs = Mapping[str, tuple[Point, Point]]
 
 
 def generic_model(contents: Contents, build: str = "male") -> Change:
     """Replace the surfaces with the phantom's, marked as estimates. Digitised electrodes stay where they are."""
     surfaces = Phantom(build=build).surfaces()
-    change = anatomy.with_surfaces(contents, surfaces, surfaces)
+    change: Change = anatomy.with_surfaces(contents, surfaces, surfaces) | {"landmarks": {}}
     return change if _worn(contents) else change | {"electrodes": contents.electrodes}
 
 
-def paired(contents: Contents, digitised: Electrodes, picked: dict[str, Pair]) -> dict[str, Pair]:
+def paired(contents: Contents, digitised: Electrodes) -> Pairs:
     """Return pairs for a subject's points: by name with picked landmarks and standard sites, or else in order."""
-    skin, sites = contents.surface("torso"), anatomy.placed(contents, ("12-lead", "frank"))["electrodes"]
-    places = dict(zip(sites.names, sites.positions, strict=True)) | {k: p.landmark(skin) for k, p in picked.items()}
+    picked, sites = contents.landmarks, anatomy.placed(contents, ("12-lead", "frank"))["electrodes"]
+    places = dict(zip(sites.names, sites.positions, strict=True)) | {name: pair[0] for name, pair in picked.items()}
     targets = {name: digitised.positions[digitised.index(name)] for name in places if digitised.has([name])}
     if len(targets) < 3 and len(digitised) == len(picked):
         targets = dict(zip(picked, digitised.positions, strict=True))
@@ -58,25 +40,25 @@ def paired(contents: Contents, digitised: Electrodes, picked: dict[str, Pair]) -
             f"{len(targets)} of these {len(digitised)} points have a landmark's name, and three are needed. "
             f"Name them among {', '.join(places)}; or pick {len(digitised)} landmarks on the skin, in their order."
         )
-    return {name: Pair.on(skin, places[name], target) for name, target in targets.items()}
+    return {name: (as_point(places[name]), as_point(target)) for name, target in targets.items()}
 
 
-def ends_of(contents: Contents, pairs: Sequence[Pair]) -> Array:
+def ends_of(pairs: Pairs) -> Array:
     """Return the (n, 2, 3) landmarks and targets."""
-    return np.reshape([(pair.landmark(contents.surface("torso")), pair.target) for pair in pairs], (-1, 2, 3))
+    return np.reshape(list(pairs.values()), (-1, 2, 3))
 
 
-def pose_of_subject(contents: Contents, pairs: Sequence[Pair]) -> Registration:
-    """Return the turn and shift from the targets' frame to the model's."""
-    ends = ends_of(contents, pairs)
-    return register_points(ends[:, 1], ends[:, 0])
+def in_model_axes(pairs: Pairs) -> tuple[Pairs, Registration]:
+    """Return the pairs with their targets turned and shifted to the model, and that movement."""
+    ends = ends_of(pairs)
+    pose = register_points(ends[:, 1], ends[:, 0])
+    return {name: (own, as_point(pose.apply(target)[0])) for name, (own, target) in pairs.items()}, pose
 
 
-def movement(
-    contents: Contents, landmarks: ArrayLike, targets: ArrayLike, *, method: str = "host mesh", stiffness: float = BETA
-) -> Registration | HostMesh:
-    """Return what takes landmarks on the study's model to their targets."""
+def movement(contents: Contents, *, method: str = "host mesh", stiffness: float = BETA) -> Registration | HostMesh:
+    """Return what takes the landmarks on the study's model to their targets."""
     require_choice("method", method, METHODS)
+    landmarks, targets = ends_of(contents.landmarks).transpose(1, 0, 2)
     if method != "host mesh":
         return register_points(landmarks, targets, scale=method == "similarity")
     contents.surface("torso")
@@ -85,7 +67,7 @@ def movement(
 
 
 def with_model_moved(contents: Contents, moved: Registration | HostMesh) -> Change:
-    """Move every surface, with the sources, and with the electrodes if they lie on the skin."""
+    """Move every surface, with the sources and landmarks, and with the electrodes if they lie on the skin."""
     surfaces = {name: Surface(moved.apply(s.vertices), s.faces) for name, s in contents.surfaces.items()}
     if isinstance(moved, HostMesh):
         # Flat triangles do not bend with the host, so organs that nearly touched may now cross.
@@ -93,6 +75,9 @@ def with_model_moved(contents: Contents, moved: Registration | HostMesh) -> Chan
     change, electrodes = mending.with_edited(contents, surfaces), contents.electrodes
     if electrodes is not None and _worn(contents):
         electrodes = electrodes.moved(project(surfaces["torso"], moved.apply(electrodes.positions)).points)
+    change["landmarks"] = {
+        name: (as_point(moved.apply(own)[0]), target) for name, (own, target) in contents.landmarks.items()
+    }
     core = next(name for name in ("ventricles", "heart", "torso") if name in surfaces)
     matrix = register_points(contents.surfaces[core].vertices, surfaces[core].vertices, scale=True).matrix
     return change | {"electrodes": electrodes, "sources": mending.with_heart_moved(contents, matrix)["sources"]}

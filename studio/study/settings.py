@@ -24,14 +24,23 @@ VIEWS: dict[str, Point] = {
 
 @dataclass(frozen=True, kw_only=True)
 class SolverSettings:
-    """How the forward problem is solved; see `solvers.simulate`."""
+    """How the forward problem is solved; see `solvers.simulate`.
+
+    With `from_labels`, the grid is filled from the study's labels, bone included, and not from its surfaces.
+    """
 
     method: str = "bem"
     spacing: float = transfers.SPACING
     intracellular_conductivity: float = transfers.INTRACELLULAR_CONDUCTIVITY
+    from_labels: bool = False
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, simulation.METHODS)
+
+    @property
+    def uses_labels(self) -> bool:
+        """Whether the labels are an input of the simulation."""
+        return self.from_labels and self.method == "grid"
 
 
 @dataclass(frozen=True, kw_only=True)

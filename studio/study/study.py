@@ -11,7 +11,7 @@ from studio import formats
 from studio.formats import ecgi, table
 from studio.formats.items import FilePath, Options
 from studio.study import anatomy, forward, inverse
-from studio.study.contents import Change, Contents
+from studio.study.contents import RESULTS, Change, Contents
 from studio.study.results import Result
 
 _MOST_STEPS, _STEPS_WITH_RESULTS, _MOST_LABEL_BYTES = 100, 8, 1.5e9
@@ -158,10 +158,8 @@ class Study:
         """Bound the history's memory. Old simulations go first, since they can be solved again."""
         if len(self._past) > _STEPS_WITH_RESULTS:
             label, old = self._past[-_STEPS_WITH_RESULTS - 1]
-            self._past[-_STEPS_WITH_RESULTS - 1] = (
-                label,
-                replace(old, simulation=None, measured=None, reconstruction=None),
-            )
+            dropped: Change = dict.fromkeys(RESULTS)
+            self._past[-_STEPS_WITH_RESULTS - 1] = (label, replace(old, **dropped))
         del self._past[:-_MOST_STEPS]
         while (
             len(self._past) > 1

@@ -43,15 +43,14 @@ def drawn(draw: Callable[..., None], *arguments: Any, height: float = 4.0) -> by
     return png(figure)
 
 
-def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
-        Path(__file__).with_name("page.html").read_text("utf-8")
-    )
-    page = template.render(
-        title=title,
-        sections=sections,
-        version=version("ecgi-studio"),
-        encoded=lambda data: base64.b64encode(data).decode(),
-    )
+def write_template(path: Path, template: Path, **fields: Any) -> None:
+    """Write a page from a template that extends frame.html."""
+    loader = jinja2.FileSystemLoader([template.parent, Path(__file__).parent])
+    page = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template(template.name)
+    text = page.render(version=version("ecgi-studio"), encoded=lambda data: base64.b64encode(data).decode(), **fields)
     with replacing(path) as partial:
-        partial.write_text(page, "utf-8", "replace")
+        partial.write_text(text, "utf-8", "replace")
+
+
+def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
+    write_template(path, Path(__file__).with_name("page.html"), title=title, sections=sections)

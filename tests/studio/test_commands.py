@@ -64,6 +64,15 @@ def test_simulate_gives_a_sinus_beat_on_a_segmented_patient(cli, patient, tmp_pa
     assert (tmp_path / "report.html").exists() and list(tmp_path.glob("*.png"))
 
 
+def test_simulate_fills_a_network_from_the_folders_labels(cli, patient, tmp_path):
+    signals = []
+    for way in ((), ("--from-labels", "--spacing", 6)):
+        assert cli("simulate", patient / "model", "--source", "dipole", *way, "--out", tmp_path)[0] == 0
+        signals.append(formats.read_recording(tmp_path / "signals.csv").signals)
+    assert 0.01 < np.std(signals[1] - signals[0]) / np.std(signals[0]) < 0.2
+    assert "from the labels" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_simulate_meets_the_closed_form_of_a_central_dipole(cli, tmp_path):
     model = folder(tmp_path / "model", torso=sphere(100))
     (tmp_path / "poles.pts").write_text("0 0 100\n0 0 -100\n100 0 0\n0 100 0\n")

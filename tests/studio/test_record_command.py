@@ -9,7 +9,8 @@ import pytest
 from devices import Recording, find_bad_leads
 from studio import formats
 from studio.formats.bdf_stream import summary_of
-from tests.devices.amplifiers.peers import closed_port, hold, peer, until, wire
+from tests.devices.amplifiers.peers import closed_port, hold, peer, wire
+from tests.waiting import until
 
 COUNTS = np.random.default_rng(0).integers(-3000, 3000, (4, 900))
 

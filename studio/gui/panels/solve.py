@@ -34,6 +34,11 @@ class SolvePanel(Panel):
             lambda value: self._set(spacing=value),
             step=0.5,
         )
+        self.check(
+            "From the labels",
+            "Fill the network from the labelled voxels, bone included, and not from the surfaces.",
+            action=lambda on: self._set(from_labels=on),
+        )
         self.button("Solve", "Compute the potentials of the sources.", self._solve, main=True)
         self.check(
             "Follow edits", "Solve again after every change.", True, lambda on: setattr(self.session, "following", on)
@@ -55,7 +60,7 @@ class SolvePanel(Panel):
         self.button("Current through the epicardium", "Map the current density that leaves the heart.", self._current)
         self.button(
             "Compare with the closed form",
-            "In concentric spheres, show the exact answer beside this solver's.",
+            "In a sample of spheres, show the exact answer beside this solver's. Lesson 6 has the other closed forms.",
             self._exact,
         )
         self.note("Facts")
@@ -73,7 +78,7 @@ class SolvePanel(Panel):
         self.session.show(result="Simulation")
 
     def refresh(self, contents: Contents) -> None:
-        regions, solver = tuple(name for name in contents.surfaces if name != "ventricles"), contents.solver
+        regions, solver = tuple(forward.tissues_of(contents)), contents.solver
         if regions != self._regions:
             self._regions = regions
             self._holder.clear()
@@ -95,6 +100,8 @@ class SolvePanel(Panel):
             solver.intracellular_conductivity,
         )
         self.reveal("Grid spacing", solver.method == "grid")
+        self["From the labels"] = solver.from_labels
+        self.reveal("From the labels", solver.method == "grid" and (contents.labels is not None or solver.from_labels))
         self.reveal("Potential on the slice", contents.scan is not None)
         self["Facts"] = listed({}, contents.simulation.notes if contents.simulation else ())
 

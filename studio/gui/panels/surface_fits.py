@@ -1,6 +1,6 @@
 """The page that makes a surface from outlines and points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,23 +32,21 @@ class _Pin(Tool):
         self._page = page
 
     def press(self, at: Any) -> bool:
-        self._page.set_pins(np.vstack([self._page.pins, at]))
+        self._page.set_pins("Add a pin", np.vstack([self._page.pins, at]))
         return True
 
     def right_click(self, at: Any) -> None:
         pins, grip = self._page.pins, _GRIP_PIXELS / self._page.bench.viewer.scene.camera.zoom
-        self._page.set_pins(pins[np.linalg.norm(pins - at, axis=1) > grip])
+        if not (far := np.linalg.norm(pins - at, axis=1) > grip).all():
+            self._page.set_pins("Remove a pin", pins[far])
 
 
 class OutlinesPage(Panel):
     """A closed surface through a structure's outlines, in any planes, or through digitised points."""
 
     def build(self) -> None:
-        self._pins: dict[str, Array] = {}
-        self._points: dict[str, Array] = {}
         self._fits: dict[str, tuple[SurfaceFit, object]] = {}
         """Each structure's last fit, with the surface that it gave."""
-        self._scan: object = None
         self._shown = False
         self.choice("Structure", "The structure to make.", (), self._redraw)
         self.choice(
@@ -73,7 +71,7 @@ class OutlinesPage(Panel):
 
     @property
     def pins(self) -> Array:
-        return self._pins.get(self["Structure"], _NONE)
+        return self.contents.pins.get(self["Structure"], _NONE)
 
     @property
     def fit(self) -> SurfaceFit | None:
@@ -81,12 +79,11 @@ class OutlinesPage(Panel):
         fit, surface = self._fits.get(self["Structure"], (None, None))
         return fit if surface is self.contents.surfaces.get(self["Structure"]) else None
 
-    def set_pins(self, pins: Array) -> None:
-        self._pins[self["Structure"]] = pins
-        self._redraw()
+    def set_pins(self, label: str, pins: Array) -> None:
+        self.session.edit(label, {"pins": {**self.contents.pins, self["Structure"]: pins}})
 
     def hint(self, contents: Contents) -> str:
-        return "" if contents.outlines or self._points else "Outline a structure in the Trace step, or open points."
+        return "" if contents.outlines or contents.points else "Outline a structure in the Trace step, or open points."
 
     def enter(self) -> None:
         self._shown = True
@@ -97,22 +94,20 @@ class OutlinesPage(Panel):
         self.bench.slices.sketch("pins", None)
 
     def refresh(self, contents: Contents) -> None:
-        if contents.scan is not self._scan:
-            self._scan, self._pins, self._points = contents.scan, {}, {}
         traced = [outline.structure for outline in contents.outlines]
         known = [structure.name for structure in (contents.labels.structures if contents.labels else STRUCTURES)]
         texts = {name: name + f": {traced.count(name)} traced" * (name in traced) for name in [*traced, *known]}
         box, chosen = self.controls["Structure"], self["Structure"]
         if list(texts.items()) != list(box.texts.items()):
-            fill(box, texts, chosen if chosen in (*traced, *self._points) else traced[-1] if traced else "heart")
+            fill(box, texts, chosen if chosen in (*traced, *contents.points) else traced[-1] if traced else "heart")
         name, fit, hermite = self["Structure"], self.fit, self["Method"] == "hermite"
         for label in _HERMITE_ROWS:
             self.reveal(label, hermite)
         self.reveal("Stitch", not hermite)
         self.reveal("Elements and errors", fit is not None)
         self.controls["Pin"].setEnabled(self.bench.slices.scan is not None)
-        self.controls["Clear"].setEnabled(bool(len(self.pins)) or name in self._points)
-        counts = {"Points": len(self._points.get(name, ())), "Pins": len(self.pins)}
+        self.controls["Clear"].setEnabled(bool(len(self.pins)) or name in contents.points)
+        counts = {"Points": len(contents.points.get(name, ())), "Pins": len(self.pins)}
         figures = {key: str(count) for key, count in counts.items() if count and hermite}
         if fit is not None:
             figures["Error"] = f"{fit.rms:.2f} mm RMS, {np.linalg.norm(fit.errors, axis=1).max():.1f} at most"
@@ -127,7 +122,7 @@ class OutlinesPage(Panel):
         curves = [outline.curve() for outline in fitting.outlines_of(self.contents, name)]
         made = [actors.lines(actors.polyline(np.vstack([c, c[:1]])), OUTLINE_COLOUR, 2.5) for c in curves]
         for points, colour, radius in (
-            (self._points.get(name, _NONE), OUTLINE_COLOUR, 1.2),
+            (self.contents.points.get(name, _NONE), OUTLINE_COLOUR, 1.2),
             (self.pins, _PIN_COLOUR, 3),
         ):
             made += [actors.balls(points[:: len(points) // _MOST_VECTORS + 1], colour, radius)] if len(points) else []
@@ -144,18 +139,19 @@ class OutlinesPage(Panel):
 
     def _open(self) -> None:
         if path := dialogs.ask_file(self, "Open points on the structure"):
-            self._points[self["Structure"]] = formats.read_electrodes(path).positions
-            self["Hint"] = ""
-            self._redraw()
+            points = {**self.contents.points, self["Structure"]: formats.read_electrodes(path).positions}
+            self.session.edit("Open points", {"points": points})
 
     def _clear(self) -> None:
-        self._points.pop(self["Structure"], None)
-        self.set_pins(_NONE)
+        def others(marks: Mapping[str, Array]) -> dict[str, Array]:
+            return {name: points for name, points in marks.items() if name != self["Structure"]}
+
+        self.session.edit("Clear points", {"pins": others(self.contents.pins), "points": others(self.contents.points)})
 
     def _fit(self) -> None:
         name, edge = self["Structure"], self["Triangle size"]
         options = {"alpha": self["Tension α"], "beta": self["Bending β"], "refinements": int(self["Refinements"])}
-        points, pins, capped = self._points.get(name, _NONE), self.pins, self["Cap the ends"]
+        points, pins, capped = self.contents.points.get(name, _NONE), self.pins, self["Cap the ends"]
 
         def command(contents: Contents) -> Change:
             fit = fitting.fit_of(contents, name, points, pins=pins, capped=capped, **options)

@@ -1,14 +1,14 @@
 """The page that shapes a generic model to a subject's landmarks."""
 
-from dataclasses import replace
 from itertools import count
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from devices.electrodes.electrodes import Electrodes
+from segmentation.core.arrays import as_point
 from segmentation.fitting.host_mesh import BETA
-from segmentation.fitting.registration import Registration
 from studio import formats
 from studio.gui import dialogs
 from studio.gui.form import fill
@@ -16,7 +16,6 @@ from studio.gui.panels.panel import Panel, listed
 from studio.gui.session import Tool
 from studio.study import generic, placing
 from studio.study.contents import Change, Contents
-from studio.study.generic import Pair
 from studio.views import actors
 
 _LANDMARK, _TARGET, _CHOSEN, _REACH = "#f5b800", "#30c070", "#ff00c8", 10.0
@@ -30,30 +29,33 @@ class _Pick(Tool):
         self._page, self._scene, self._name = page, page.bench.view3d.scene, ""
 
     def press(self, at: Any) -> bool:
-        pairs, (origin, ahead) = self._page.pairs, self._scene.ray(*at)
-        near = [name for name, pair in pairs.items() if np.linalg.norm(np.cross(pair.target - origin, ahead)) < _REACH]
+        pairs, (origin, ahead) = self._page.contents.landmarks, self._scene.ray(*at)
+        near = [name for name, (_, end) in pairs.items() if np.linalg.norm(np.cross(end - origin, ahead)) < _REACH]
+        self._edited = False
         if near:
-            self._name = min(near, key=lambda name: pairs[name].target @ ahead)
+            self._name = min(near, key=lambda name: pairs[name][1] @ ahead)
         elif (hit := self._scene.pick(*at, on_torso=True)) is not None:
             self._name = next(f"L{k}" for k in count(1) if f"L{k}" not in pairs)
-            pairs[self._name] = Pair.on(self._page.contents.surface("torso"), hit.point, hit.point)
+            self._place(hit.point, hit.point)
         else:
             return False
         self._page.show_pairs(self._name)
         return True
 
     def move(self, at: Any) -> None:
-        pair, (origin, ahead) = self._page.pairs[self._name], self._scene.ray(*at)
-        self._page.pairs[self._name] = replace(pair, target=origin + ahead * ((pair.target - origin) @ ahead))
-        self._page.show_pairs()
+        (own, target), (origin, ahead) = self._page.contents.landmarks[self._name], self._scene.ray(*at)
+        self._place(own, origin + ahead * ((target - origin) @ ahead))
+
+    def _place(self, own: ArrayLike, target: ArrayLike) -> None:
+        pairs = {**self._page.contents.landmarks, self._name: (as_point(own), as_point(target))}
+        self._page.session.edit("Place a landmark", {"landmarks": pairs}, merge=self._edited)
+        self._edited = True
 
 
 class GenericPage(Panel):
     """With no scan: take a generic model, and shape it to landmarks digitised on the subject."""
 
     def build(self) -> None:
-        self.pairs: dict[str, Pair] = {}
-        self._faces: Any = None
         self._verdict: tuple[str, object] = ("", None)
         self._shown = False
         self.choice("Build", "The generic model.", {"male": "Man", "female": "Woman", "pig": "Pig"})
@@ -85,25 +87,26 @@ class GenericPage(Panel):
         self.bench.view3d.mark("landmarks", [])
 
     def refresh(self, contents: Contents) -> None:
-        skin = contents.surfaces.get("torso")
-        if skin is None or not np.array_equal(skin.faces, self._faces):
-            self.pairs, self._faces = {}, None if skin is None else skin.faces
         for label in _NEED_SKIN:
-            self.controls[label].setEnabled(skin is not None)
+            self.controls[label].setEnabled("torso" in contents.surfaces)
         text, made = self._verdict
         self["Figures"] = text if made is contents.surfaces else ""
         self.show_pairs()
 
     def show_pairs(self, chosen: str | None = None) -> None:
-        ends, made = generic.ends_of(self.contents, list(self.pairs.values())), []
+        pairs = self.contents.landmarks
+        ends, made = generic.ends_of(pairs), []
         gaps = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-        texts = {name: f"{name}: {gap:.0f} mm from its target" for name, gap in zip(self.pairs, gaps, strict=True)}
+        texts = {name: f"{name}: {gap:.0f} mm from its target" for name, gap in zip(pairs, gaps, strict=True)}
         fill(self.controls["Pairs"], texts, chosen)
         self.reveal("Pairs", bool(texts))
         self.controls["Drop"].setEnabled(bool(texts))
         if texts and self._shown:
             made = [actors.lines(ends, _TARGET, 2), actors.balls(ends[:, 0], _LANDMARK, 5)]
-            made += [actors.balls(ends[:, 1], _TARGET, 4.5), actors.balls(self.pairs[self["Pairs"]].target, _CHOSEN, 6)]
+            made += [
+                actors.balls(ends[:, 1], _TARGET, 4.5),
+                actors.balls(np.array(pairs[self["Pairs"]][1]), _CHOSEN, 6),
+            ]
         self.bench.view3d.mark("landmarks", made)
 
     def _adopt(self) -> None:
@@ -111,33 +114,31 @@ class GenericPage(Panel):
         self.session.run("Use a generic model", lambda contents: generic.generic_model(contents, build))
 
     def _drop(self) -> None:
-        del self.pairs[self["Pairs"]]
-        self.show_pairs()
+        rest = {name: pair for name, pair in self.contents.landmarks.items() if name != self["Pairs"]}
+        self.session.edit("Drop a landmark", {"landmarks": rest})
 
     def _open(self) -> None:
         if path := dialogs.ask_file(self, "Open the subject's landmarks"):
             self._pair(formats.read_electrodes(path))
 
     def _electrodes(self) -> None:
-        if (pose := self._pair(placing.electrodes_of(self.contents))) is not None:
-            self.session.edit("Register electrodes", generic.with_electrodes_moved(self.contents, pose))
+        self._pair(placing.electrodes_of(self.contents))
 
-    def _pair(self, digitised: Electrodes) -> Registration | None:
-        pairs, pose = generic.paired(self.contents, digitised, self.pairs), None
+    def _pair(self, digitised: Electrodes) -> None:
+        pairs, notes, change = generic.paired(self.contents, digitised), list[str](), Change()
         if self["Keep the model's axes"]:
-            pose = generic.pose_of_subject(self.contents, list(pairs.values()))
-            pairs = {name: replace(pair, target=pose.apply(pair.target)[0]) for name, pair in pairs.items()}
-        self.pairs = pairs
-        self.session.notice(" ".join([f"Paired {', '.join(pairs)}.", *(pose.notes if pose else ())]))
-        self.show_pairs()
-        return pose
+            pairs, pose = generic.in_model_axes(pairs)
+            notes += pose.notes
+            if digitised is self.contents.electrodes:
+                change = generic.with_electrodes_moved(self.contents, pose)
+        self.session.edit("Pair landmarks", change | {"landmarks": pairs})
+        self.session.notice(" ".join([f"Paired {', '.join(pairs)}.", *notes]))
 
     def _customise(self) -> None:
-        ends = generic.ends_of(self.contents, list(self.pairs.values()))
         options = {"method": self["Method"], "stiffness": self["Stiffness"]}
 
         def command(contents: Contents) -> Change:
-            moved = generic.movement(contents, ends[:, 0], ends[:, 1], **options)
+            moved = generic.movement(contents, **options)
             change = generic.with_model_moved(contents, moved)
             self._verdict = (listed({"Error": f"{moved.rms:.1f} mm RMS"}, moved.notes), change["surfaces"])
             return change

@@ -2,6 +2,7 @@
 
 from studio.lessons.scene import Scene
 from studio.lessons.scenes.beat import BeatScene
+from studio.lessons.scenes.closed_forms import ClosedFormsScene
 from studio.lessons.scenes.dipole import DipoleScene
 from studio.lessons.scenes.hunt import HuntScene
 from studio.lessons.scenes.inverse import InverseScene
@@ -18,6 +19,7 @@ SCENES: dict[str, type[Scene]] = {
     "spheres": SpheresScene,
     "torsos": TorsosScene,
     "refinement": RefinementScene,
+    "closed_forms": ClosedFormsScene,
     "relaxation": RelaxationScene,
     "patterns": PatternsScene,
     "inverse": InverseScene,

@@ -47,10 +47,9 @@ def test_unnamed_points_pair_with_picked_landmarks_in_order(organs):
     skin = organs("torso")
     contents, points = Contents(surfaces={"torso": skin}), skin.vertices[::300]
     with pytest.raises(InputError, match=r"V1.*pick 4 landmarks"):
-        generic.paired(contents, Electrodes(points), {})
-    picked = {f"L{k}": generic.Pair.on(skin, point, point) for k, point in enumerate(points)}
-    pairs = list(generic.paired(contents, Electrodes(1.1 * points), picked).values())
-    moved = generic.movement(contents, *generic.ends_of(contents, pairs).transpose(1, 0, 2), method="similarity")
-    after = replace(contents, **generic.with_model_moved(contents, moved))
+        generic.paired(contents, Electrodes(points))
+    contents = replace(contents, landmarks={f"L{k}": (tuple(point),) * 2 for k, point in enumerate(points)})
+    contents = replace(contents, landmarks=generic.paired(contents, Electrodes(1.1 * points)))
+    after = replace(contents, **generic.with_model_moved(contents, generic.movement(contents, method="similarity")))
     assert after.surfaces["torso"].volume == pytest.approx(1.1**3 * skin.volume)
-    assert generic.ends_of(after, pairs)[:, 0] == pytest.approx(1.1 * points)
+    assert generic.ends_of(after.landmarks)[:, 0] == pytest.approx(1.1 * points)

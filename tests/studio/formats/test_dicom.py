@@ -134,6 +134,12 @@ def test_mr_keeps_fractions(series):
     assert np.array_equal(scan.values[..., 0].T, picture(upward(0)[0]) / 4)
 
 
+def test_a_picture_stored_white_to_black_is_turned_round(series):
+    tags = {"Modality": "MR", "RescaleIntercept": 0, "PhotometricInterpretation": "MONOCHROME1"}
+    plane = formats.read_scan(series(upward(0, 3, 6), **tags)).values[..., 0].T
+    assert np.ptp(plane + picture(upward(0)[0])) == 0 < np.ptp(plane)
+
+
 def test_enhanced_multi_frame_takes_its_geometry_from_functional_groups(tmp_path, write_dicom):
     def group(**sequences):
         made = pydicom.Dataset()

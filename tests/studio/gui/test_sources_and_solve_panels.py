@@ -7,18 +7,13 @@ from studio.study.results import ACTIVATION, TORSO
 from studio.study.sources import GENERATORS
 from studio.views.marks import tip_of
 from studio.views.plots import ecg_of
+from tests.studio.gui.user import front_of_heart
 
 
 @pytest.fixture
 def modeller(user, demo):
     user.start(demo, "Sources")
     return user
-
-
-def front_of_heart(contents, shift=(0, 0, 0)):
-    vertices = contents.surfaces["ventricles"].vertices
-    near = np.linalg.norm((vertices - vertices.mean(axis=0) - shift)[:, [0, 2]], axis=1) < 8
-    return vertices[near][vertices[near, 1].argmin()]
 
 
 def earliest(user):
@@ -106,6 +101,34 @@ def test_the_resistor_network_waits_for_solve_and_agrees_with_the_closed_form(us
     user.click("Compare with the closed form")
     assert [pane.title for pane in user.bench.view3d.scene.panes] == ["Closed form", "Simulation", "Difference"]
     assert "Relative RMS: 0.0" in user.panel.controls["Facts"].text()
+
+
+def test_the_cap_in_six_eccentric_spheres_agrees_with_its_series(user):
+    user.menu("Eccentric spheres")
+    user.click("Compare with the closed form")
+    exact, solved = (user.contents.results[name].signals for name in ("Closed form", "Simulation"))
+    assert 0 < np.linalg.norm(solved - exact) / np.linalg.norm(exact) < 0.02
+
+
+def test_a_network_from_the_labels_agrees_with_the_surfaces_and_feels_the_bone(user, demo):
+    solid = {"blood_left": 0.3, "blood_right": 0.3}
+    user.start(replace(demo, conductivities=solid), "Sources")
+    user.choose("Generator", "dipole")
+    by_surfaces = user.contents.simulation.signals
+    user.go("Solve")
+    user.choose("Solver", "grid")
+    user.click("From the labels")
+    user.click("Solve")
+    assert "no blood_left or blood_right" in user.panel.controls["Facts"].text()
+    insulated = user.contents.simulation.signals
+    user.panel.controls["Regions"].controls["bone"].setValue(0.22)
+    user.click("Solve")
+    errors = [np.std(x - by_surfaces) / np.std(by_surfaces) for x in (user.contents.simulation.signals, insulated)]
+    assert errors[0] < 0.06 and errors[1] > 1.3 * errors[0]
+    user.session.study.edit(labels=None)
+    assert user.contents.outdated("simulation")
+    user.click("Solve", error=True)
+    assert "no labels" in user.notice
 
 
 def test_a_source_outside_the_body_gives_a_notice_and_no_current_result(user, demo):

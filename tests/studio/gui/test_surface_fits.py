@@ -113,6 +113,10 @@ def test_pin_holds_the_surface_and_the_elements_are_drawn(user, outlined):
     user.on_slice(np.add(pin, (60, 0, 0)), button=RIGHT)
     user.click("Fit")
     assert len(user.panel.pins) == 1 and np.linalg.norm(user.panel.fit.nodes - pin, axis=1).min() < 1.5
+    user.click("Clear")
+    assert not user.contents.pins
+    user.menu("Undo")
+    assert "Pins: 1" in user.panel.controls["Figures"].text()
 
 
 def test_digitised_points_alone_give_a_surface(user, demo, answers, tmp_path):
@@ -144,7 +148,7 @@ def test_generic_model_takes_the_shape_of_digitised_electrodes(user):
     assert np.ptp(skin.vertices, axis=0)[:2] == pytest.approx(np.ptp(body.surfaces["torso"].vertices, axis=0)[:2], 0.1)
     assert not check_surfaces({name: s for name, s in user.contents.surfaces.items() if name != "ventricles"})
     user.menu("Undo")
-    assert user.contents.surfaces is model and len(user.panel.pairs) == 16
+    assert user.contents.surfaces is model and len(user.contents.landmarks) == 16
 
 
 def test_dragged_landmarks_carry_the_model_with_its_electrodes_and_sources(user, demo):
@@ -158,7 +162,11 @@ def test_dragged_landmarks_carry_the_model_with_its_electrodes_and_sources(user,
     for start in np.array([(-90, 0, 60), (90, 0, 60), (0, 0, -120), (-70, 0, -60)]):
         user.in_3d(start, start + shift / 2, start + shift)
     user.click("Drop")
-    assert list(user.panel.pairs) == ["L1", "L2", "L3"]
+    assert list(user.contents.landmarks) == ["L1", "L2", "L3"]
+    user.menu("Undo")
+    assert user.panel.controls["Pairs"].count() == 4
+    user.menu("Undo")
+    assert list(user.contents.landmarks) == ["L1", "L2", "L3"]
     user.choose("Method", "rigid")
     user.click("Customise")
     now = user.contents

@@ -2,7 +2,6 @@
 
 import socket
 import threading
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +18,7 @@ from segmentation.geometry.queries import project
 from studio import Contents, Study, formats
 from studio.study import anatomy, tracking
 from studio.study.tracker_link import phantom_surfaces
-from tests.studio.gui.user import LEFT
+from tests.studio.gui.user import LEFT, until
 
 
 @pytest.fixture
@@ -36,14 +35,6 @@ def step(user):
 
 def setup(user):
     return tracking.setup_of(user.contents, step(user).source)
-
-
-def until(condition):
-    end = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < end, "It never came to be so."
-        QTest.qWait(20)
-        time.sleep(0.02)
 
 
 def tracker_threads():
@@ -150,12 +141,8 @@ def test_landmarks_register_the_subject_and_show_when_they_have_moved(subject):
     assert "has moved: Left rib margin is 12" in user.panel.controls["Verdict"].text()
 
 
-def test_the_lag_is_measured_and_the_probe_calibrated_by_clicks_on_the_stylus(subject):
-    user = subject
-    user.click("Probe")
-    user.type("Duration", 3)
-    user.click("Measure the lag")
-    assert user.panel["Time lag"] == pytest.approx(LAG, abs=5)
+def mark_the_bright_spot(user, times):
+    """Press Mark, and click the spot each time that it has moved on and come to rest."""
     user.click("Mark")
     view, last = step(user).ultrasound, np.array([-99, -99])
 
@@ -164,25 +151,34 @@ def test_the_lag_is_measured_and_the_probe_calibrated_by_clicks_on_the_stylus(su
         return np.array(np.unravel_index(smooth.argmax(), smooth.shape)[::-1]) if smooth.max() > 150 else last
 
     def at_rest():
-        """The tip has left the last mark, and stands still in five new pictures."""
-        if not seen or not np.array_equal(view.image.image, seen[-1][0]):
+        if view.image.image is not None and not (seen and np.array_equal(view.image.image, seen[-1][0])):
             seen.append((view.image.image.copy(), spot()))
-        spots = [place for _, place in seen[-5:]]
-        return len(spots) == 5 and np.ptp(spots, axis=0).max() <= 3 and np.linalg.norm(spots[-1] - last) > 20
+        spots = [place for _, place in seen[-3:]]
+        return len(spots) == 3 and np.ptp(spots, axis=0).max() <= 3 and np.linalg.norm(spots[-1] - last) > 10
 
-    def marked(count):
-        QTest.mouseClick(view.viewport(), LEFT, pos=view.mapFromScene(view.box.mapViewToScene(QPointF(*(last + 0.5)))))
-        user.wait()
-        return len(user.panel._pixels) == count
-
-    for count in range(1, 6):
+    for count in range(1, times + 1):
         seen = []
         until(at_rest)
         last = seen[-1][1]
-        until(lambda count=count: marked(count))
-    user.click("Solve")
-    room = Room(phantom_surfaces())
-    assert error_over_the_fan(setup(user).transforms["ImageToProbe"], room) < 2
+        QTest.mouseClick(view.viewport(), LEFT, pos=view.mapFromScene(view.box.mapViewToScene(QPointF(*(last + 0.5)))))
+        user.wait()
+        assert user.panel.controls["Marks"].text() == f"Marks: {count}"
+
+
+def test_the_lag_is_measured(subject):
+    subject.click("Probe")
+    subject.type("Duration", 3)
+    subject.click("Measure the lag")
+    assert subject.panel["Time lag"] == pytest.approx(LAG, abs=5)
+
+
+@pytest.mark.parametrize(("bead", "marks"), [(False, 5), (True, 16)])
+def test_the_probe_is_calibrated_by_clicks_on_the_stylus_or_on_a_bead(subject, bead, marks):
+    subject.click("Probe")
+    subject.choose("Click on", bead)
+    mark_the_bright_spot(subject, marks)
+    subject.click("Solve")
+    assert error_over_the_fan(setup(subject).transforms["ImageToProbe"], Room(phantom_surfaces())) < 2
 
 
 def test_a_plus_sweep_is_opened_calibrated_compounded_and_replayed(user, answers, data):

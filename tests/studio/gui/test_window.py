@@ -13,12 +13,13 @@ from qtpy.QtWidgets import QAbstractButton, QApplication
 from segmentation.core.progress import report
 from studio import Contents, Study, formats
 from studio.folders import own_folder
+from studio.gui import dialogs
 from studio.gui.panels import STEPS
 from studio.study import forward
 from studio.study.results import TORSO
 from studio.study.settings import VIEWS
 from studio.views.flat import FLAT_MAPS
-from tests.studio.gui.user import LEFT
+from tests.studio.gui.user import LEFT, until
 
 
 @pytest.fixture
@@ -233,6 +234,53 @@ def test_themes_and_presentation_mode(viewer):
     viewer.menu("Presentation Mode")
     assert viewer.bench.steps.font().pointSize() > 1.4 * size
     viewer.menu("Presentation Mode")
+
+
+def test_shortcuts_step_play_undo_and_put_the_tool_down(viewer, demo):
+    window, control = viewer.bench.window, Qt.KeyboardModifier.ControlModifier
+    window.activateWindow()
+    until(window.isActiveWindow)
+
+    def press(key, *held):
+        QTest.keyClick(window.windowHandle(), key, *held)
+
+    start = viewer.session.sample
+    for key in (Qt.Key.Key_Period, Qt.Key.Key_Period, Qt.Key.Key_Comma):
+        press(key)
+    assert viewer.session.sample == start + 1
+    for playing in (True, False):
+        press(Qt.Key.Key_Space)
+        assert viewer.bench.traces.play.isChecked() == playing
+    viewer.session.study.edit(title="Edited")
+    viewer.wait()
+    for held, title in ((control, demo.title), (control | Qt.KeyboardModifier.ShiftModifier, "Edited")):
+        press(Qt.Key.Key_Z, held)
+        viewer.wait()
+        assert viewer.contents.title == title
+    viewer.go("Sources")
+    viewer.click("Pace")
+    press(Qt.Key.Key_Escape)
+    assert viewer.session.tool is None
+
+
+def test_a_dragged_divider_is_remembered_for_its_step(viewer):
+    window, traces = viewer.bench.window, viewer.bench.docks["Traces"]
+    viewer.go("Sources")
+    usual, (x, y) = traces.height(), (traces.x() + 300, traces.y() - 2)
+    viewer.drag(window, [(x, y), (x, y - 40), (x, y - 80)])
+    try:
+        until(lambda: traces.height() > usual + 70)
+        viewer.go("Solve")
+        assert traces.height() == pytest.approx(usual, abs=3)
+        viewer.go("Sources")
+        assert traces.height() == pytest.approx(usual + 80, abs=5)
+    finally:
+        dialogs.settings().remove("layout")
+
+
+def test_a_readers_option_becomes_a_menu_and_a_users_words_stay(user):
+    user.session.notice("'first pass --old' looks like metres. Pass --length-unit m.")
+    assert user.notice == "'first pass --old' looks like metres. Give the length unit as m in File > Open with Options."
 
 
 def test_export_draws_in_another_process_and_says_so(viewer, answers, tmp_path):

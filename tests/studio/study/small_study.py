@@ -24,6 +24,9 @@ def every_kind():
         labels=Labels(rng.integers(0, 6, (12, 12, 10), np.uint8), affine).with_structure("leber/肝"),
         heart_edge=[(1.0, 2.0, 3.0)],
         outlines=[Outline("heart", 40 * np.eye(3))],
+        points={"heart": 50 * np.eye(3)},
+        pins={"heart": np.array([[0.0, 0, -45]])},
+        landmarks={"V1": ((0.0, -150.0, 0.0), (2.0, -160.0, 1.0))},
     )
     study.edit(
         surfaces={name: sphere(radius, subdivisions=1) for name, radius in _RADII.items()},

@@ -53,6 +53,7 @@ def test_a_version_1_study_opens_whole_and_solves_to_its_saved_result():
     assert contents.title == "<b>Every</b> kind" and contents.scan.shape == contents.labels.shape == (12, 12, 10)
     assert list(contents.results) == ["Simulation", "Measured", "Reconstruction", "=Before"]
     assert len(contents.outlines) == 1 and len(contents.sweep) == 3 and contents.processing.rejected == (2,)
+    assert contents.pins["heart"].shape == (1, 3) and len(contents.points["heart"]) == 3 and "V1" in contents.landmarks
     assert contents.truth.maps and contents.recording.sample_rate == 1000
     assert study.status("simulation") == study.status("reconstruction") == "done"
     assert np.corrcoef(study.simulate().signals.ravel(), contents.simulation.signals.ravel())[0, 1] > 0.999
