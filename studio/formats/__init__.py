@@ -111,7 +111,7 @@ def write_surface(path: FilePath, surface: Surface) -> None:
 def write_electrodes(path: FilePath, electrodes: Electrodes) -> None:
     """Write a .csv table."""
     _suffix(path, "electrodes", (".csv",))
-    tables.write_electrodes(path, electrodes)
+    tables.write_electrodes(path, electrodes if isinstance(electrodes, Electrodes) else Electrodes(electrodes))
 
 
 def write_volume(path: FilePath, volume: Scan | Labels) -> None:
@@ -124,6 +124,8 @@ def write_volume(path: FilePath, volume: Scan | Labels) -> None:
 
 def write_recording(path: FilePath, recording: Recording) -> None:
     """Write .bdf, .edf, .hea (WFDB), .mat (a `ts` structure), .csv, .npz or .npy (the signals alone)."""
+    if not isinstance(recording, Recording):
+        raise InputError(f"{path}: Bare signals have no sample rate. Give a devices.Recording(signals, sample_rate).")
     suffix = _suffix(path, "a recording", (".bdf", ".edf", ".hea", ".mat", ".csv", ".npz", ".npy"))
     if suffix == ".csv":
         tables.write_recording(path, recording)

@@ -17,7 +17,7 @@ from studio.formats.items import SIGNAL_UNITS, Item, Options, require_bytes, uni
 _VERTICES = ("pts", "node", "nodes", "vertices", "points", "v")
 _FACES = ("fac", "face", "faces", "cells", "tri", "triangles", "connectivitylist", "f")
 _SIGNALS = ("potvals", "signals")
-_RATES = ("samplefrequency", "sample_rate", "fs", "samplerate", "sampling_rate")
+_RATES = ("samplefrequency", "sample_rate", "fs", "samplerate", "sampling_rate", "srate", "fsample")
 
 
 def recording_of(

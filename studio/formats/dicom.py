@@ -13,6 +13,7 @@ import numpy as np
 import pydicom
 from pydicom.errors import InvalidDicomError
 from pydicom.pixels import apply_color_lut
+from scipy import ndimage
 
 from devices.signals.recording import Recording
 from segmentation.core.arrays import Array
@@ -132,9 +133,9 @@ def folder_items(files: list[Path], only: str | None = None) -> list[Item]:
             continue
         for frame in range(frames):
             piece = _Slice(file, frame, header)
-            series[
-                header.get("SeriesInstanceUID"), header.Rows, header.Columns, *piece.directions.round(2).ravel()
-            ].append(piece)
+            pixel = np.round(np.array(piece.tag("PixelMeasuresSequence", "PixelSpacing", ()), float), 3).ravel()
+            grid = (header.Rows, header.Columns, *pixel, *piece.directions.round(2).ravel())
+            series[header.get("SeriesInstanceUID"), *grid].append(piece)
     for slices in _stacked(series):
         header, phases = slices[0].header, _phases(slices)
         for k, phase in enumerate(phases, 1):
@@ -151,14 +152,14 @@ def folder_items(files: list[Path], only: str | None = None) -> list[Item]:
 
 
 def _stacked(series: dict[tuple, list[_Slice]]) -> list[list[_Slice]]:
-    """Return the series. Some scanners make a series of each slice of a cine; such slices are gathered."""
+    """Return the series. Some scanners make a series of each slice, above all in a cine; such slices are gathered."""
     found, cines = [], defaultdict(list)
     for (_, *grid), slices in series.items():
         header = slices[0].header
         still = np.ptp([piece.position for piece in slices], axis=0).max() < 0.01
-        if still and len({piece.moment[0] for piece in slices}) > 1 and header.get("FrameOfReferenceUID"):
-            pixel = str(slices[0].tag("PixelMeasuresSequence", "PixelSpacing"))
-            cines[header.FrameOfReferenceUID, header.get("SequenceName"), len(slices), pixel, *grid].append(slices)
+        phases = len({piece.moment[0] for piece in slices})
+        if still and (phases > 1 or len(slices) == 1) and header.get("FrameOfReferenceUID"):
+            cines[header.FrameOfReferenceUID, header.get("SequenceName"), len(slices), *grid].append(slices)
         else:
             found.append(slices)
     for parts in cines.values():
@@ -229,6 +230,7 @@ def _volume(slices: list[_Slice], options: Options) -> Scan:
     step = normal * float(first.tag("PixelMeasuresSequence", "SliceThickness", 1) or 1)
     if len(slices) > 1:
         gaps = np.diff(heights)
+        notes += _lined_up(values, slices, heights, np.array(pixel, float))
         if np.ptp(gaps) > 0.05 * np.median(gaps):
             worst = int(np.abs(gaps - np.median(gaps)).argmax())
             notes.append(
@@ -243,6 +245,17 @@ def _volume(slices: list[_Slice], options: Options) -> Scan:
         [first.directions[0] * float(pixel[1]), first.directions[1] * float(pixel[0]), step]
     )
     return Scan(_dark_to_bright(values, first.header).T, affine, modality=modality, notes=tuple(notes))
+
+
+def _lined_up(values: Array, slices: list[_Slice], heights: Array, pixel: Array) -> list[str]:
+    """Shift, in place, the slices that lie beside the line from the first to the last, and return a note of it."""
+    places = np.array([piece.position - slices[0].position for piece in slices])
+    beside = places - np.outer((heights - heights[0]) / np.ptp(heights), places[-1])
+    shifts = beside @ slices[0].directions[::-1].T / pixel
+    moved = np.flatnonzero(np.abs(shifts).max(axis=1) > 0.5)
+    for k in moved:
+        values[k] = ndimage.shift(values[k], shifts[k], order=1, mode="nearest")
+    return [f"The field of view moves, so {len(moved)} slices were shifted into line."] * bool(len(moved))
 
 
 def _evened(values: Array, heights: Array, gap: float) -> Array:

@@ -2,37 +2,51 @@
 
 import re
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
 
 from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
+from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.formats.arrays import noted, recording_of, taken_for_leads
 from studio.formats.items import LENGTH_UNITS, SIGNAL_UNITS, FilePath, Item, Options, unit_named
 from studio.formats.text import Table, as_text, read_table, write_table
+from studio.formats.titles import LENGTHS, VOLTAGES, stated_rate, stated_unit
 
 _BRACKETS = str.maketrans("（）［］", "()[]")
 _TIME_UNITS = {"s": 1000.0, "ms": 1.0, "us": 0.001, "min": 60_000.0}
 _CLOCK = re.compile(r"t|(?:elapsed ?)?time(?:stamp)?[ _]?(m?s|sec)?|(m?s|m?sec|(?:milli)?seconds)")
 _COUNTER = re.compile(r"|index|(sample|frame)s?[ _]?(#|no\.?|number|index)?")
 _CLOCK_TIME = re.compile(r"(?:([0-9]+):)?([0-9]+):([0-9]{2}(?:[.,][0-9]+)?)")
-_FIGURE = r"([0-9]+(?:[.,][0-9]+| [0-9]{3}\b)?)"
+_LEAD = re.compile(r".*[0-9].*|[A-Z]{1,3}|a?[Vv][RLFrlfxyz]|i{1,3}")
+_AXIS = re.compile(r"(?:(?:electrode|point|marker|sensor)[\s_.-]*)?([xyz])(?:[\s_.-]*(?:axis|value))?")
+_SIDES = ("left", "posterior", "superior", "right", "anterior")
+_LABELS, _CHANNELS = ("name", "label", "electrode", "lead", "id"), ("channel", "chan", "ch")
+_TAKEN_FOR_TIME = "Its first column rises evenly, and was taken for the time, not for a lead."
+_SLOWEST = 20.0
 
 
 def _named(cell: str) -> tuple[str, str]:
     """Split "x (mm)", "V1 [µV]", "time_s" or "z/cm" into a name and a unit. "Lead V" is all name."""
     cell = cell.translate(_BRACKETS)
-    bare = r"(?:[_/]| (?![vs]$)|\sin\s)([mµμunc]?[mvs]|sec)"
+    bare = r"(?:[_/]| (?![vs]$)|\sin\s|(?<=^[xyz])(?=[mc]m))([mµμunc]?[mvs]|m?secs?|(?:milli)?seconds)"
     match = re.fullmatch(rf"(.*?)\s*(?:[(\[]([^(\[]*)[)\]]|{bare})", cell, re.IGNORECASE | re.DOTALL)
     return (match[1], match[2] or match[3] or "") if match else (cell, "")
 
 
 def _keys(table: Table) -> list[str]:
-    filler = r"[\s_.-]*(pos(ition)?|coord(inate)?|loc(ation)?)[\s_.-]*"
-    return [re.sub(filler, "", _named(cell)[0].lower()) for cell in table.header]
+    """Return each heading in its plainest form: "Z-axis (cm)" is z, "Right" r, and "Channel number" channel."""
+
+    def key(cell: str) -> str:
+        word = re.sub(r"[\s_.-]*(pos(ition)?|coord(inate)?|loc(ation)?)[\s_.-]*", "", name := _named(cell)[0].lower())
+        if axis := _AXIS.fullmatch(word):
+            return axis[1]
+        return name[0] if name in _SIDES else re.sub(r"^(channel|electrode|lead)[\s_]*(number|no\.?|#)$", r"\1", word)
+
+    return list(map(key, table.header))
 
 
 def _numeric(table: Table) -> list[int]:
@@ -44,7 +58,7 @@ def _axes(keys: list[str]) -> str | None:
 
 
 def _time_unit(text: str) -> str | None:
-    return unit_named(re.sub(r"sec(onds?)?$", "s", text.lower()), _TIME_UNITS)
+    return unit_named(re.sub(r"sec(s|onds?)?$", "s", text.lower()), _TIME_UNITS)
 
 
 def _clock(table: Table) -> int | None:
@@ -54,7 +68,7 @@ def _clock(table: Table) -> int | None:
         called = _CLOCK.fullmatch(name.lower()) and (name.lower() != "s" or (k == 0 and name == "s"))
         if (called and not unit_named(unit, SIGNAL_UNITS)) or (k == 0 and _time_unit(unit)):
             return k
-    return None
+    return 0 if table.header and all(_CLOCK_TIME.search(row[0]) for row in table.rows[:2]) else None
 
 
 def items(path: Path) -> list[Item]:
@@ -74,12 +88,12 @@ def items(path: Path) -> list[Item]:
 
 
 def _electrodes(table: Table, options: Options) -> Electrodes:
-    keys, numeric = _keys(table), _numeric(table)
+    keys, numeric, stated = _keys(table), _numeric(table), stated_unit(table.preamble, LENGTHS)
 
     def column(*names: str) -> int | None:
         return next((keys.index(name) for name in names if name in keys), None)
 
-    label, channel = column("name", "label", "electrode", "lead", "id"), column("channel", "chan", "ch")
+    label, channel = column(*_LABELS), column(*_CHANNELS)
     if (defined := column("defined")) is not None:
         # Slicer lists the points that were never placed, at the origin.
         kept = [k for k, row in enumerate(table.rows) if row[defined] != "0"]
@@ -93,7 +107,7 @@ def _electrodes(table: Table, options: Options) -> Electrodes:
     elif len(numeric) == 3:
         columns = numeric
     elif len(table.rows) == 3 and len(numeric) == len(table.rows[0]) > 4 and not table.header:
-        return Electrodes(options.placed(table.numbers(numeric).T, _length_unit(_stated_unit(table), options)))
+        return Electrodes(options.placed(table.numbers(numeric).T, _length_unit(stated, options)))
     else:
         raise InputError(
             f"It has {len(numeric)} columns of numbers. For electrodes, give three, or head them x, y and z."
@@ -101,7 +115,7 @@ def _electrodes(table: Table, options: Options) -> Electrodes:
     unit = column("unit", "units")
     texts = [k for k in range(len(table.rows[0])) if k not in (*numeric, *columns, unit)]
     label = texts[0] if label is None and texts else label
-    points, stated = table.numbers(columns), _stated_unit(table)
+    points = table.numbers(columns)
     for axis, k in enumerate(columns if options.length_unit is None else ()):
         word = (_named(table.header[k])[1] if table.header else "") or stated
         words = [word] if unit is None else [row[unit] or word for row in table.rows]
@@ -112,12 +126,6 @@ def _electrodes(table: Table, options: Options) -> Electrodes:
     return Electrodes(options.placed(points, axes="ras" if ras else "lps"), names, channels=channels)
 
 
-def _stated_unit(table: Table) -> str:
-    words = r"mm|cm|m|[uµμ]m|(?:milli|centi|micro)?met(?:er|re)s?|inch(?:es)?"
-    stated = re.search(rf"(?:units?[^\w\n]+|\bin\s|[(\[])({words})\b", table.preamble, re.IGNORECASE)
-    return stated[1] if stated else ""
-
-
 def _length_unit(word: str, options: Options) -> str:
     unit = options.length_unit or unit_named(word or "mm", LENGTH_UNITS)
     if unit is None:
@@ -125,37 +133,34 @@ def _length_unit(word: str, options: Options) -> str:
     return unit
 
 
-def _stated_rate(title: str) -> float | None:
-    """Return the sample rate in a title. A filter's frequency is not it."""
+def _leads_in_columns(table: Table, leads: int | None) -> Table:
+    """Return the table, turned if it has a row for each lead: under names, or as many rows as there are leads."""
+    numeric = _numeric(table)
+    if _CLOCK_TIME.search(table.rows[0][0]):
+        return table
+    named = 0 not in numeric and len(numeric) > len(table.rows) == len({row[0] for row in table.rows})
+    counted = bool(table.header) and _clock(table) is None and len(table.rows) == leads and len(numeric) > leads + 1
+    if not (named or counted):
+        return table
+    # A bad cell is named where it stands in the file.
+    table.numbers(numeric, gaps=True)
+    if named or _keys(table)[0] in ("", *_LABELS, *_CHANNELS):
+        rows = [[row[0], *(row[k] for k in numeric if k)] for row in table.rows]
+    else:
+        rows = [[str(number), *(row[k] for k in numeric)] for number, row in enumerate(table.rows, 1)]
+    names, *columns = map(list, zip(*rows, strict=True))
+    return Table(names, columns, table.lines[:1] * len(columns), table.preamble)
 
-    def hertz(figure: str, kilo: bool) -> float:
-        if not kilo and re.fullmatch(r"[1-4]?[0-9][., ][0-9]{3}", figure):
-            return float(re.sub("[., ]", "", figure))
-        return float(figure.replace(",", ".").replace(" ", "")) * (1000 if kilo else 1)
 
-    title = title.lower()
-    if found := re.search(
-        rf"(?:sampl\w*?[ _-]?(?:rate|freq)|\bfs\b|\bsrate)[^0-9\n]{{0,20}}{_FIGURE}\W?k?(hz)?", title
-    ):
-        return hertz(found[1], "khz" in found[0]) or None
-    clauses = re.split(r"[\n;]|(?<=hz)", title)
-    others = r"filt|notch|pass|band|mains|line|cut|\b[hl]pf?\b|[0-9] ?(-|–|to) ?[0-9.,]+ ?k?hz"
-    figures = (re.search(rf"{_FIGURE}\s*(k?)hz", clause) for clause in clauses if not re.search(others, clause))
-    rates = {hertz(figure[1], bool(figure[2])) for figure in figures if figure}
-    after = re.search(r"hz\W{0,2}(notch|filter|(low|high|band)\W?pass|mains)(?!\W*[0-9])", title)
-    return rates.pop() if len(rates) == 1 and not after else None
+def _rises_evenly(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool(len(steps) > 3 and np.ptp(steps) < 0.2 * steps.min())
 
 
 def _recording(table: Table, options: Options) -> Recording:
-    numeric, rate = _numeric(table), _stated_rate(table.preamble)
-    general = re.search(r"\b([mµμun]V|(?i:(?:milli|micro)?volts?))\b", table.preamble)
-    unit = unit_named(general[1], SIGNAL_UNITS) if general else None
-    by_rows = 0 not in numeric and len(numeric) > len(table.rows) == len({row[0] for row in table.rows})
-    if by_rows and not _CLOCK_TIME.search(table.rows[0][0]):
-        # A bad cell is named where it stands in the file.
-        table.numbers(numeric, gaps=True)
-        table = replace(table, header=[], rows=[[row[k] for k in (0, *numeric)] for row in table.rows]).turned()
-        numeric = _numeric(table)
+    rate, unit = stated_rate(table.preamble), unit_named(stated_unit(table.preamble, VOLTAGES), SIGNAL_UNITS)
+    table = _leads_in_columns(table, options.leads)
+    numeric, notes = _numeric(table), []
     if not table.header:
         return _bare_recording(table, numeric, options, rate, unit)
     clock, keys = _clock(table), _keys(table)
@@ -165,6 +170,15 @@ def _recording(table: Table, options: Options) -> Recording:
         name, word = _named(table.header[clock].lower())
         called = _CLOCK.fullmatch(name)
         rate = _rate(table, clock, _time_unit(word or (called and name != "times" and (called[1] or called[2])) or ""))
+        if rate < _SLOWEST:
+            notes.append(f"Its times give {rate:g} Hz, which is slow for an ECG. Pass --sample-rate if that is wrong.")
+    elif clock is None and len(numeric) > 1 and numeric[0] == 0 and not (volts[0] or _LEAD.fullmatch(table.header[0])):
+        first, second = table.numbers(numeric[:2], gaps=True).T
+        if _rises_evenly(first) and not _rises_evenly(second):
+            notes += [_TAKEN_FOR_TIME] * (0 in leads)
+            if rate is None and (0 in leads or not keys[0]) and (np.diff(first) != 1).any():
+                rate = _rate(table, 0, None)
+            leads = [k for k in leads if k]
     if not leads:
         raise InputError("It has no column of signals. Check that it is the right file.")
     units = [volts[k] for k in leads]
@@ -172,10 +186,9 @@ def _recording(table: Table, options: Options) -> Recording:
     values = table.numbers(leads, gaps=True).T
     if any(units) and options.signal_unit is None:
         values, unit = values * np.array([SIGNAL_UNITS[own or unit or "mV"] for own in units])[:, None], "mV"
-    recording = recording_of(values, options, rate, unit, names)
-    if texts := [cell for k, cell in enumerate(table.header) if k not in numeric and k != clock]:
-        return noted(recording, f"These columns do not hold numbers, and were left out: {', '.join(texts)}.")
-    return recording
+    if texts := [cell or str(k + 1) for k, cell in enumerate(table.header) if k not in numeric and k != clock]:
+        notes.append(f"These columns do not hold numbers, and were left out: {', '.join(texts)}.")
+    return reduce(noted, notes, recording_of(values, options, rate, unit, names))
 
 
 def _bare_recording(
@@ -184,12 +197,11 @@ def _bare_recording(
     values = table.numbers(numeric, gaps=True)
     if len(values) <= len(numeric) or options.leads in values.shape:
         return recording_of(values, options, rate, unit)
-    steps = np.diff(values[:, 0])
-    if len(numeric) > 1 and len(steps) > 3 and np.ptp(steps) < 0.2 * steps.min():
-        if rate is None and (steps != 1).any():
+    if len(numeric) > 1 and _rises_evenly(values[:, 0]):
+        if rate is None and (np.diff(values[:, 0]) != 1).any():
             rate = _rate(table, numeric[0], None)
         recording = recording_of(values.T[1:], options, rate, unit)
-        return noted(recording, "Its first column rises evenly, and was taken for the time, not for a lead.")
+        return noted(recording, _TAKEN_FOR_TIME)
     recording = recording_of(values.T, options, rate, unit)
     return noted(recording, taken_for_leads("column", values.shape)) if len(numeric) > 1 else recording
 

@@ -20,6 +20,8 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for 
 _COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")
 _UNIT = re.compile(r"[(\[]?(-|[mµμunc]?[mvs]|sec(onds)?|[hms:.]{4,})?[)\]]?", re.IGNORECASE)
 _ROW_NAMES = re.compile(r"(name|label|electrode|lead|point|id|n[or]?|number|index|ch(annel)?|t(ime)?|sample)\b", re.I)
+_NO_ROW = "Line {} is not a row of the table, as the others are. Complete or remove that line."
+_REMARK = re.compile(r"[^\W\d]{4}[\D]*$")
 _SUMMARY = re.compile(r"(total|sum|mean|average):?$", re.IGNORECASE)
 
 
@@ -131,6 +133,9 @@ def read_table(path: Path) -> Table:
     rows = [(line, row) for line, row in every if not _COMMENT.match(row[0])]
     if rows and _SUMMARY.match(rows[-1][1][0]):
         del rows[-1]
+    if len(rows) > 2 and rows[-1][0] > rows[-2][0] + 1 == rows[-3][0] + 2 and not any(map(is_number, rows[-1][1])):
+        # A remark, set off by an empty line.
+        del rows[-1]
     start = _first_row([row for _, row in rows])
     if delimiter != " " and _numbers_the_columns([row for _, row in rows[start : start + 20]]):
         indexed = not rows[start][1][0] and is_number(rows[start + 1][1][0])
@@ -144,12 +149,14 @@ def read_table(path: Path) -> Table:
             or 2 * len(row) <= width
             or (len(row) < width and len(body[0]) >= width and is_number(body[0][width - 1]))
         ):
-            raise InputError(f"Line {line} is not a row of the table, as the others are. Complete or remove that line.")
+            raise InputError(_NO_ROW.format(line))
     above = [[row[0].lstrip("#% "), *row[1:]] for line, row in every if line < lines[0]]
     above = [row[1:] if len(row) > width and not row[0] else row for row in above]
     preamble = "\n".join(delimiter.join(row).strip(delimiter) for row in above)
     above = [_with_units(row) if delimiter == " " else row for row in above]
     header = _header([row for row in above if 2 * sum(map(bool, row)) > width and len(row) >= width - 1])
+    if header and len(last := above[-1]) >= width > 2 and last[0] and not any(last[1:]):
+        raise InputError(_NO_ROW.format(max(line for line, _ in every if line < lines[0])))
     if delimiter == " " and len(header) > width and not {"x", "y", "z"} <= {cell[:1].lower() for cell in header}:
         # Nothing says which of these words belong to which column.
         header = []
@@ -173,7 +180,11 @@ def _first_row(rows: list[list[str]]) -> int:
     most = max(usual, key=lambda pair: (pair[1], pair[0]))[0]
     start = next(k for k, row in enumerate(rows) if 2 * count(row) > most or count(row) >= 3)
     following = rows[min(start + 1, len(rows) - 1)]
-    if is_number(following[0]) and re.match(r"t(ime)?\b|sample", rows[start][0], re.IGNORECASE):
+    if not count(following) and sum(map(bool, following)) >= most and _REMARK.match(rows[start][0]):
+        # A line such as "Date, 12, 3, 2024" above the header.
+        return start + 1 + _first_row(rows[start + 1 :])
+    timed = re.match(r"t(ime)?\b|sample|.*[(\[]m?s[)\]]", rows[start][0], re.IGNORECASE)
+    if is_number(following[0]) and timed:
         return start + 1
     # Rows with gaps belong to the table also where they come first.
     full = rows[start]
@@ -186,12 +197,19 @@ def _first_row(rows: list[list[str]]) -> int:
     return start
 
 
+def _counts(cells: list[str]) -> bool:
+    start = int(cells[0]) if cells and re.fullmatch("[0-9]{1,5}", cells[0]) else 0
+    return cells == [str(start + k) for k in range(len(cells))]
+
+
 def _numbers_the_columns(rows: list[list[str]]) -> bool:
-    """Return whether the first row is 0, 1, 2 or 1, 2, 3, beside an index or over fractions, as in pandas."""
+    """Return whether the first row counts the columns: far, or beside an index, or over fractions, as in pandas."""
     corner = not rows[0][0]
     first, cells = rows[0][corner:], [cell for row in rows[1:] for cell in row[corner:]]
-    if len(rows) < 2 or first not in ([str(k + base) for k in range(len(first))] for base in (0, 1)):
+    if len(rows) < 2 or not _counts(first):
         return False
+    if len(first) > 4 and not any(_counts(row[corner:]) for row in rows[1:]):
+        return True
     indexed = corner and len(first) > 1 and all(row[0].isdigit() or not is_number(row[0]) for row in rows[1:])
     return indexed or (len(first) > 2 and sum("." in cell or "," in cell for cell in cells) > 0.9 * len(cells))
 

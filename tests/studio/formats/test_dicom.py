@@ -129,6 +129,26 @@ def test_tilted_and_oblique_slices_keep_their_place(series, angles, step):
     assert error_of(formats.read_scan(series([k * step + 5.0 for k in range(5)], turn[:2]))) <= 0.51
 
 
+def test_a_field_of_view_that_moves_is_lined_up(series):
+    positions = np.array(upward(0, 3, 6, 9, 12), float)
+    positions[2] += (2, 4, 0)
+    scan, still = formats.read_scan(series(positions)), picture(upward(6)[0]) - 1024
+    assert "1 slices were shifted" in scan.notes[0]
+    assert np.allclose(scan.values[2:, 2:, 2].T, still[2:, 2:], atol=1)
+
+
+def test_slices_with_another_pixel_size_are_a_scan_of_their_own(series):
+    series(upward(0, 3, 6))
+    with pytest.raises(formats.SeveralItems):
+        formats.read_scan(series(upward(9, 12, 15), prefix="b", PixelSpacing=[1, 1]))
+
+
+def test_slices_that_are_each_a_series_are_gathered(series):
+    for k in range(4):
+        folder = series(upward(3 * k), prefix=f"s{k}", SeriesInstanceUID=f"1.2.{k}", FrameOfReferenceUID="1.9")
+    assert formats.read_scan(folder).shape[2] == 4
+
+
 def test_mr_keeps_fractions(series):
     scan = formats.read_scan(series(upward(0, 3, 6), Modality="MR", RescaleSlope=0.25, RescaleIntercept=0))
     assert np.array_equal(scan.values[..., 0].T, picture(upward(0)[0]) / 4)

@@ -30,6 +30,10 @@ SPELLINGS = {
     "row names with no heading": '"z" "y" "x"\n"V1" 30 10 -20.5\n"Réf" -40 2.5 15\n'.encode(),
     "a row for each axis": "name,V1,Réf\nx,-20.5,15\ny,10,2.5\nz,30,-40\n".encode(),
     "an unplaced point": "label,l,p,s,defined\nV1,-20.5,10,30,1\nV2,0,0,0,0\nRéf,15,2.5,-40,1\n".encode(),
+    "longer headings": "name,Z-axis (cm),Electrode Y,Xcm\nV1,3,1,-2.05\nRéf,-4,0.25,1.5\n".encode(),
+    "sides in words": "name,Right,Anterior,Superior\nV1,20.5,-10,30\nRéf,-15,-2.5,-40\n".encode(),
+    "other lengths in the title": ("Subject 4 (M); height (m): 1.80; spacing in cm: 3\n" + PLAIN).encode(),
+    "a date above and a remark below": ("Date,12,3,2024\n\n" + PLAIN + "\nDigitised twice\n").encode(),
     "no header": PLAIN.partition("\n")[2].encode(),
 }
 NUMBERS = st.floats(-1e4, 1e4)
@@ -155,3 +159,40 @@ def test_leads_named_by_numbers_are_not_taken_for_a_sample(tmp_path):
     formats.write_recording(tmp_path / "a.csv", Recording(np.ones((5, 3)), 2048))
     back = formats.read_recording(tmp_path / "a.csv")
     assert (back.names, back.signals.shape, back.sample_rate) == (("1", "2", "3", "4", "5"), (5, 3), 2048)
+
+
+WAVES = np.random.default_rng(0).normal(size=(12, 5)).round(3)
+
+
+def rows_of(values):
+    return "".join(",".join(map(str, row)) + "\n" for row in values)
+
+
+@pytest.mark.parametrize(
+    ("heading", "step"), [("Zeit", 0.002), ("Time_msec", 2), ("Time in seconds", 0.002), ("Zeit (ms)", 2), ("", 0.002)]
+)
+def test_a_column_of_times_is_no_lead_whatever_it_is_called(tmp_path, heading, step):
+    (path := tmp_path / "a.csv").write_text(f"{heading},A,B,C,D,E\n" + rows_of(np.c_[step * np.arange(12), WAVES]))
+    recording = formats.read_recording(path)
+    assert recording.sample_rate == 500 and np.array_equal(recording.signals, WAVES.T)
+
+
+@pytest.mark.parametrize(
+    ("title", "scale"), [("Gain 10 mm/mV; unit: uV", 1000), ("Resolution 0.5 uV, values in mV", 1), ("Lead V", 1)]
+)
+def test_the_unit_of_another_figure_in_the_title_is_not_the_signals(tmp_path, title, scale):
+    (path := tmp_path / "a.csv").write_text(f"{title}\nA,B,C,D,E\n" + rows_of(scale * WAVES))
+    assert np.allclose(formats.read_recording(path).signals, WAVES.T)
+
+
+def test_headings_that_count_are_no_sample_and_a_row_for_each_lead_is_turned(tmp_path):
+    counts = np.rint(20 * WAVES).astype(int)
+    for text in (rows_of([range(101, 106), *counts]), rows_of([[f"s{k}" for k in range(12)], *counts.T])):
+        (path := tmp_path / "a.csv").write_text(text)
+        assert np.array_equal(formats.read_recording(path, leads=5).signals, counts.T)
+
+
+def test_electrodes_with_no_place_are_refused_also_in_the_first_rows(tmp_path):
+    (path := tmp_path / "a.csv").write_text(PLAIN.replace("\n", "\nE1,,,\nE2,,,\n", 1), "utf-8")
+    with pytest.raises(InputError, match="Line 3"):
+        formats.read_electrodes(path)
