@@ -59,7 +59,9 @@ class Conductor:
     """
 
     def __init__(self, regions: Iterable[Region]) -> None:
-        self._regions = tuple(regions)
+        self._regions = (regions,) if isinstance(regions, Region) else tuple(regions)
+        if not all(isinstance(region, Region) for region in self._regions):
+            raise InputError("A conductor is made of regions. Give a list of Region(name, surface, conductivity).")
         names = [region.name for region in self._regions]
         if not names:
             raise InputError("A conductor needs at least one region. Give the torso.")

@@ -90,11 +90,21 @@ def channel_rows(electrodes: Electrodes, channel_names: Sequence[str]) -> list[i
                 f"Channel {max(electrodes.channels)} is asked for, and the recording has {count}. "
                 "Correct the channel list."
             )
+        if len(set(electrodes.channels)) < len(electrodes):
+            twice = next(channel for channel in electrodes.channels if electrodes.channels.count(channel) > 1)
+            raise InputError(f"Channel {twice} is given to two electrodes. Correct the channel list.")
         return [channel - 1 for channel in electrodes.channels]
     rows = {name.upper(): row for row, name in enumerate(channel_names)}
     own = [name.upper() for name in electrodes.names]
     if len(set(own)) == len(own) and all(name in rows and not name.isdigit() for name in own):
         return [rows[name] for name in own]
+    known = {row: rows[name] for row, name in enumerate(own) if name in rows and not name.isdigit()}
+    if len(set(own)) == len(own) and 2 * len(known) > len(own) and any(a != b for a, b in known.items()):
+        odd = [name for row, name in enumerate(electrodes.names) if row not in known]
+        raise InputError(
+            f"The channels have the electrodes' names in another order, but none is called {', '.join(odd[:5])}. "
+            "Correct the names, or list the channels with --channels or in Electrodes > Channels."
+        )
     if len(electrodes) != count:
         raise InputError(
             f"There are {len(electrodes)} electrodes and {count} channels. Say which channels they are, "

@@ -47,6 +47,9 @@ class Recording:
     def __repr__(self) -> str:
         return "Recording({} channels, {} samples)".format(*self.signals.shape)
 
+    def __array__(self, dtype: object = None, copy: bool | None = None) -> Array:
+        return np.array(self.signals)
+
     @property
     def rate(self) -> float:
         """The sample rate, for work that cannot do without it."""

@@ -50,9 +50,10 @@ def prepared(
     exclude: Iterable[int] = (),
     reference: str = "average",
 ) -> Data:
-    """Return the data of an inverse. Leads with NaN and those excluded are dropped."""
+    """Return the data of an inverse. Leads with NaN, masked ones and those excluded are dropped."""
     require_choice("reference", reference, ("average", "none"))
-    matrix, measured = np.asarray(transfer, dtype=float), np.asarray(signals, dtype=float)
+    matrix = np.asarray(transfer, dtype=float)
+    measured: Array = np.ma.filled(np.ma.asarray(signals, dtype=float), np.nan)
     measured = measured[:, None] if measured.ndim == 1 else measured
     if matrix.ndim != 2 or not np.isfinite(matrix).all():
         raise InputError(
@@ -68,7 +69,7 @@ def prepared(
             f"The transfer has {matrix.shape[1]} sources, and the surface {len(surface.vertices)} vertices. "
             "Give its own surface."
         )
-    good = np.isfinite(measured).all(axis=1)
+    good: Array = np.asarray(np.isfinite(measured).all(axis=1))
     for row in exclude:
         if not 0 <= row < len(good):
             raise InputError(f"Row {row} cannot be excluded: there are {len(good)} leads, counted from 0.")

@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
+import difflib
+import os
 import sys
 from collections.abc import Callable, Sequence
 
@@ -35,8 +37,15 @@ for _name, _command in COMMANDS.items():
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit: with 0, with 1 for a defect found, or with 2 and one message for bad input."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if words == ["--version"]:
+        from importlib.metadata import version
+
+        print(f"ECGI Studio {version('ecgi-studio')}")
+        sys.exit(0)
     if not words or words[0] not in (*COMMANDS, "-h", "--help"):
-        words.insert(0, "open")
+        mistyped = words and words[0].isalpha() and not os.path.exists(words[0])
+        if not (mistyped and difflib.get_close_matches(words[0], COMMANDS)):
+            words.insert(0, "open")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

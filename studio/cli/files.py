@@ -103,7 +103,7 @@ def info(
 
 
 def check(
-    meshes: Annotated[list[str], Argument(help="Surfaces. Given several, they are also checked against each other.")],
+    meshes: Annotated[list[str], Argument(help="Surfaces, or a folder. Several are checked against each other too.")],
     repair: Annotated[
         Path | None, Option(help="A folder for repaired copies, as .ply.", callback=writable_folder)
     ] = None,
@@ -118,10 +118,11 @@ def check(
     from studio import formats
     from studio.formats import table
     from studio.formats.items import Options
+    from studio.study.anatomy import meshes_in
 
     surfaces: dict[str, Surface] = {}
     options = Options(length_unit=length_unit, axes=axes)
-    for mesh in meshes:
+    for mesh in (file for given in meshes for file in [*map(str, meshes_in(Path(given)))] or [given]):
         path, item = table.split_item(mesh)
         found = table.candidates(path, "surface")
         items: list[str | int] = [item] if item else list(range(1, len(found) + 1))
@@ -162,14 +163,18 @@ def export(
     """Write a study's pictures, movie, numbers or meshes, by the extension of --out."""
     from dataclasses import replace
 
-    from segmentation.core.errors import require_choice
+    from segmentation.core.errors import InputError, require_choice
     from studio.study.study import Study
+    from studio.views.panes import shown_result
 
     opened = Study.open(study)
     view = opened.contents.view
     if result is not None:
         require_choice("result", result, opened.contents.results)
     opened.edit(view=replace(view, result=result or view.result, time=view.time if time is None else time))
+    shown = shown_result(opened.contents)
+    if time is not None and shown is not None and not shown.times[0] <= time <= shown.times[-1]:
+        raise InputError(f"{study}: The result runs from {shown.times[0]:g} to {shown.times[-1]:g} ms. Correct --time.")
     with progress():
         opened.export(out)
     print(f"Wrote {out}.")

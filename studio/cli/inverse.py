@@ -5,8 +5,19 @@ from typing import Annotated
 
 from typer import Option
 
-from studio.cli.solve import finish
-from studio.cli.terminal import Axes, LengthUnit, Out, SampleRate, SignalUnit, concerning, progress
+from studio.cli.solve import WRITTEN, finish
+from studio.cli.terminal import (
+    Axes,
+    ElectrodeUnit,
+    LengthUnit,
+    Out,
+    SampleRate,
+    SignalUnit,
+    concerning,
+    progress,
+    require_apart,
+    tell,
+)
 
 
 def inverse(
@@ -39,6 +50,9 @@ def inverse(
     average: Annotated[
         bool, Option("--average", help="Remove the baseline, find bad leads, and average the beats first.")
     ] = False,
+    baseline: Annotated[
+        bool | None, Option(help="Remove the baseline, or not. By default it is removed from 2 s of signal or more.")
+    ] = None,
     mains: Annotated[float | None, Option(help="Remove hum at this frequency in Hz.")] = None,
     lung: Annotated[list[str] | None, Option(help="A lung's surface; may be given again.")] = None,
     truth: Annotated[
@@ -53,6 +67,7 @@ def inverse(
     pattern: Annotated[int | None, Option(help="Also map this singular pattern, from 1, on heart and torso.")] = None,
     spread: Annotated[bool, Option("--spread", help="Also map the spread under noise and a moved heart.")] = False,
     length_unit: LengthUnit = None,
+    electrode_unit: ElectrodeUnit = None,
     axes: Axes = None,
     signal_unit: SignalUnit = None,
 ) -> None:
@@ -93,11 +108,17 @@ def inverse(
     files = {"torso": torso, "ventricles" if method == "activation" else "heart": heart} | {
         f"lung_{k}": file for k, file in enumerate(lung or (), 1)
     }
+    require_apart(out, WRITTEN, *files.values(), electrodes, signals, truth)
     surfaces = {name: formats.read_surface(file, length_unit=length_unit, axes=axes) for name, file in files.items()}
-    leads = formats.read_electrodes(electrodes, length_unit=length_unit, axes=axes)
+    leads = formats.read_electrodes(electrodes, length_unit=electrode_unit or length_unit, axes=axes)
     recording = formats.read_recording(signals, sample_rate=sample_rate, signal_unit=signal_unit, leads=len(leads))
+    usual = Processing() if baseline is False else measured.usual_processing(recording)
     processing = Processing(
-        baseline=average, detect=average, average=average, mains=mains, rejected=parse_channels(bad) if bad else ()
+        baseline=average or usual.baseline if baseline is None else baseline,
+        detect=average or usual.detect,
+        average=average,
+        mains=usual.mains if mains is None else mains,
+        rejected=parse_channels(bad) if bad else (),
     )
     if max(processing.rejected, default=0) > len(recording.signals):
         raise InputError(
@@ -119,6 +140,9 @@ def inverse(
             )
             measured.measured(study.contents)
         with concerning(*files.values()):
+            skin, inner = (abs(surface.volume) for surface in list(surfaces.values())[:2])
+            if inner > skin and all(surface.closed for surface in surfaces.values()):
+                raise InputError("The heart is larger than the torso. Check their units; are they swapped?")
             study.conductor  # noqa: B018 - so that a defect is blamed on the meshes
         if truth is not None:
             known = (
@@ -137,5 +161,11 @@ def inverse(
             study.edit(**inverses.with_pattern(study.contents, pattern))
         if spread:
             study.edit(**inverses.with_spread(study.contents))
-    assert study.contents.reconstruction is not None
-    finish(study, study.contents.reconstruction, out)
+    result = study.contents.reconstruction
+    assert result is not None
+    # Simulated signals are inverted on other meshes, and the arrays must follow the vertices of the user's.
+    own = study.contents.surface("ventricles" if method == "activation" else "heart")
+    result = replace(result, maps={k: made if made.on_torso else made.on(own) for k, made in result.maps.items()})
+    if usual.baseline and baseline is None and not average:
+        tell(["The recording is long, so its baseline and any hum were removed. Pass --no-baseline to keep them."])
+    finish(study, result, out)

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from studio.cli.terminal import LengthUnit, Out, Spacing, concerning, progress, tell
+from studio.cli.terminal import Axes, ElectrodeUnit, LengthUnit, Out, Spacing, concerning, progress, require_apart, tell
 
 if TYPE_CHECKING:
     from studio.study.results import Result
     from studio.study.study import Study
 
 Triple = tuple[float, float, float]
+WRITTEN = ("result.npz", "study.ecgi", "report.html")
 
 
 def finish(study: "Study", result: "Result", out: Path) -> None:
@@ -65,6 +66,7 @@ def segment(
     from studio.views.report import write_report
 
     require_positive("--edge", edge)
+    require_apart(out, ["labels.nii.gz"], scan, labels)
     with progress():
         volume = formats.read_scan(scan, spacing=spacing)
         given = None if labels is None else formats.read_labels(labels)
@@ -79,6 +81,40 @@ def segment(
         write_report(out / "report.html", replace(shown, surfaces=surfaces))
     tell(volume.notes + found.notes)
     print(f"Wrote labels.nii.gz, {', '.join(f'{name}.ply' for name in surfaces)} and report.html in {out}.")
+
+
+def _place(study: "Study", electrodes: str | None, unit: str | None, axes: str | None) -> None:
+    """Give a study the electrodes of some layouts or of a file; with neither, its own or the usual ones."""
+    from segmentation.core.errors import InputError
+    from studio import formats
+    from studio.formats.table import split_item
+    from studio.study import anatomy, placing
+
+    if electrodes is None:
+        if study.contents.electrodes is None:
+            study.place_electrodes()
+    elif set(electrodes.split("+")) <= set(anatomy.LAYOUTS):
+        study.place_electrodes(electrodes.split("+"))
+    elif not Path(split_item(electrodes)[0]).exists():
+        raise InputError(f"{electrodes} is no file or layout. Give a file, or any of: {', '.join(anatomy.LAYOUTS)}.")
+    else:
+        study.edit(electrodes=formats.read_electrodes(electrodes, length_unit=unit, axes=axes))
+        if (found := placing.off_skin(study.contents))[1]:
+            raise InputError(f"{electrodes}: {found[0]} If their unit is another, pass --electrode-unit.")
+
+
+def _conductivities(study: "Study", settings: list[str]) -> dict[str, float]:
+    from segmentation.core.errors import InputError, require_choice
+    from studio.study.forward import tissues_of
+
+    found = {}
+    for name, _, value in (setting.rpartition("=") for setting in settings):
+        try:
+            found[name] = float(value)
+        except ValueError:
+            raise InputError(f"{value!r} is no conductivity. Write it as in lung_left=0.08.") from None
+        require_choice("region", name, tissues_of(study.contents))
+    return found
 
 
 def simulate(
@@ -105,28 +141,32 @@ def simulate(
     from_labels: Annotated[
         bool, Option("--from-labels", help="Solve in a grid filled from the labels, bone included.")
     ] = False,
+    conductivity: Annotated[
+        list[str] | None, Option(help="A region's conductivity in S/m, such as lung_left=0.08; may be given again.")
+    ] = None,
     length_unit: LengthUnit = None,
+    electrode_unit: ElectrodeUnit = None,
+    axes: Axes = None,
 ) -> None:
     """Compute the signals, maps and report of a source in a model."""
     from dataclasses import replace
 
     from devices.signals.recording import Recording
+    from segmentation.core.errors import InputError
     from studio import formats
     from studio.study import anatomy, sources
     from studio.study.contents import Contents
     from studio.study.study import Study
 
+    require_apart(out, (*WRITTEN, "signals.csv", "electrodes.csv"), model, electrodes, activation, vcg)
     with progress(), concerning(model):
         study = (
-            Study(Contents(title=model.name, surfaces=anatomy.read_model(model, length_unit=length_unit)))
+            Study(Contents(title=model.name, surfaces=anatomy.read_model(model, length_unit=length_unit, axes=axes)))
             if model.is_dir()
             else Study.open(model)
         )
         study.conductor  # noqa: B018 - a defect is reported before any other work
-        if electrodes is not None and not set(electrodes.split("+")) <= set(anatomy.LAYOUTS):
-            study.edit(electrodes=formats.read_electrodes(electrodes, length_unit=length_unit))
-        elif electrodes is not None or study.contents.electrodes is None:
-            study.place_electrodes(electrodes.split("+") if electrodes else anatomy.USUAL_LAYOUTS)
+        _place(study, electrodes, electrode_unit or length_unit, axes)
         if activation is not None:
             study.edit(**sources.from_activation(study.contents, formats.read_matrix(activation)))
         elif vcg is not None:
@@ -145,11 +185,11 @@ def simulate(
             solver = replace(solver, method="grid", from_labels=True)
             if model.is_dir():
                 study.edit(labels=formats.read_labels(model / "labels.nii.gz"), surfaces=study.contents.surfaces)
-        study.edit(
-            solver=replace(
-                solver, method=method or solver.method, spacing=solver.spacing if spacing is None else spacing
-            )
-        )
+        solver = replace(solver, method=method or solver.method, spacing=solver.spacing if spacing is None else spacing)
+        if (spacing is not None or from_labels) and solver.method != "grid":
+            raise InputError("--spacing and --from-labels belong to the resistor network. Pass --method grid.")
+        study.edit(solver=solver)
+        study.edit(conductivities={**study.contents.conductivities, **_conductivities(study, conductivity or [])})
         result = study.simulate()
     assert result.signals is not None and result.electrodes is not None
     formats.write_recording(out / "signals.csv", Recording(result.signals, result.sample_rate, result.electrodes.names))

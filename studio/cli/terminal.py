@@ -25,6 +25,7 @@ def writable_folder(path: Path | None) -> Path | None:
 Out = Annotated[Path, Option(help="The folder to write into.", callback=writable_folder)]
 LengthUnit = Annotated[str | None, Option(help="The meshes' and electrodes' unit, if not mm: cm, m or um.")]
 Axes = Annotated[str | None, Option(help="Their axes, if not lps: ras or ecgsim.")]
+ElectrodeUnit = Annotated[str | None, Option(help="The electrodes' unit, if it is not the meshes'.")]
 SampleRate = Annotated[float | None, Option(help="In Hz, if the file does not give it.")]
 SignalUnit = Annotated[str | None, Option(help="The signals' unit, if the file does not give it: mV, uV or V.")]
 Spacing = Annotated[
@@ -65,6 +66,17 @@ def concerning(*paths: object) -> Iterator[None]:
     except InputError as error:
         named = any(str(path) in str(error) for path in paths)
         raise InputError(str(error) if named else f"{', '.join(map(str, paths))}: {error}") from None
+
+
+def require_apart(out: Path, written: Iterable[str], *inputs: object) -> None:
+    """Refuse to write over a file that the command reads."""
+    from segmentation.core.errors import InputError
+    from studio.formats.table import split_item
+
+    read = [Path(split_item(str(path))[0]) for path in inputs if path is not None]
+    for target in (out / name for name in written):
+        if target.exists() and any(path.exists() and path.samefile(target) for path in read):
+            raise InputError(f"{target}: It is an input, and the results would replace it. Give --out another folder.")
 
 
 def tell(notes: Iterable[str]) -> None:

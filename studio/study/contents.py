@@ -1,6 +1,7 @@
 """All that a study holds at one moment, and which of its stages are stale."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
@@ -88,8 +89,9 @@ class Contents:
         return self.surfaces[name]
 
     def conductivity(self, name: str) -> float:
-        """Return a region's conductivity in S/m."""
-        return self.conductivities.get(name, TISSUES.get(name.split("_")[0], TISSUES["torso"]))
+        """Return a region's conductivity in S/m: its own, or that of the first tissue in its name."""
+        words = re.findall("|".join(TISSUES), re.sub(r"^[lr]cav$", "blood", name.lower()))
+        return self.conductivities.get(name, TISSUES[words[0] if words else "torso"])
 
     @property
     def inverts_recording(self) -> bool:

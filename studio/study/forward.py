@@ -17,12 +17,13 @@ from solvers.conductor import Conductor, Region
 from solvers.grid.network import ResistorNetwork
 from solvers.simulation import potentials_at, simulate
 from solvers.sources.beat import Beat
-from studio.study import anatomy
+from studio.study import anatomy, placing
 from studio.study.cache import by_content
 from studio.study.contents import Change, Contents
 from studio.study.results import ACTIVATION, HEART, INTERVAL, MEMBRANE, RECOVERY, TORSO, Map, Result
 
 ESTIMATE = "The ventricles are an estimate: a generic shape fitted inside the heart's outline."
+_TALLEST = 2200.0
 
 
 @by_content(2)
@@ -54,6 +55,11 @@ def _labelled_network(labels: Labels | None, tissues: Mapping[str, float], spaci
     cells = aligned.resampled(grid_affine(corner + spacing / 2, spacing), tuple(np.ceil(extent / spacing).astype(int)))
     by_value = {structure.value: tissues[structure.name] for structure in labels.structures}
     return ResistorNetwork.from_labels(cells.values, by_value, axes=cells.axes)
+
+
+@by_content(1)
+def _off_skin(torso: Surface, electrodes: Electrodes) -> str:
+    return placing.off_skin(Contents(surfaces={"torso": torso}, electrodes=electrodes))[0]
 
 
 def reference_of(contents: Contents, electrodes: Electrodes) -> str:
@@ -116,6 +122,10 @@ def simulated(contents: Contents) -> Change:
     if found.activation is not None:
         figures["Activation lasts"] = f"{np.nanmax(found.activation) - np.nanmin(found.activation):.0f} ms"
     notes = [ESTIMATE] * (ACTIVATION in maps and "ventricles" in contents.estimated)
+    if (size := np.ptp(conductor.outer.surface.vertices, axis=0).max()) > _TALLEST:
+        notes.append(f"The body is {size / 1000:.1f} m across. Check the unit of its surfaces.")
+    if electrodes is not None and (astray := _off_skin(conductor.outer.surface, electrodes)):
+        notes.append(astray)
     if settings.uses_labels and (labels := contents.labels) is not None:
         names = [region.name for region in conductor.regions]
         if absent := [name for name in names if name not in tissues or not labels.mask(name).any()]:

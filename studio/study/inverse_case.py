@@ -12,7 +12,7 @@ from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
 from segmentation.meshing.remesh import FEWEST_VERTICES, remesh
 from segmentation.meshing.separate import separate
-from studio.study import measured
+from studio.study import measured, placing
 from studio.study.cache import by_content
 from studio.study.contents import Contents
 from studio.study.forward import current_simulation
@@ -20,7 +20,9 @@ from studio.study.results import HEART, Map
 
 _OTHER_MESH = "The data are simulated, so the inverse uses other, coarser meshes than made them."
 _NO_TRUTH = "The beats were averaged and the truth was not, so the two are not compared."
-_FARTHEST = 30.0
+_MANY_BEATS = "The signals last {:.1f} s, and a map is made of one beat. Average the beats, or choose a time window."
+_TOO_LARGE = "The signals reach {:.3g} mV, far more than an ECG. Remove the baseline, or check their unit."
+_LONGEST_BEAT, _LARGEST_ECG = 2000.0, 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +97,7 @@ def case_of(contents: Contents) -> Case:
         )
         rate, bad, notes, synthetic = made.sample_rate, (), (), True
         truths = {name: known for name, known in made.maps.items() if not known.on_torso}
-    gaps = project(contents.surface("torso"), electrodes.positions).distances
-    if np.median(gaps) > _FARTHEST:
-        raise InputError(
-            f"The electrodes lie about {np.median(gaps):.0f} mm from the torso. "
-            "Give both in one frame and unit, or register them in the Electrodes step."
-        )
-    if gaps.max() > _FARTHEST:
-        notes += (
-            f"Electrode {electrodes.names[gaps.argmax()]} is {gaps.max():.0f} mm from the skin, and was moved onto it.",
-        )
+    notes += placing.require_on_skin(contents)
     count = signals.shape[1]
     first, stop = (
         (0, count)
@@ -125,6 +118,10 @@ def case_of(contents: Contents) -> Case:
         for name, known in truths.items()
     }
     signals = signals[:, first:stop]
+    if contents.inverts_recording:
+        good, lasting = np.delete(signals, bad, axis=0), signals.shape[1] * 1000 / rate
+        notes += (_MANY_BEATS.format(lasting / 1000),) * (lasting > _LONGEST_BEAT)
+        notes += (_TOO_LARGE.format(peak),) if (peak := np.abs(good - good.mean(axis=0)).max()) > _LARGEST_ECG else ()
     if HEART in truths:
         # The truth shares the signals' reference, and an estimate has the good leads' average.
         average = np.delete(signals, bad, axis=0).mean(axis=0)

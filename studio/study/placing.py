@@ -12,6 +12,7 @@ from studio.study.contents import Change, Contents
 
 ASTRAY = 15.0
 """The RMS distance from the skin, in mm, past which electrodes are taken to be in another frame."""
+_FARTHEST = 30.0
 
 
 def electrodes_of(contents: Contents) -> Electrodes:
@@ -24,6 +25,27 @@ def skin_error(contents: Contents) -> tuple[float, float]:
     """Return the electrodes' RMS and greatest distance from the skin."""
     gaps = project(contents.surface("torso"), electrodes_of(contents).positions).distances
     return float(np.sqrt(np.mean(gaps**2))), float(gaps.max())
+
+
+def off_skin(contents: Contents) -> tuple[str, bool]:
+    """Return what to say if electrodes lie far from the skin, and whether most of them do."""
+    electrodes = electrodes_of(contents)
+    gaps = project(contents.surface("torso"), electrodes.positions).distances
+    if np.median(gaps) > _FARTHEST:
+        return (
+            f"The electrodes lie about {np.median(gaps):.0f} mm from the torso. "
+            "Give both in one frame and unit, or register them in the Electrodes step."
+        ), True
+    worst = f"Electrode {electrodes.names[gaps.argmax()]} is {gaps.max():.0f} mm from the skin, and was moved onto it."
+    return worst * bool(gaps.max() > _FARTHEST), False
+
+
+def require_on_skin(contents: Contents) -> tuple[str, ...]:
+    """Refuse electrodes in another frame or unit than the torso, and return a note of a stray one."""
+    words, most = off_skin(contents)
+    if most:
+        raise InputError(words)
+    return (words,) * bool(words)
 
 
 def slid(contents: Contents, *, up: float, turn: float, vest_only: bool) -> Change:

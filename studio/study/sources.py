@@ -46,7 +46,11 @@ def named(contents: Contents, name: str, position: Point | None = None, moment: 
     require_choice("source", name, PRESETS + GENERATORS)
     if name in GENERATORS:
         source = generator(contents, name, position)
-        return {"sources": (replace(source, moment=moment) if moment and isinstance(source, Dipole) else source,)}
+        if moment is None:
+            return {"sources": (source,)}
+        if not isinstance(source, Dipole):
+            raise InputError(f"A {name} takes no moment. Leave it out, or choose a dipole.")
+        return {"sources": (replace(source, moment=moment),)}
     if moment or (position and name not in ("paced", "ectopic")):
         raise InputError(
             f"A {name} beat takes no {'moment' if moment else 'position'}. Choose a dipole, or a paced beat."
@@ -61,7 +65,9 @@ def named(contents: Contents, name: str, position: Point | None = None, moment: 
 
 def from_activation(contents: Contents, times: Array) -> Change:
     beat = Beat(activation=times)
-    beat.activation_times(contents.surface("ventricles"))
+    found = beat.activation_times(contents.surface("ventricles"))
+    if 0 < (span := np.nanmax(found) - np.nanmin(found)) < 1:
+        raise InputError(f"The activation times span {span:.2g}: they look like seconds. Give them in ms.")
     return {"sources": (beat,)}
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from segmentation import Phantom, Scan, Surface, sphere
 from segmentation.images.masks import dice
-from studio import formats
+from studio import Contents, formats
 from studio.cli import main
 
 BALL = sphere(40, subdivisions=2)
@@ -51,7 +51,7 @@ def test_segment_writes_labels_on_the_scans_grid_and_sound_surfaces(cli, patient
     assert min(dice(labels.values == value, truth.values == value) for value in range(1, 6)) > 0.85
     meshes = sorted((patient / "model").glob("*.ply"))
     assert [mesh.stem for mesh in meshes] == ["heart", "lung_left", "lung_right", "torso"]
-    assert cli("check", *meshes)[0] == 0
+    assert cli("check", patient / "model")[:2] == (0, "No defect in heart, lung_left, lung_right, torso.\n")
     assert cli("check", meshes[0], meshes[2])[0] == 0
 
 
@@ -71,6 +71,31 @@ def test_simulate_fills_a_network_from_the_folders_labels(cli, patient, tmp_path
         signals.append(formats.read_recording(tmp_path / "signals.csv").signals)
     assert 0.01 < np.std(signals[1] - signals[0]) / np.std(signals[0]) < 0.2
     assert "from the labels" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_simulate_takes_electrodes_in_their_own_unit_and_never_writes_over_them(cli, patient, tmp_path):
+    skin = formats.read_surface(patient / "model/torso.ply").vertices[::40]
+    np.savetxt(path := tmp_path / "electrodes.csv", skin / 10, delimiter=",")
+    given, words = path.read_bytes(), ("simulate", patient / "model", "--source", "dipole", "--electrodes", path)
+    refused(cli(*words, "--out", tmp_path), path, "is an input")
+    refused(cli(*words, "--out", tmp_path / "out"), path, "--electrode-unit")
+    words += ("--out", tmp_path / "out", "--electrode-unit", "cm")
+    refused(cli(*words, "--conductivity", "liver=0.1"), "liver", "lung_left")
+    refused(cli(*words, "--spacing", 3), "--method grid")
+    assert "lung_left 0.08" in cli(*words, "--conductivity", "lung_left=0.08")[1]
+    assert np.allclose(formats.read_electrodes(tmp_path / "out/electrodes.csv").positions, skin)
+    assert path.read_bytes() == given
+
+
+def test_a_tissue_is_told_by_any_part_of_its_name():
+    names = ("lungs", "LeftLung", "rlung", "lcav", "pericardial fat", "stomach")
+    assert [Contents().conductivity(name) for name in names] == [0.05, 0.05, 0.05, 0.63, 0.04, 0.22]
+
+
+def test_a_mistyped_command_is_not_taken_for_a_file(cli):
+    code, _, errors = cli("segmnet", "ct.nii", "--out", "model")
+    assert code == 2 and "No such command" in errors
+    assert cli("--version")[1].startswith("ECGI Studio 0.")
 
 
 def test_simulate_meets_the_closed_form_of_a_central_dipole(cli, tmp_path):

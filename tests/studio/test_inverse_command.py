@@ -8,11 +8,11 @@ import pytest
 
 import solvers
 from devices.electrodes.electrodes import Electrodes
-from devices.signals.recording import Recording
+from devices.signals.recording import SIMULATED, Recording
 from segmentation.core.errors import InputError
 from segmentation.geometry.shapes import sphere
 from segmentation.geometry.surface import Surface, flipped
-from solvers import metrics
+from solvers import metrics, reconstruct_potentials
 from solvers.inverse.potentials import METHODS
 from studio import Study, formats
 from studio.study import inverse, measured
@@ -190,6 +190,38 @@ def test_command_names_bad_and_nan_leads_and_leaves_them_out(wave, command, tmp_
     assert metrics.map_correlation(found["potentials"], wave.truth.maps[HEART].values, wave.recording.signals) > 0.85
 
 
+def test_offsets_are_named_and_can_be_removed_and_a_long_recording_is_cleaned(wave, command, tmp_path):
+    signals, offsets = wave.recording.signals, np.random.default_rng(0).normal(0, 100, (162, 1))
+    assert "far more than an ECG" in command(signals + offsets)[2]
+    assert "far more" not in command(signals + offsets, "--baseline")[2]
+    errors = command(np.tile(signals, 22) + offsets, "--window", 1000, 1099)[2]
+    assert "baseline and any hum were removed" in errors and "far more" not in errors
+
+
+def test_names_that_nearly_all_match_in_another_order_are_not_taken_in_order(wave):
+    names = tuple(f"E{k}" for k in range(162))
+    recording = replace(wave.recording, names=("e-161", *names[-2::-1]))
+    with pytest.raises(InputError, match="none is called E161"):
+        solved(replace(wave, electrodes=replace(wave.electrodes, names=names), recording=recording))
+
+
+def test_simulated_signals_still_give_arrays_on_the_users_vertices(wave, command, tmp_path):
+    formats.write_recording(path := tmp_path / "a.bdf", replace(wave.recording, notes=(SIMULATED,)))
+    assert "coarser meshes" in command(wave.recording.signals, "--signals", path)[2]
+    found = np.load(tmp_path / "result.npz")["potentials"]
+    assert metrics.map_correlation(found, wave.truth.maps[HEART].values, wave.recording.signals) > 0.8
+
+
+def test_a_recording_or_a_masked_array_can_stand_for_the_signals(wave):
+    transfer = np.random.default_rng(0).normal(size=(162, 20))
+    whole = reconstruct_potentials(transfer, wave.recording, regularisation=1).potentials
+    assert np.array_equal(whole, reconstruct_potentials(transfer, wave.recording.signals, regularisation=1).potentials)
+    masked = np.ma.masked_array(wave.recording.signals.copy(), False)
+    masked[0] = np.ma.masked
+    rest = reconstruct_potentials(transfer[1:], wave.recording.signals[1:], regularisation=1).potentials
+    assert np.allclose(reconstruct_potentials(transfer, masked, regularisation=1).potentials, rest)
+
+
 def test_command_asks_for_the_mapping(wave, command):
     code, _, errors = command(np.vstack([wave.recording.signals] * 2))
     assert code == 2
@@ -207,6 +239,8 @@ def test_command_asks_for_the_mapping(wave, command):
         (("--channels", "1-100"), "162 electrodes"),
         (("--window", 200, 300), "0 to 99 ms"),
         (("--truth", "1-5"), "162 vertices"),
+        (("--channels", "1-81,1-81"), "two electrodes"),
+        (("--electrode-unit", "cm"), "one frame and unit"),
         (("--signals", "absent.mat"), "absent.mat"),
     ],
 )
