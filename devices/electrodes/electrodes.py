@@ -105,7 +105,11 @@ def channel_rows(electrodes: Electrodes, channel_names: Sequence[str]) -> list[i
             f"The channels have the electrodes' names in another order, but none is called {', '.join(odd[:5])}. "
             "Correct the names, or list the channels with --channels or in Electrodes > Channels."
         )
-    if len(electrodes) != count:
+    if len(electrodes) > count:
+        raise InputError(
+            f"There are {len(electrodes)} electrodes and only {count} channels. Give the electrodes that were worn."
+        )
+    if len(electrodes) < count:
         raise InputError(
             f"There are {len(electrodes)} electrodes and {count} channels. Say which channels they are, "
             f"such as 1-{len(electrodes)}, with --channels or in Electrodes > Channels."

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from segmentation.core.arrays import unit
+from segmentation.core.errors import InputError
 from segmentation.core.progress import report
 from segmentation.geometry.operators import smoothed
 from segmentation.geometry.orientation import oriented
@@ -30,9 +31,18 @@ def separate(surfaces: Mapping[str, Surface], *, gap: float = 1.0) -> dict[str, 
         for fixed, moving in itertools.combinations(names, 2):
             report(f"Separating {moving} from {fixed}")
             result[moving] = _cleared(result[moving], result[fixed], gap)
+            # Pushed from all sides, a surface that has no room turns through itself and flies apart.
+            if _span(result[moving]) > 1.25 * _span(surfaces[moving]) + 4 * gap:
+                raise InputError(
+                    f"{moving} runs too far through {fixed} to be pushed clear. Move, retrace or remove one of them."
+                )
         if all(result[name] is before[name] for name in names):
             break
     return result
+
+
+def _span(surface: Surface) -> float:
+    return float(np.ptp(surface.vertices, axis=0).max())
 
 
 def _cleared(surface: Surface, fixed: Surface, gap: float) -> Surface:

@@ -1,7 +1,9 @@
 """Tables of text, as people and spreadsheets save them."""
 
+import contextlib
 import csv
 import io
+import locale
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -81,6 +83,14 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def _eight_bit(data: bytes) -> str:
+    """What is not UTF-8 is taken for this computer's own code page, or failing that for Windows' western one."""
+    for encoding in ("utf-8-sig", locale.getencoding()):
+        with contextlib.suppress(UnicodeError):
+            return data.decode(encoding)
+    return data.decode("utf-8-sig", errors="surrogateescape").translate(_WESTERN)
+
+
 def decoded(data: bytes) -> str:
     """Return text in any of the usual encodings."""
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
@@ -90,9 +100,7 @@ def decoded(data: bytes) -> str:
             "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be", errors="replace"
         )
     else:
-        # Whatever is not UTF-8 is taken for Windows' western code page.
-        text = data.decode("utf-8-sig", errors="surrogateescape")
-        text = text if text.isascii() else text.translate(_WESTERN)
+        text = _eight_bit(data)
     return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").replace("−", "-").rstrip("\x1a")
 
 

@@ -80,7 +80,7 @@ class Document:
         if not paths:
             return
         basis = self.session.contents
-        fresh = basis.surfaces is self._sample and not self.session.study.modified
+        fresh = basis.surfaces is self._sample and not (self.session.study.modified or self.session.study.path)
 
         def read() -> Study | tuple[Change, str]:
             if len(paths) == 1 and formats.kind_of(paths[0]) == "study":
@@ -91,7 +91,7 @@ class Document:
 
         def done(found: Study | tuple[Change, str]) -> None:
             if not isinstance(found, Study):
-                self.offer(*found, paths)
+                self.offer(*found, paths, basis)
             elif self.may_leave():
                 self.session.adopt(found)
                 self._note_recent(paths[0])
@@ -106,24 +106,35 @@ class Document:
 
         self.session.work("Opening", read, done, failed)
 
+    def read(self, label: str, path: str, read: Callable[[str], Any], done: Callable[[Any], None]) -> None:
+        """Read one file off the GUI thread. If it holds several candidates, ask which."""
+
+        def failed(error: Exception) -> None:
+            if not isinstance(error, formats.SeveralItems):
+                self.session.fail(error)
+            elif number := dialogs.ask_item(self._parent, Path(path).name, error.names):
+                self.read(label, f"{path}#{number}", read, done)
+
+        self.session.work(label, lambda: read(path), done, failed)
+
     def open_with_options(self, paths: Sequence[str]) -> None:
         """Open files whose unit, axes, spacing or rate the user gives."""
         if paths and (options := dialogs.ask_options(self._parent, self.session)):
             self.open(paths, options)
 
-    def offer(self, change: Change, defect: str, paths: Sequence[str]) -> None:
+    def offer(self, change: Change, defect: str, paths: Sequence[str], basis: Contents) -> None:
         """Make a change read from files. If its meshes have a defect, say so and leave the choice to the user."""
 
-        def mended(_: Contents) -> Change:
-            return change | {"surfaces": mending.repaired(change["surfaces"])}
+        def accept(made: Change = change) -> None:
+            self.session.edit_late("Opening", made, basis)
+            self._arrived(made)
 
-        def accept() -> None:
-            self.session.edit("Open", change)
-            self._arrived(change)
+        def mended() -> Change:
+            return change | {"surfaces": mending.repaired(change["surfaces"])}
 
         if defect:
             choices = {
-                "Repair and open": lambda: self.session.run("Repair", mended, then=lambda: self._arrived(change)),
+                "Repair and open": lambda: self.session.work("Repair", mended, accept),
                 "Open with options…": lambda: self.open_with_options(paths),
                 "Open as it is": accept,
             }
@@ -201,9 +212,7 @@ class Document:
         contents = self.session.contents
         if path := dialogs.ask_target(self._parent, "Export", {suffix: name for suffix, (name, _) in EXPORTS.items()}):
             write = _export_apart if Path(path).suffix.lower() in _DRAWN_IN_3D else export
-            self.session.work(
-                "Exporting", lambda: write(contents, Path(path)), lambda _: self.session.notice(f"Wrote {path}.")
-            )
+            self.session.write(path, lambda: write(contents, Path(path)))
 
     def copy_script(self) -> None:
         def copy() -> None:

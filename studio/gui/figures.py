@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QVBoxLayout, QWidget
 from segmentation.core.errors import InputError
 from studio.gui.form import fill, narrow_combo, value_of
 from studio.gui.session import Session
-from studio.views.flat import FLAT_MAPS
+from studio.views.flat import FLAT_MAPS, warn_if_stale
 
 Draw = Callable[[Figure], None]
 _DPI = 84
@@ -79,4 +79,9 @@ class FlatMaps(QWidget):
 
     def _draw(self, *_: Any) -> None:
         draw, contents = FLAT_MAPS[value_of(self.kind)], self._session.contents
-        self.view.display(lambda figure: draw(figure, contents))
+
+        def drawn(figure: Figure) -> None:
+            draw(figure, contents)
+            warn_if_stale(figure, contents)
+
+        self.view.display(drawn)

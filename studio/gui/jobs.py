@@ -16,6 +16,8 @@ class Job:
     work: Callable[[], Any]
     done: Callable[[Any], None]
     failed: Callable[[Exception], None]
+    lasting: bool = False
+    """Whether it is still wanted once another study is open."""
     cancelled: bool = False
     step: tuple[str, float | None] = ("", None)
     thread: threading.Thread | None = field(default=None, repr=False)
@@ -43,11 +45,11 @@ class Jobs(QObject):
         job.thread = threading.Thread(target=self._run, args=(job,), name=job.label)
         job.thread.start()
 
-    def cancel(self) -> None:
+    def cancel(self, *, spare_lasting: bool = False) -> None:
         """Stop every job at its next report. What one returns all the same is thrown away."""
-        self._waiting.clear()
+        self._waiting = {label: job for label, job in self._waiting.items() if job.lasting and spare_lasting}
         for job in self.running.values():
-            job.cancelled = True
+            job.cancelled |= not (job.lasting and spare_lasting)
 
     def close(self) -> None:
         self._closed = True

@@ -24,12 +24,11 @@ class NoticeBar(QFrame):
         self._dismiss = QToolButton(text="✕", toolTip="Dismiss")
         self.activity.setWordWrap(False)
         self.bar.setFixedSize(120, 12)
-        self.setMinimumHeight(30)
         self._row = QHBoxLayout(self)
         self._row.setContentsMargins(8, 2, 4, 2)
         for widget in (self.text, self._dismiss, self.activity, self.bar, self.cancel):
             self._row.addWidget(widget, int(widget is self.text))
-        self.cancel.clicked.connect(session.jobs.cancel)
+        self.cancel.clicked.connect(lambda: session.jobs.cancel())
         self._dismiss.clicked.connect(lambda: session.notice(""))
         session.noticed.connect(self._tell)
         self._seen: object = None
@@ -53,6 +52,17 @@ class NoticeBar(QFrame):
         for name, button in reversed(self.buttons.items()):
             button.clicked.connect(self._session.guarded(partial(self._act, actions[name])))
             self._row.insertWidget(1, button)
+        self._fit()
+
+    def resizeEvent(self, event: object) -> None:
+        self._fit()
+
+    def _fit(self) -> None:
+        """A dock does not grow for wrapped text by itself."""
+        room = self.width() - sum(button.sizeHint().width() + 6 for button in self.buttons.values()) - 50
+        self.setMinimumHeight(
+            min(max(self.text.heightForWidth(max(room, 200)) + 6, 30), 6 * self.fontMetrics().height())
+        )
 
     def _act(self, action: Callable[[], object], *_: object) -> None:
         self._session.notice("")

@@ -7,9 +7,9 @@ import numpy as np
 import pyqtgraph as pg
 from matplotlib.colors import to_rgba_array
 
-from segmentation.geometry.contours import section
+from segmentation.tracing.sheet import Sheet
 from studio.gui.slices import Slices
-from studio.views.colours import organ_colour
+from studio.views.slice_lines import slice_lines
 from studio.views.slices import PLANES
 
 
@@ -53,14 +53,9 @@ class Planes(pg.GraphicsLayoutWidget):
                         structure.colour, 0.06 if structure.name == "torso" else 0.35
                     )
                 box.addItem(picture(colours[labels.values[plane]]))
-            for organ, surface in contents.surfaces.items():
-                box.addItem(
-                    pg.PlotCurveItem(
-                        *section(surface, across, point[across]).reshape(-1, 3).T[[right, up]],
-                        connect="pairs",
-                        pen=organ_colour(organ),
-                    )
-                )
+            sheet = Sheet.of(scan, across, plane[-1], np.eye(4))
+            for segments, colour in slice_lines(contents, sheet, float(np.ptp(scan.axes[0])) / 100):
+                box.addItem(pg.PlotCurveItem(*segments.reshape(-1, 3).T[[right, up]], connect="pairs", pen=colour))
             for angle, at in ((90, point[right]), (0, point[up])):
                 box.addItem(pg.InfiniteLine(at, angle, pen="#ffd24d90"))
             flip = name == "axial"

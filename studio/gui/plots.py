@@ -17,6 +17,8 @@ from studio.views.panes import shown_map, shown_name
 from studio.views.plots import MM_PER_MS, MM_PER_MV, ecg_of, vcg_of
 
 _MOST_POINTS = 2500
+_LONGEST_STRIP, _TALLEST = 1200.0, 50
+"""The ms of each lead on the paper, and the mm above and below its line."""
 
 
 def curves(x: Array, rows: Array, pen: Any) -> Any:
@@ -74,15 +76,16 @@ class EcgPaper(Plot):
         if result is None or not self.leads:
             self.say("The 12-lead ECG appears here once there are 12-lead electrodes and a result.")
             return
-        x = (result.times[:_MOST_POINTS] - result.start) * MM_PER_MS
-        self._width = max(5 * np.ceil(x[-1] / 5), 10)
+        length = min(result.times[-1] - result.start, _LONGEST_STRIP) * MM_PER_MS
+        self._width = max(5 * np.ceil(length / 5), 10)
         self._starts, end = 10 + self._width * np.arange(12), 10 + 12 * self._width
-        reach = float(np.clip(MM_PER_MV * np.nanmax(np.abs(list(self.leads.values()))) + 1, 18, 22))
+        shown = MM_PER_MV * np.array(list(self.leads.values()))[:, result.times - result.start <= _LONGEST_STRIP]
+        top, foot = np.clip([np.nanmax(shown) + 2, 1 - np.nanmin(shown)], 16, _TALLEST)
         for step, colour in ((1, "#fdeaea"), (5, "#f3b3b3")):
-            xs, ys = np.arange(0, end + 1, step), np.arange(-30, 31, step)
+            xs, ys = np.arange(0, end + 1, step), np.arange(-_TALLEST, _TALLEST + 1, step)
             lines = (
                 np.r_[np.repeat(xs, 2), np.tile([0, end], len(ys))],
-                np.r_[np.tile([-30, 30], len(xs)), np.repeat(ys, 2)],
+                np.r_[np.tile([-_TALLEST, _TALLEST], len(xs)), np.repeat(ys, 2)],
             )
             self.addItem(pg.PlotCurveItem(*lines, connect="pairs", pen=colour))
         before = self.session.previous if shown_name(self.session.contents) == "Simulation" else None
@@ -94,23 +97,19 @@ class EcgPaper(Plot):
                     curves(self._starts[:, None] + own[own <= self._width], rows, pg.mkPen(colour, width=width))
                 )
         self.addItem(pg.PlotCurveItem([1, 2, 2, 7, 7, 8], [0, 0, MM_PER_MV, MM_PER_MV, 0, 0], pen="#101010"))
-        for words, at in (
-            *(
-                (name, (start + 0.45 * self._width, reach))
-                for name, start in zip(self.leads, self._starts, strict=True)
-            ),
-            ("25 mm/s, 10 mm/mV", (0, -0.7 * reach)),
-        ):
-            self.addItem(label := pg.TextItem(words, "#202020"))
+        # A name stands over the T wave, clear of a tall R.
+        names = [(name, (x + 0.6 * length, top), (0.5, 0)) for name, x in zip(self.leads, self._starts, strict=True)]
+        for words, at, anchor in (*names, ("25 mm/s, 10 mm/mV", (0, -foot), (0, 1))):
+            self.addItem(label := pg.TextItem(words, "#202020", anchor=anchor))
             label.setPos(*at)
         self.addItem(self._cursor)
         self.setAspectLocked(True)
-        self.setRange(xRange=(0, end), yRange=(-reach, reach), padding=0)
+        self.setRange(xRange=(0, end), yRange=(-foot, top), padding=0)
 
     def move_cursor(self, result: Result, sample: int) -> None:
         if self.leads:
             self._cursor.setData(
-                np.repeat(self._starts + (result.times[sample] - result.start) * MM_PER_MS, 2),
+                np.repeat(self._starts + min((result.times[sample] - result.start) * MM_PER_MS, self._width), 2),
                 np.tile([-10.0, 10.0], 12),
             )
 
@@ -229,17 +228,17 @@ class Loops(Plot):
             "Horizontal: left →, back ↑": (x, z),
             "Sagittal: back →, head ↑": (z, -y),
         }
-        self._points = np.array([(a / size + 3 * k, b / size) for k, (a, b) in enumerate(planes.values())])
+        self._points = np.array([(a / size + 4 * k, b / size) for k, (a, b) in enumerate(planes.values())])
         for k, words in enumerate(planes):
             self.addItem(
-                pg.PlotCurveItem(np.array([-1, 1, 0, 0]) + 3 * k, [0, 0, -1, 1], connect="pairs", pen="#c0c0c0")
+                pg.PlotCurveItem(np.array([-1, 1, 0, 0]) + 4 * k, [0, 0, -1, 1], connect="pairs", pen="#c0c0c0")
             )
             self.addItem(label := pg.TextItem(f"{words}, ±{size:.2g} {unit}", "#202020", anchor=(0.5, 1)))
-            label.setPos(3 * k, 1)
+            label.setPos(4 * k, 1)
         self.addItem(curves(self._points[:, 0], self._points[:, 1], pg.mkPen("#2a5a9a", width=2)))
         self.addItem(self._dots)
         self.setAspectLocked(True)
-        self.setRange(xRange=(-1.4, 7.4), yRange=(-1.05, 1.3), padding=0)
+        self.setRange(xRange=(-2, 10), yRange=(-1.05, 1.3), padding=0)
 
     def move_cursor(self, result: Result, sample: int) -> None:
         if self._points is not None:

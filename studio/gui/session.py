@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ class Tool:
 
 class Session(QObject):
     changed = Signal()
+    adopted = Signal()
     time_changed = Signal(int)
     crosshair_moved = Signal()
     tool_changed = Signal()
@@ -130,26 +132,30 @@ class Session(QObject):
         basis = self.contents
 
         def done(change: Change) -> None:
-            overtaken = [
-                name
-                for name in change
-                if name not in (*RESULTS, "view", "stamps") and getattr(self.contents, name) is not getattr(basis, name)
-            ]
-            if overtaken:
-                raise InputError(
-                    f"{label} was dropped, because you changed the {overtaken[0]} meanwhile. Run it again."
-                )
-            self.edit(label, change, merge=merge, basis=basis)
+            self.edit_late(label, change, basis, merge=merge)
             if then is not None:
                 then()
 
         self.work(label, lambda: command(basis), done)
 
+    def edit_late(self, label: str, change: Change, basis: Contents, *, merge: bool = False) -> None:
+        """Make a change that was worked out from earlier contents, unless it would take back an edit made since."""
+        for name in change:
+            if name not in (*RESULTS, "view", "stamps") and getattr(self.contents, name) is not getattr(basis, name):
+                raise InputError(f"{label} was dropped, because you changed the {name} meanwhile. Run it again.")
+        self.edit(label, change, merge=merge, basis=basis)
+
+    def write(self, path: str, work: Callable[[], object]) -> None:
+        """Write a file off the GUI thread, and say so. It is finished even if another study is opened."""
+        label = f"Writing {Path(path).name}"
+        self.jobs.start(Job(label, work, lambda _: self.notice(f"Wrote {path}."), self.fail, lasting=True))
+
     def adopt(self, study: Study) -> None:
         """Put another study in the window."""
-        self.jobs.cancel()
+        self.jobs.cancel(spare_lasting=True)
         self.previous, self.picks = None, []
         self.study._reset(study)
+        self.adopted.emit()
 
     def show(self, **settings: Any) -> None:
         """Change what the views show. That is no edit, and is not undone."""

@@ -194,7 +194,7 @@ class Slices:
                 layer = self.layers["Potential"]
                 layer.data, layer.scale, layer.translate = np.nan_to_num(values).reshape(shape).T, step[::-1], low[::-1]
                 layer.contrast_limits, layer.visible = (-reach, reach), True
-                self._caption(f"Potential at {time:.0f} ms: blue −{reach:.1f} to red +{reach:.1f} mV")
+                self._caption(f"Potential at {time:.0f} ms\nBlue −{reach:.1f}, red +{reach:.1f} mV")
 
         self.session.work(
             "Interior potential",

@@ -14,7 +14,7 @@ from studio.gui.session import Session
 from studio.study import forward
 from studio.study.settings import VIEWS
 from studio.views import actors, marks
-from studio.views.panes import ANATOMY, map_names, rival, shown_map, shown_name
+from studio.views.panes import ANATOMY, map_names, rival, shown_map, shown_name, stale_note, titles_of
 from studio.views.scene import PANES, Hit, Scene
 
 PICK_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
@@ -108,14 +108,7 @@ class View3D(QWidget):
 
     def refresh(self) -> None:
         contents, view, result = self.session.contents, self.session.contents.view, self.session.result
-        stale = {
-            name: name not in contents.kept and contents.status(name.lower()) == "stale" for name in contents.results
-        }
-        fill(
-            self.choices["result"],
-            {name: f"{name} (stale)" if stale.get(name) else name for name in (*stale, ANATOMY)},
-            shown_name(contents),
-        )
+        fill(self.choices["result"], titles_of(contents) | {ANATOMY: ANATOMY}, shown_name(contents))
         for name, side in (("torso_map", True), ("heart_map", False)):
             names, against = map_names(result, side), rival(contents)
             fill(self.choices[name], names, against[1] if against else shown_map(contents, side))
@@ -132,10 +125,9 @@ class View3D(QWidget):
         self.scene.show(contents)
         self.scene.mark("sources", marks.marks_of(contents), on_torso=False)
         hint = "Drag to turn, scroll to zoom. Click for a point's trace; click an electrode for its lead field."
-        outdated = "This result is stale: the study has changed since it was computed."
         self.status.setText(
-            outdated
-            if stale.get(shown_name(contents))
+            stale
+            if (stale := stale_note(contents))
             else hint
             if result
             else ""

@@ -27,13 +27,19 @@ from studio.gui.slices import Slices
 from studio.gui.traces import Traces
 from studio.gui.view3d import View3D
 
-_MARKS = {"done": "✓", "stale": "⟳", "missing": "○", "": "·"}
-_MEANINGS = {"done": "Done", "stale": "Stale: what it was made from has changed", "missing": "Not done yet", "": ""}
+_MARKS = {"done": "✓", "stale": "⟳", "missing": "○", "recording": "●", "": "·"}
+_MEANINGS = {
+    "done": "Done",
+    "stale": "Stale: what it was made from has changed",
+    "missing": "Not done yet",
+    "recording": "Recording now",
+    "": "",
+}
 _OWN_VIEWS = ("3D", "Flat maps", "Other planes")
 _STYLE = """
 QWidget {{ font-size: {size}pt; }}
 #heading {{ font-weight: bold; padding-top: 6px; }}
-#hint {{ color: #d9a441; }}
+#hint {{ color: {hint}; }}
 QPushButton#main {{ background: #2f6fb3; color: white; font-weight: bold; }}
 QPushButton#main:disabled {{ background: rgba(128, 128, 128, 40); color: gray; }}
 QPushButton:checked {{ background: #c77d0a; color: white; }}
@@ -142,24 +148,26 @@ class Workbench(QObject):
         self.viewer.theme = theme = theme or self.viewer.theme
         size, scene = 14 if self.presenting else 9, self.view3d.scene
         for widget in (self.sidebar, self.views, self.traces, self.notices.text):
-            if widget.styleSheet() != (style := _STYLE.format(size=size)):
+            if widget.styleSheet() != (
+                style := _STYLE.format(size=size, hint="#8a4b00" if theme == "light" else "#d9a441")
+            ):
                 widget.setStyleSheet(style)
         self.steps.setFixedWidth(round(11.6 * size))
         self.sidebar.setMinimumWidth(42 * size)
         scene.theme, scene.text_size = "light" if theme == "light" else "dark", size + 3 + 3 * self.presenting
         if self._standalone:
             dialogs.settings().setValue("theme", theme)
+            self.viewer.canvas.background_color_override = "black"
         self.session.changed.emit()
 
     def arrange(self) -> None:
         """Give the room to the views that the step uses, at the sizes last used for it."""
-        panel, scan = self.panels[self.step], self.session.contents.scan
-        slices = panel.slices == 1 or (panel.slices > 0 and scan is not None)
+        panel, slices = self.panels[self.step], self._wants_slices()
         if self.traces.isHidden() and panel.traces:
             # The dock takes its new height only once its limit has been lifted.
             QTimer.singleShot(0, self, self.arrange)
         self.traces.setVisible(panel.traces)
-        self.docks["Traces"].setMaximumHeight(16_777_215 if panel.traces else 4 * self.notices.fontMetrics().height())
+        self.docks["Traces"].setMaximumHeight(16_777_215 if panel.traces else 6 * self.notices.fontMetrics().height())
         if self._standalone:
             self.window.centralWidget().setVisible(slices)
             # The docks' new limits must be in force before they are given sizes.
@@ -218,6 +226,11 @@ class Workbench(QObject):
         if self.document.may_leave():
             QTimer.singleShot(0, self.window.close)
 
+    def _wants_slices(self) -> bool:
+        """Large type leaves no room for slices where they are only a help."""
+        share = self.panels[self.step].slices
+        return share == 1 or (share > 0 and self.session.contents.scan is not None and not self.presenting)
+
     def _dock(self, name: str, widget: Any, area: str) -> Any:
         dock = QDockWidget(name, self.window, objectName=f"ECGI {name}")
         dock.setWidget(widget)
@@ -253,6 +266,7 @@ class Workbench(QObject):
         contents, study = self.session.contents, self.session.study
         for row, (name, (_, stage)) in enumerate(STEPS.items()):
             status = contents.status(stage) if stage else ""
+            status = "recording" if name in self.panels and self.panels[name].recording else status
             self.steps.item(row).setText(f"{_MARKS[status]} {name}")
             self.steps.item(row).setToolTip(_MEANINGS[status])
         for name, steps in (("Undo", study._past), ("Redo", study._future)):
@@ -266,9 +280,5 @@ class Workbench(QObject):
             panel = self.panels[self.step]
             panel["Hint"] = panel.hint(contents)
             self.session.guarded(panel.refresh)(contents)
-            if (
-                self._standalone
-                and panel.slices not in (0, 1)
-                and self.window.centralWidget().isHidden() != (contents.scan is None)
-            ):
+            if self._standalone and self.window.centralWidget().isHidden() == self._wants_slices():
                 self.arrange()

@@ -14,7 +14,7 @@ from segmentation.fitting.ventricles import PARTS, estimate_ventricles
 from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
 from segmentation.images.automatic import segment
-from segmentation.images.labels import Labels
+from segmentation.images.labels import STRUCTURES, Labels
 from segmentation.images.scan import Scan
 from segmentation.meshing.from_labels import surfaces_from_labels
 from studio import formats
@@ -48,7 +48,16 @@ def with_scan(scan: Scan, title: str) -> Change:
 
 
 def segmented(contents: Contents) -> Change:
-    return {"labels": segment(scan_of(contents), heart_edge=contents.heart_edge)}
+    """Label the five usual structures anew. Any others that the user has traced stay."""
+    found, old = segment(scan_of(contents), heart_edge=contents.heart_edge), contents.labels
+    if old is None or old.shape != found.shape:
+        return {"labels": found}
+    values, automatic = np.array(found.values), [structure.name for structure in STRUCTURES[:5]]
+    for own in (structure for structure in old.structures if structure.name not in automatic):
+        if own.name not in [structure.name for structure in found.structures]:
+            found = found.with_structure(own.name, colour=own.colour)
+        values[old.values == own.value] = found.structure(own.name).value
+    return {"labels": replace(found, values=values)}
 
 
 def labels_on(scan: Scan, labels: Labels) -> Labels:
@@ -86,12 +95,12 @@ def meshed(contents: Contents, **options: float) -> Change:
     return with_surfaces(contents, surfaces_from_labels(contents.labels, **options))  # type: ignore[arg-type]
 
 
-def with_estimated_ventricles(contents: Contents) -> Change:
-    change = with_surfaces(
-        contents,
-        {**contents.surfaces, **estimate_ventricles(contents.surface("heart"))},
-        dict.fromkeys(contents.estimated + PARTS),
-    )
+def with_estimated_ventricles(contents: Contents, *, spare: bool = False) -> Change:
+    """With `spare`, the subject's own cavities stay, and get no estimates beside them."""
+    made = estimate_ventricles(contents.surface("heart"))
+    if spare and any(name in contents.surfaces and name not in contents.estimated for name in PARTS):
+        made = {"ventricles": made["ventricles"]}
+    change = with_surfaces(contents, {**contents.surfaces, **made}, dict.fromkeys((*contents.estimated, *made)))
     # Adding an estimate does not bring stale surfaces up to date.
     return change | {"stamps": {key: value for key, value in contents.stamps.items() if key == "surfaces"}}
 

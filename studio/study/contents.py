@@ -105,8 +105,8 @@ class Contents:
         return names + (("labels",) if "solver" in names and self.solver.uses_labels else ())
 
     def stamp(self, stage: str) -> str:
-        """Return the fingerprint of a stage's inputs as they are now."""
-        return fingerprint([getattr(self, name) for name in self.inputs(stage)])
+        """Return the fingerprints of a stage's inputs as they are now, parted by spaces."""
+        return " ".join(fingerprint(getattr(self, name))[:16] for name in self.inputs(stage))
 
     def status(self, stage: str) -> str:
         """Return "missing", "stale" or "done" for a field. All that is made from a stale stage is stale."""
@@ -118,6 +118,10 @@ class Contents:
     def outdated(self, stage: str) -> bool:
         """Return whether a stage's own inputs have changed since it was made."""
         return stage in self.stamps and self.stamps[stage] != self.stamp(stage)
+
+    def is_stale(self, name: str) -> bool:
+        """Return whether the result that is shown under a name is stale. A kept one never is."""
+        return name not in self.kept and name.lower() in RESULTS and self.status(name.lower()) == "stale"
 
     def changed(self, change: Change, basis: "Contents | None" = None) -> "Contents":
         """Return the contents with a change, which was worked out from a basis (by default, from these)."""
@@ -140,11 +144,13 @@ def fingerprint(value: Any) -> str:
         if large and value in _digests:
             return _digests[value]
         # A field at its default is left out, so that adding one makes no saved study stale.
-        given = {f.name: getattr(value, f.name) for f in fields(value)}
-        defaults = {
-            f.name for f in fields(value) if not isinstance(given[f.name], np.ndarray) and given[f.name] == f.default
+        parts = {
+            f.name: part
+            for f in fields(value)
+            if not f.metadata.get("cosmetic")
+            and (part := fingerprint(getattr(value, f.name))) != fingerprint(f.default)
         }
-        text = fingerprint([type(value).__name__, {name: given[name] for name in given if name not in defaults}])
+        text = fingerprint([type(value).__name__, parts])
         if large:
             _digests[value] = text
         return text

@@ -58,11 +58,14 @@ def _side(name: str, edge: float) -> float:
 def _with_organ(contents: Contents, name: str, surface: Surface) -> Change:
     """Put a surface in the model, and make room for it. With no skin yet, the labels give the other organs."""
     placed, labels = anatomy.with_surface(contents, name, surface), contents.labels
-    surfaces = placed["surfaces"]
+    surfaces, stamps = placed["surfaces"], {}
     if "torso" not in surfaces and labels is not None and labels.mask("torso").any():
         surfaces = surfaces_from_labels(labels) | surfaces
+    elif len(surfaces) > 1 and "surfaces" in contents.stamps:
+        # The fit follows the outlines, but the other organs are still those of the labels as they were.
+        stamps = {"surfaces": f"{contents.stamps['surfaces'].split()[0]} {contents.stamp('surfaces').split()[1]}"}
     regions = {key: value for key, value in surfaces.items() if key != "ventricles" and value.closed}
-    return anatomy.with_surfaces(contents, surfaces | separate(regions), placed["estimated"])
+    return anatomy.with_surfaces(contents, surfaces | separate(regions), placed["estimated"]) | {"stamps": stamps}
 
 
 def readings_of(contents: Contents, data: str) -> Result:

@@ -71,7 +71,7 @@ def reference_of(contents: Contents, electrodes: Electrodes) -> str:
 
 def with_ventricles(contents: Contents) -> Change:
     """Return the change, if any is needed, that gives the study ventricles."""
-    return {} if "ventricles" in contents.surfaces else anatomy.with_estimated_ventricles(contents)
+    return {} if "ventricles" in contents.surfaces else anatomy.with_estimated_ventricles(contents, spare=True)
 
 
 def is_quick(contents: Contents) -> bool:

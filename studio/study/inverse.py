@@ -251,6 +251,7 @@ def reconstructed(contents: Contents) -> Change:
         truths=truths,
         electrodes=case.electrodes,
         signals=signals,
+        left_out=case.bad,
         notes=case.notes + tuple(parts.pop("notes", ())),
         **parts,
     )
@@ -268,7 +269,9 @@ def reconstructed(contents: Contents) -> Change:
 def worst_lead(result: Result) -> int:
     """Return the row of the lead that a reconstruction refits worst."""
     assert result.signals is not None and result.refitted is not None
-    return int(np.nansum((result.refitted - result.signals) ** 2, axis=1).argmax())
+    misfits = np.nansum((result.refitted - result.signals) ** 2, axis=1)
+    misfits[list(result.left_out)] = -1
+    return int(misfits.argmax())
 
 
 def _current(contents: Contents) -> tuple[Change, Result, Case]:

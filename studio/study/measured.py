@@ -179,8 +179,11 @@ def result_of(contents: Contents, found: Measured, electrodes: Electrodes | None
     """Return the averaged beat, or the recording's start; given electrodes, with its torso maps and integrals."""
     signals, maps, notes = found.signals[:, :_SHOWN], dict[str, Map](), found.notes
     figures = {"Good leads": f"{len(found.good)} of {len(signals)}"}
+    names: tuple[str, ...] = ()
     if electrodes is None:
         signals = signals[found.good]
+        if contents.recording is not None and max(found.channels) <= len(contents.recording.names):
+            names = tuple(contents.recording.names[found.channels[row] - 1] for row in found.good)
     else:
         signals, maps[TORSO] = torso_result(contents, contents.surface("torso"), signals, found.good)
         notes += dropped_note(electrodes, found)
@@ -202,6 +205,7 @@ def result_of(contents: Contents, found: Measured, electrodes: Electrodes | None
         maps=maps,
         electrodes=electrodes,
         signals=signals,
+        names=names,
         figures=figures,
         notes=notes,
     )

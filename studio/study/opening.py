@@ -96,7 +96,20 @@ def _at_vertices(contents: Contents, numbers: Array) -> Electrodes | None:
     )
 
 
-def _one(contents: Contents, path: str, kind: str, options: Options) -> Change:
+def _with_mesh(contents: Contents, path: str, surface: Surface, opened: Sequence[str]) -> Change:
+    """A mesh replaces the study's of its name, but not one that was opened with it."""
+    name = surface_name(path, surface, list(contents.surfaces))
+    if name not in opened:
+        return anatomy.with_surface(contents, name, surface)
+    if name == "heart" and "ventricles" not in opened:
+        wall, outline = sorted((surface, contents.surfaces[name]), key=lambda each: abs(each.volume))
+        both = {**contents.surfaces, "heart": outline, "ventricles": wall}
+        return anatomy.with_surfaces(contents, both, set(contents.estimated) - {"ventricles"})
+    stem = Path(table.split_item(path)[0]).stem
+    return anatomy.with_surface(contents, f"{stem}_{len(opened) + 1}" if stem in opened else stem, surface)
+
+
+def _one(contents: Contents, path: str, kind: str, options: Options, earlier: Contents) -> Change:
     (file, item), electrodes = table.split_item(path), contents.electrodes
     name = Path(file).resolve().name
 
@@ -106,8 +119,8 @@ def _one(contents: Contents, path: str, kind: str, options: Options) -> Change:
     if kind == "scan":
         return anatomy.with_scan(read(kind), name)
     if kind == "surface":
-        surface = read(kind)
-        return anatomy.with_surface(contents, surface_name(path, surface, list(contents.surfaces)), surface)
+        opened = [key for key, each in contents.surfaces.items() if each is not earlier.surfaces.get(key)]
+        return _with_mesh(contents, path, read(kind), opened)
     if kind == "electrodes":
         return {"electrodes": read(kind), "reference": "auto"}
     if kind == "sweep":
@@ -116,7 +129,10 @@ def _one(contents: Contents, path: str, kind: str, options: Options) -> Change:
         values = read(kind)
         if re.search("electrode|lead", name.lower()) and (picked := _at_vertices(contents, values)) is not None:
             return {"electrodes": picked, "reference": "auto"}
-        if electrodes is None or len(electrodes) not in values.shape or min(values.shape) < 2:
+        on_mesh = any(len(surface.vertices) in values.shape for surface in contents.surfaces.values())
+        # Derived leads, as in a 12-lead ECG, are a few more than their electrodes.
+        leads = () if electrodes is None else range(len(electrodes), len(electrodes) + (1 if on_mesh else 7))
+        if min(values.shape) < 2 or not set(leads) & set(values.shape):
             with table.reading(path):
                 return with_values(contents, name, values, options.sample_rate or 1000.0)
     return with_running_recording(contents, read("recording"))
@@ -135,5 +151,5 @@ def opened(contents: Contents, paths: Sequence[str], options: Options, *, fresh:
             if key != "stamps"
         }
     for path in sorted(paths, key=lambda path: _ORDER.index(kinds[path])):
-        change |= _one(contents.changed(change), path, kinds[path], options)
+        change |= _one(contents.changed(change), path, kinds[path], options, contents)
     return change

@@ -61,6 +61,10 @@ class Result:
     """The true maps of the same names, where they are known."""
     electrodes: Electrodes | None = None
     signals: Array | None = None
+    names: tuple[str, ...] = ()
+    """The signals' names, where they have no electrodes."""
+    left_out: tuple[int, ...] = ()
+    """The rows of the leads that were bad, and are interpolated."""
     refitted: Array | None = None
     vector: Array | None = None
     """The heart's dipole, (3, samples) in µA·mm."""

@@ -14,7 +14,7 @@ from studio.study import anatomy, forward, inverse
 from studio.study.contents import RESULTS, Change, Contents
 from studio.study.results import Result
 
-_MOST_STEPS, _STEPS_WITH_RESULTS, _MOST_LABEL_BYTES = 100, 8, 1.5e9
+_MOST_STEPS, _MOST_RESULTS, _MOST_LABEL_BYTES = 100, 8, 1.5e9
 
 
 class Study:
@@ -155,11 +155,14 @@ class Study:
             self._notify()
 
     def _trim(self) -> None:
-        """Bound the history's memory. Old simulations go first, since they can be solved again."""
-        if len(self._past) > _STEPS_WITH_RESULTS:
-            label, old = self._past[-_STEPS_WITH_RESULTS - 1]
-            dropped: Change = dict.fromkeys(RESULTS)
-            self._past[-_STEPS_WITH_RESULTS - 1] = (label, replace(old, **dropped))
+        """Bound the history's memory. Old results go first, since they can be solved again."""
+        for name in RESULTS:
+            newest = dict.fromkeys(getattr(contents, name) for _, contents in reversed(self._past))
+            spared = [None, getattr(self._saved, name), *list(newest)[:_MOST_RESULTS]]
+            dropped: Change = {name: None}
+            self._past[:] = [
+                (label, old if getattr(old, name) in spared else replace(old, **dropped)) for label, old in self._past
+            ]
         del self._past[:-_MOST_STEPS]
         while (
             len(self._past) > 1

@@ -77,6 +77,7 @@ def _figure(path: Path, contents: Contents) -> None:
     page = plots.new_figure(8, 3.7 * len(parts))
     for part, figure in zip(parts, page.subfigures(len(parts), squeeze=False).flat, strict=True):
         part(figure)
+    flat.warn_if_stale(page, contents)
     with replacing(path) as partial:
         page.savefig(partial)
 
@@ -85,7 +86,7 @@ def _table(path: Path, contents: Contents) -> None:
     """Write the signals, and beside them each map that does not change in time."""
     result = _result(contents)
     if result.signals is not None:
-        names = () if result.electrodes is None else result.electrodes.names
+        names = result.names if result.electrodes is None else result.electrodes.names
         formats.write_recording(path, Recording(result.signals, result.sample_rate, names))
     for name, shown in result.maps.items():
         if shown.values.ndim == 1 or result.signals is None:

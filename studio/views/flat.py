@@ -20,7 +20,7 @@ from studio.study.cache import by_content
 from studio.study.contents import Contents
 from studio.study.results import Map, Result
 from studio.views import colours
-from studio.views.panes import Pane, shown_map, shown_result, shown_sample
+from studio.views.panes import Pane, shown_map, shown_result, shown_sample, stale_note
 
 
 class _Sheet:
@@ -210,6 +210,11 @@ def traces_in_place(figure: Figure, contents: Contents) -> None:
         f"Largest deflection {peak:.2f} mV" + ("; refitted in orange" if result.refitted is not None else ""),
         fontsize=10,
     )
+
+
+def warn_if_stale(figure: Figure, contents: Contents) -> None:
+    if words := stale_note(contents):
+        figure.supxlabel(words, color="#c00000", fontsize=10)
 
 
 FLAT_MAPS: dict[str, Callable[[Figure, Contents], None]] = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from devices.signals.recording import SIMULATED
 from segmentation.geometry.surface import Surface
-from studio.study.contents import Contents
+from studio.study.contents import Contents, fingerprint
 from studio.study.results import ACTIVATION, Map, Result, compare
 from studio.views.colours import limits
 
@@ -33,9 +33,28 @@ class Pane:
 
 
 def shown_name(contents: Contents) -> str:
-    """Return the name of the result on show: the chosen one, else the first."""
-    names = [*contents.results, ANATOMY]
-    return contents.view.result if contents.view.result in names else names[0]
+    """Return the name of the result on show: the chosen one, else the first that is not of an earlier scan."""
+    if contents.view.result in (*contents.results, ANATOMY):
+        return contents.view.result
+    return next((name for name in contents.results if not _of_earlier_scan(contents, name)), ANATOMY)
+
+
+def _of_earlier_scan(contents: Contents, name: str) -> bool:
+    if name not in contents.kept or contents.scan is None:
+        return False
+    own = set(map(fingerprint, contents.surfaces.values()))
+    return not any(fingerprint(each.surface) in own for each in contents.kept[name].maps.values())
+
+
+def titles_of(contents: Contents) -> dict[str, str]:
+    """Return each result's name as a list shows it."""
+    return {name: name + " (stale)" * contents.is_stale(name) for name in contents.results}
+
+
+def stale_note(contents: Contents) -> str:
+    """Return a warning if the result on show, or the one beside it, is stale."""
+    names = [name for name in (shown_name(contents), contents.view.versus) if contents.is_stale(name)]
+    return f"The {names[0].lower()} result is stale: the study has changed since it was computed." if names else ""
 
 
 def shown_result(contents: Contents) -> Result | None:

@@ -5,7 +5,8 @@ from matplotlib import rcParams
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
-from devices.electrodes.leads import FRANK_ELECTRODES, TWELVE_ELECTRODES, frank_leads, twelve_leads
+from devices.electrodes.electrodes import Electrodes
+from devices.electrodes.leads import FRANK_ELECTRODES, TWELVE_ELECTRODES, TWELVE_LEADS, frank_leads, twelve_leads
 from segmentation.core.arrays import Array
 from studio.study.results import Result
 
@@ -18,27 +19,35 @@ def new_figure(width: float = 9.0, height: float = 4.0) -> Figure:
     return Figure((width, height), dpi=110, layout="constrained")
 
 
+def _named(result: Result | None, names: tuple[str, ...]) -> Array | None:
+    """Return the recorded channels of some names, in any letter case; None unless all are there."""
+    rows = {} if result is None else {name.upper(): row for row, name in enumerate(result.names)}
+    if result is None or result.signals is None or not all(name.upper() in rows for name in names):
+        return None
+    return result.signals[[rows[name.upper()] for name in names]]
+
+
+def _wears(result: Result | None, names: tuple[str, ...]) -> tuple[Electrodes, Array] | None:
+    if result is None or result.electrodes is None or result.signals is None or not result.electrodes.has(names):
+        return None
+    return result.electrodes, result.signals
+
+
 def ecg_of(result: Result | None) -> dict[str, Array]:
-    """Return the 12 leads; none if the result lacks their electrodes."""
-    if (
-        result is None
-        or result.electrodes is None
-        or result.signals is None
-        or not result.electrodes.has(TWELVE_ELECTRODES)
-    ):
-        return {}
-    return twelve_leads(result.electrodes, result.signals)
+    """Return the 12 leads, from their electrodes or as they were recorded; none if the result has neither."""
+    if worn := _wears(result, TWELVE_ELECTRODES):
+        return twelve_leads(*worn)
+    recorded = _named(result, TWELVE_LEADS)
+    return {} if recorded is None else dict(zip(TWELVE_LEADS, recorded, strict=True))
 
 
 def vcg_of(result: Result | None) -> tuple[Array, str] | None:
     """Return X (left), Y (feet) and Z (back) with their unit: Frank's leads, else the heart's own dipole."""
-    if (
-        result is not None
-        and result.electrodes is not None
-        and result.signals is not None
-        and result.electrodes.has(FRANK_ELECTRODES)
-    ):
-        return frank_leads(result.electrodes, result.signals), "mV"
+    if worn := _wears(result, FRANK_ELECTRODES):
+        return frank_leads(*worn), "mV"
+    for names in (("vx", "vy", "vz"), ("x", "y", "z")):
+        if (recorded := _named(result, names)) is not None:
+            return recorded, "mV"
     return (
         None
         if result is None or result.vector is None

@@ -17,6 +17,7 @@ from studio.formats.items import replacing
 from studio.study.contents import Contents
 from studio.views import actors
 from studio.views.marks import marks_of
+from studio.views.panes import stale_note
 from studio.views.scene import PANES, Scene
 
 NO_OPENGL = "There is no OpenGL, so 3D pictures cannot be drawn. Run `ecgi-studio doctor` for the remedy."
@@ -57,6 +58,8 @@ def snapshot(scene: Scene, contents: Contents | None = None) -> Array:
     if contents is not None:
         scene.show(contents)
         scene.mark("sources", marks_of(contents), on_torso=False)
+        warning = [actors.text("Stale: the study has changed", (0.5, 0.92), "#c00000", scene.text_size)]
+        scene.mark("stale", warning if stale_note(contents) else [])
     scene.plotter.render_window.Render()
     return np.array(scene.plotter.screenshot())
 

@@ -83,6 +83,5 @@ def _result(contents: Contents, name: str, scene: Scene | None) -> Section:
         pictures["Heart: as a bull's-eye, from the apex"] = drawn(flat.bullseye, shown)
     if result.curve is not None:
         pictures["L-curve"] = drawn(plots.draw_lcurve, result, height=3)
-    stale = name.lower() in ("simulation", "measured", "reconstruction") and contents.status(name.lower()) == "stale"
-    notes = ["The study has changed since this was computed."] * stale + list(result.notes)
+    notes = ["The study has changed since this was computed."] * contents.is_stale(name) + list(result.notes)
     return Section(name, notes=notes, figures=result.figures, pictures=pictures)

@@ -7,7 +7,7 @@ from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.panels.panel import Panel, listed
 from studio.study.contents import Contents
-from studio.views.panes import ANATOMY, comparison, rival, shown_name
+from studio.views.panes import ANATOMY, comparison, rival, shown_name, titles_of
 
 
 class ComparePanel(Panel):
@@ -40,8 +40,8 @@ class ComparePanel(Panel):
         )
 
     def enter(self) -> None:
-        if self.contents.view.result == ANATOMY:
-            self.session.show(result="")
+        if shown_name(self.contents) == ANATOMY:
+            self.session.show(result=next(iter(self.contents.results), ""))
 
     def refresh(self, contents: Contents) -> None:
         result, name, against, compared = (
@@ -50,11 +50,11 @@ class ComparePanel(Panel):
             rival(contents),
             comparison(contents),
         )
-        fill(self.controls["Results"], contents.results, name)
+        fill(self.controls["Results"], titles_of(contents), name)
         others = (
             {"": "nothing"}
             | ({"truth": "the truth"} if result and result.truths else {})
-            | {key: key for key in contents.results if key != name}
+            | {key: title for key, title in titles_of(contents).items() if key != name}
         )
         fill(self.controls["Against"], others, contents.view.versus)
         fill(

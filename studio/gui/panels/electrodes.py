@@ -15,6 +15,7 @@ from studio.gui.panels.panel import Panel
 from studio.gui.session import Tool
 from studio.study import anatomy, placing
 from studio.study.contents import Change, Contents
+from studio.views.panes import ANATOMY
 
 _LAYOUTS = {
     "12-lead": "12-lead ECG",
@@ -48,9 +49,11 @@ class _Place(Tool):
         if self._removing:
             if electrodes is not None and self._row >= 0:
                 rest = [row for row in range(len(electrodes)) if row != self._row]
-                session.edit(
-                    "Remove electrode", {"electrodes": electrodes.only(rest) if rest else None, "reference": "auto"}
-                )
+                reference = session.contents.reference
+                needed = LIMBS if reference == "wilson" else (reference.upper(),)
+                reference = "auto" if electrodes.names[self._row].upper() in needed else reference
+                left = electrodes.only(rest) if rest else None
+                session.edit("Remove electrode", {"electrodes": left, "reference": reference})
         elif self._row >= 0:
             session.edit("Move electrode", {})
         else:
@@ -117,6 +120,10 @@ class ElectrodesPanel(Panel):
             return "Tick the layouts that you want, and press Place."
         astray = placing.skin_error(contents)[0] > placing.ASTRAY
         return "The electrodes lie off the skin. If they were digitised, press Register." * astray
+
+    def enter(self) -> None:
+        if self.contents.view.result == ANATOMY:
+            self.session.show(result="")
 
     def refresh(self, contents: Contents) -> None:
         electrodes, choices = contents.electrodes, {"auto": "automatic", "average": "average"}

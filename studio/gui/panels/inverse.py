@@ -348,9 +348,10 @@ class InversePanel(Panel):
         contents = self.contents
         if path := dialogs.ask_file(self, "Open the heart's measured potentials"):
             count = len(contents.surface("heart").vertices)
-            self.session.work(
+            self.bench.document.read(
                 "Opening the truth",
-                lambda: formats.read_recording(path, leads=count),
+                path,
+                lambda chosen: formats.read_recording(chosen, leads=count),
                 lambda known: self._know(measured.with_truth(self.contents, known)),
             )
 

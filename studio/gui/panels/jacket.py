@@ -49,7 +49,12 @@ class JacketPanel(Panel):
         self.note("Status")
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self.session.guarded(self._tick))
+        self.session.adopted.connect(self._finish_apart)
         self._show_state()
+
+    @property
+    def recording(self) -> bool:
+        return self.recorder is not None
 
     @property
     def folder(self) -> Path:
@@ -127,13 +132,19 @@ class JacketPanel(Panel):
         subject = self["Subject"].strip()
         self.recorder = self.acquisition.sink = Recorder(recorder.new_path(subject, self.folder), subject=subject)
         self.session.notice(f"Recording to {self.recorder.paths[0]}.")
+        self.session.changed.emit()
         self._show_state()
 
-    def _stop(self, remark: str = "") -> None:
+    def _finish_apart(self) -> None:
+        """A recording belongs to the study that it began in, so it is not opened in the next."""
+        self._stop("Opening another study ended the recording.", into_study=False)
+
+    def _stop(self, remark: str = "", *, into_study: bool = True) -> None:
         made, self.recorder = self.recorder, None
         if made is None:
             return
         made.close(remark)
+        self.session.changed.emit()
         self._show_state()
         self._list(made.paths[0] if made.paths else None)
         if made.error is not None or not made.paths:
@@ -143,6 +154,9 @@ class JacketPanel(Panel):
         words = (
             f"{remark} Recorded {made.seconds:.0f} s in {', '.join(part.name for part in made.paths)}.{gaps}".strip()
         )
+        if not into_study:
+            self.session.notice(words)
+            return
         onward = {"Go to Signals": lambda: self.bench.go("Signals")}
         self.session.run(
             "Open the recording",

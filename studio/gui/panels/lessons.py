@@ -195,5 +195,4 @@ class LessonsPanel(Panel):
 
     def _handout(self) -> None:
         if path := dialogs.ask_target(self, "Write the handout", {".html": "Web page"}):
-            write = partial(write_handout, Path(path), self.lesson)
-            self.session.work("Writing the handout", write, lambda _: self.session.notice(f"The handout is {path}."))
+            self.session.write(path, partial(write_handout, Path(path), self.lesson))

@@ -35,6 +35,11 @@ class Panel(Form):
     def contents(self) -> Contents:
         return self.session.contents
 
+    @property
+    def recording(self) -> bool:
+        """Whether it is recording from a device, which the list of steps then shows."""
+        return False
+
     def build(self) -> None:
         """Add the controls."""
 

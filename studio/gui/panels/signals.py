@@ -155,7 +155,7 @@ class SignalsPanel(Panel):
         self.beat.load(seen, row)
         marks = []
         if seen is not None and seen.electrodes is not None and self.isVisible():
-            halo = actors.balls(seen.electrodes.positions[row], "#00c8ff", 14)
+            halo = actors.balls(seen.electrodes.positions[row], "white", 14)
             halo.GetProperty().SetOpacity(0.45)
             marks = [*quality_marks(seen.electrodes, seen.whole.bad), halo]
         self.bench.view3d.mark("quality", marks, on_torso=True)
@@ -231,8 +231,4 @@ class SignalsPanel(Panel):
     def _save(self) -> None:
         contents = self.contents
         if path := dialogs.ask_target(self, "Save the processed signals", _KINDS):
-            self.session.work(
-                "Writing",
-                lambda: review.write_processed(contents, Path(path)),
-                lambda _: self.session.notice(f"Wrote {path}."),
-            )
+            self.session.write(path, lambda: review.write_processed(contents, Path(path)))

@@ -100,7 +100,7 @@ class SolvePanel(Panel):
             solver.intracellular_conductivity,
         )
         self.reveal("Grid spacing", solver.method == "grid")
-        self["From the labels"] = solver.from_labels
+        self["From the labels"], self["Potential on the slice"] = solver.from_labels, self.bench.slices.potentials
         self.reveal("From the labels", solver.method == "grid" and (contents.labels is not None or solver.from_labels))
         self.reveal("Potential on the slice", contents.scan is not None)
         self["Facts"] = listed({}, contents.simulation.notes if contents.simulation else ())

@@ -39,11 +39,12 @@ class _OnHeart(Tool):
 
 class Pace(_OnHeart):
     def put(self, point: tuple[float, float, float], first: bool) -> None:
-        source = self.panel.source
+        source, paced = self.panel.source, paced_beat(point)
         if isinstance(source, Beat) and len(source.stimuli) == 1:
             paced = replace(source, stimuli=(replace(source.stimuli[0], position=point),))
-        else:
-            paced = replace(paced_beat(point), zones=source.zones if isinstance(source, Beat) else ())
+        elif isinstance(source, Beat):
+            speed = paced.speed if source.speed == Beat.speed else source.speed
+            paced = replace(source, stimuli=paced.stimuli, block=paced.block, speed=speed, activation=None)
         self.panel.set_source("Pace", paced, merge=not first)
 
 

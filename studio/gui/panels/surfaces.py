@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from segmentation.core.errors import InputError
+from solvers.sources.beat import Beat
 from studio import formats
 from studio.gui import dialogs
 from studio.gui.form import fill
@@ -30,7 +31,16 @@ class LabelsPage(Panel):
 
     def _make(self) -> None:
         options = {"edge": self["Triangle size"], "smoothing": self["Smoothing"], "gap": self["Gap"]}
-        self.session.run("Make surfaces", lambda contents: anatomy.meshed(contents, **options))
+        before = self.contents
+        outlined = [name for name in before.surfaces if any(line.structure == name for line in before.outlines)]
+
+        def tell() -> None:
+            gone = [name for name in before.surfaces if name not in (*self.contents.surfaces, *before.estimated)]
+            words = [f"The labels hold no {', '.join(gone)}. Undo brings that back."] * bool(gone)
+            words += [f"The outlines of {', '.join(outlined)} were not used. Fit them again."] * bool(outlined)
+            self.session.notice(" ".join(words))
+
+        self.session.run("Make surfaces", lambda contents: anatomy.meshed(contents, **options), then=tell)
 
 
 class SurfacesPanel(PagedPanel):
@@ -54,12 +64,7 @@ class SurfacesPanel(PagedPanel):
         )
         self.button("Export…", "Write the chosen surface.", self._export, beside=True)
         self.button("Rename…", "Say what the chosen surface is.", self._rename, beside=True)
-        self.button(
-            "Remove",
-            "Remove the chosen surface.",
-            lambda: self.session.edit("Remove a surface", mending.renamed(self.contents, self.chosen, None)),
-            beside=True,
-        )
+        self.button("Remove", "Remove the chosen surface.", self._remove, beside=True)
         super().build()
 
     @property
@@ -70,7 +75,7 @@ class SurfacesPanel(PagedPanel):
 
     def hint(self, contents: Contents) -> str:
         if contents.status("surfaces") == "stale":
-            return "The tracing has changed. Make or fit the surfaces again."
+            return "The tracing has changed. Make surfaces again after a change of labels; fit after one of outlines."
         if contents.surfaces or contents.labels or contents.outlines:
             return "" if contents.surfaces else "Make surfaces from what you have traced."
         return "Trace a scan first, import meshes, or begin with a generic model."
@@ -105,6 +110,11 @@ class SurfacesPanel(PagedPanel):
         if path := dialogs.ask_target(self, "Export the surface", _MESH_FILES):
             formats.write_surface(path, surface)
             self.session.notice(f"Wrote {path}.")
+
+    def _remove(self) -> None:
+        if self.chosen == "ventricles" and any(isinstance(source, Beat) for source in self.contents.sources):
+            self.session.notice("A beat needs ventricles, so an estimate takes their place when it is solved.")
+        self.session.edit("Remove a surface", mending.renamed(self.contents, self.chosen, None))
 
     def _rename(self) -> None:
         known = "torso, heart, ventricles, lung_left, lung_right, blood_left, blood_right"

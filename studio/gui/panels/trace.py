@@ -122,6 +122,12 @@ class TracePanel(Panel):
             return "Open a scan in the Scan step first."
         return "" if contents.labels or contents.outlines else "Segment the scan, or choose a structure and trace it."
 
+    def enter(self) -> None:
+        # The potential would hide the labels.
+        if self.bench.slices.potentials:
+            self.bench.slices.potentials = False
+            self.session.crosshair_moved.emit()
+
     def refresh(self, contents: Contents) -> None:
         structures, listing = contents.labels.structures if contents.labels else STRUCTURES, self.controls["Structure"]
         fill(listing, [structure.name for structure in structures], self.structure or "heart")
@@ -204,6 +210,4 @@ class TracePanel(Panel):
         if labels is None:
             raise InputError("There are no labels to export. Segment or trace the scan first.")
         if path := dialogs.ask_target(self, "Export labels", _LABEL_FILES):
-            self.session.work(
-                "Exporting", lambda: formats.write_volume(path, labels), lambda _: self.session.notice(f"Wrote {path}.")
-            )
+            self.session.write(path, lambda: formats.write_volume(path, labels))

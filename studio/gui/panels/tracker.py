@@ -154,7 +154,7 @@ class TrackerPanel(PagedPanel):
     def _tick(self) -> None:
         if (state := (self.connected, self.recording)) != self._state:
             self._state = state
-            self.refresh(self.contents)
+            self.session.changed.emit()
         moment, contents, page = self.latest(), self.contents, self.controls["Sweep page"]
         self["Live"] = "Not connected." if moment is None else self._status(moment)
         sweep = contents.sweep if self.showing_sweep else None

@@ -88,11 +88,7 @@ class SweepPage(TrackerPage):
     def _save(self) -> None:
         sweep = tracking.sweep_of(self.contents)
         if path := dialogs.ask_target(self, "Save the sweep", {".igs.mha": "PLUS sequence"}):
-            self.session.work(
-                "Saving the sweep",
-                lambda: formats.write_sweep(path, sweep),
-                lambda _: self.session.notice(f"Wrote {path}."),
-            )
+            self.session.write(path, lambda: formats.write_sweep(path, sweep))
 
     def _take_ecg(self) -> None:
         channel, start = round(self["ECG channel"]), 1000 * self["Sweep starts at"]
@@ -128,8 +124,4 @@ class SweepPage(TrackerPage):
 
     def _save_volume(self, scan: Scan) -> None:
         if path := dialogs.ask_target(self, "Save the volume", _VOLUME_FILES):
-            self.session.work(
-                "Saving the volume",
-                lambda: formats.write_volume(path, scan),
-                lambda _: self.session.notice(f"Wrote {path}."),
-            )
+            self.session.write(path, lambda: formats.write_volume(path, scan))

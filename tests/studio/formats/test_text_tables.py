@@ -196,3 +196,9 @@ def test_electrodes_with_no_place_are_refused_also_in_the_first_rows(tmp_path):
     (path := tmp_path / "a.csv").write_text(PLAIN.replace("\n", "\nE1,,,\nE2,,,\n", 1), "utf-8")
     with pytest.raises(InputError, match="Line 3"):
         formats.read_electrodes(path)
+
+
+def test_a_table_in_the_computers_own_code_page_keeps_its_names(tmp_path, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "cp932")
+    (path := tmp_path / "a.csv").write_bytes(PLAIN.replace("Réf", "電極").encode("cp932"))
+    assert formats.read_electrodes(path).names == ("V1", "電極")

@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+from qtpy.QtCore import Qt
 
 from devices import Recording
 from solvers.sources.presets import preset_beat
@@ -128,6 +129,32 @@ def test_a_dropped_link_is_shown_and_its_gap_is_recorded(user):
         user.click("Disconnect")
     assert "It has gaps: 1" in user.notice and user.contents.recording.gaps == (1000,)
     assert np.array_equal(np.rint(32_000 * user.contents.recording.signals), COUNTS[:, 100:])
+
+
+def test_a_recording_shows_in_every_step_and_ends_with_its_study(user, tmp_path):
+    panel, go = user.go("Jacket"), threading.Event()
+
+    def script(link):
+        link.sendall(wire(COUNTS[:, :100]))
+        go.wait(120)
+        link.sendall(wire(COUNTS))
+        hold(link)
+
+    with peer(script) as port:
+        set_up_activeview(user, port)
+        user.click("Connect")
+        panel.acquisition._stall = 60
+        until(panel.controls["Record"].isEnabled)
+        user.click("Record")
+        go.set()
+        until(lambda: panel.recorder.samples >= 600)
+        user.go("Sources")
+        assert user.bench.steps.findItems("● Jacket", Qt.MatchFlag.MatchExactly)
+        user.menu("New")
+        assert "ended the recording" in user.notice and user.contents.recording is None
+        assert formats.read_recording(recorder.earlier_recordings(tmp_path)[0].path).signals.shape[1] >= 600
+        user.go("Jacket")
+        user.click("Disconnect")
 
 
 def test_an_absent_amplifier_is_a_notice(user):

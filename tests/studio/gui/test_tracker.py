@@ -85,8 +85,8 @@ def test_the_live_plane_is_drawn_in_the_body_and_moves_and_no_thread_outlives_th
     until(lambda: (np.abs(user.picture(canvas) - first).max(axis=2) > 30).sum() > 500)
     user.click("Sweep")
     QTest.mouseClick(user.control("Record"), LEFT)
-    until(lambda: user.panel.controls["Stop"].isEnabled() and step(user).link._tracker._takes)
-    until(lambda: step(user).link._tracker._takes[0].size > 3_000_000)
+    until(lambda: user.panel.controls["Stop"].isEnabled())
+    until(lambda: any(take.size > 3_000_000 for take in list(step(user).link._tracker._takes)))
     user.click("Stop")
     assert 0 < user.contents.sweep.times[-1] < 9000
     assert len(tracker_threads()) == 4

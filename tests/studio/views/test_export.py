@@ -88,7 +88,9 @@ def test_movies_have_a_changing_frame_for_each_instant(brief, tmp_path):
 def test_the_picture_has_the_patients_left_on_the_right_and_red_for_positive(brief, result, tmp_path):
     torso = result.maps[TORSO].surface
     leftward = replace(result, maps={TORSO: Map(torso, torso.vertices[:, 0], "mV", True, True)})
-    contents = replace(brief.contents, surfaces={}, kept={"x": leftward}, view=ViewSettings(electrodes=False))
+    contents = replace(
+        brief.contents, scan=None, surfaces={}, kept={"x": leftward}, view=ViewSettings(electrodes=False)
+    )
     Study(contents).export(tmp_path / "p.png")
     picture = np.array(Image.open(tmp_path / "p.png"), int)[250:650]
     redness = (picture[..., 0] - picture[..., 2]).mean(axis=0)
