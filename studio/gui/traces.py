@@ -35,7 +35,7 @@ class Traces(QWidget):
         )
         self.forget = QPushButton("Clear picks", toolTip="Forget the picked points")
         fill(self.speed, {0.02: "1/50 speed", 0.08: "1/12 speed", 0.25: "1/4 speed", 1.0: "real time"}, 0.08)
-        self.speed.setMinimumWidth(110)
+        self.speed.setMinimumContentsLength(11)
         row, column = QHBoxLayout(), QVBoxLayout(self)
         for widget in (self.play, self.slider, self.clock, self.speed, self.forget):
             row.addWidget(widget, int(widget is self.slider))

@@ -124,17 +124,16 @@ class View3D(QWidget):
             self.display[label] = value
         self.scene.show(contents)
         self.scene.mark("sources", marks.marks_of(contents), on_torso=False)
-        hint = "Drag to turn, scroll to zoom. Click for a point's trace; click an electrode for its lead field."
-        self.status.setText(
-            stale
-            if (stale := stale_note(contents))
-            else hint
-            if result
-            else ""
-            if contents.surfaces
-            else "Surfaces appear here once they are made or opened."
-        )
+        self.status.setText(stale_note(contents) or self._hint())
         self._mark_picks()
+
+    def _hint(self) -> str:
+        result = self.session.result
+        if result is not None and result.maps:
+            return "Drag to turn. Click for a trace, or an electrode for its lead field."
+        if result is not None:
+            return "Maps appear here once there is a torso with electrodes."
+        return "" if self.session.contents.surfaces else "Surfaces appear here once they are made or opened."
 
     def mark(self, name: str, made: list[Any], *, on_torso: bool | None = None) -> None:
         """Draw a group of extra actors, in place of the last of that name."""
