@@ -156,8 +156,8 @@ def fingerprint(value: Any) -> str:
         return text
     if isinstance(value, np.ndarray):
         digest.update(f"{value.shape}{value.dtype.str}".encode())
-        for part in value.T if value.ndim == 3 else [value]:
-            digest.update(np.ascontiguousarray(part).data)
+        for plane in value.T if value.ndim == 3 else [value]:
+            digest.update(np.ascontiguousarray(plane).data)
     elif isinstance(value, Mapping | list | tuple):
         digest.update(
             " ".join(map(fingerprint, sorted(value.items()) if isinstance(value, Mapping) else value)).encode()
