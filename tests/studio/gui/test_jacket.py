@@ -1,15 +1,18 @@
 """The Jacket step, from Connect to a map of the heart."""
 
 import threading
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 
-from devices import Recording
+from devices import Recording, ReplayAmplifier
+from devices.amplifiers import lsl
 from solvers.sources.presets import preset_beat
 from studio import Contents, formats
 from studio.gui import dialogs
+from studio.gui.panels import jacket_devices
 from studio.study import recorder
 from tests.devices.amplifiers.peers import closed_port, hold, peer, wire
 from tests.studio.gui.user import until
@@ -179,3 +182,24 @@ def test_a_file_is_replayed_and_an_earlier_recording_opens(user, answers, tmp_pa
     user.click("Folder…")
     user.click("Open")
     assert (user.bench.step, user.contents.recording.subject) == ("Signals", "dog 7")
+
+
+def test_streams_are_looked_for_only_on_request_and_the_chosen_one_is_read(user, monkeypatch):
+    """LSL itself is stood in for, since it may run only in a network namespace."""
+    find = Mock(side_effect=[{}, {"Cap": "Cap: 8 channels, 500 Hz", "Vest": "Vest: 4 channels, 200 Hz"}])
+    amplifier = Mock(return_value=ReplayAmplifier(Recording(COUNTS / 3000, 200, tuple("wxyz")), loop=True))
+    monkeypatch.setattr(lsl, "find_streams", find)
+    monkeypatch.setattr(jacket_devices, "LslAmplifier", amplifier)
+    panel = user.go("Jacket")
+    user.choose("Device", "lsl")
+    user.click("Connect", error=True)
+    assert "Press Find streams first" in user.notice
+    find.assert_not_called()
+    user.click("Find streams")
+    assert "No LSL stream of signals was found" in user.notice
+    user.click("Find streams")
+    user.choose("Stream", "Vest")
+    user.click("Connect")
+    until(panel.controls["Record"].isEnabled)
+    amplifier.assert_called_once_with("Vest")
+    user.click("Disconnect")
