@@ -66,9 +66,10 @@ def stream(seconds=60):
     from qtpy.QtCore import QEventLoop, QTimer
 
     from studio import Study
+    from studio.commands.acquisition import jacket
+    from studio.commands.signals import review
     from studio.gui import dialogs
     from studio.gui.launch import new_workbench, settle
-    from studio.study import jacket, review
 
     def run_until(condition):
         while not condition():
@@ -103,8 +104,8 @@ def stream(seconds=60):
         peer.join()
         wrong = wrong_counts(made.paths[0], beat, made.samples)
         began = time.process_time()
-        contents = study.contents.changed(review.with_file(study.contents, made.paths[0]))
-        seen = review.reviewed(replace(contents, processing=replace(contents.processing, average=True)))
+        contents = study.contents.changed(review.open_recording_file(study.contents, made.paths[0]))
+        seen = review.review_recording(replace(contents, processing=replace(contents.processing, average=True)))
         cleaning = time.process_time() - began
     early, *_, late = (np.median(part) for part in np.array_split(memory, 4))
     row(f"{len(beat.signals)} channels, {made.seconds:.0f} s", f"{wrong} of {257 * made.samples:,} values differ", "0")

@@ -15,7 +15,7 @@ from segmentation.fitting.surfaces import distances_from
 from segmentation.geometry.operators import interpolation
 from segmentation.geometry.queries import project
 from studio import Contents, formats
-from studio.study import anatomy
+from studio.commands.anatomy.electrodes import place_electrodes
 from tests.segmentation.fitting.slicing import levels_of, points_on, rms_from, traced
 
 
@@ -97,7 +97,7 @@ def host():
         return {name: phantom.surface(name) for name in ("torso", "heart")}
 
     def sites(surfaces):
-        return anatomy.placed(Contents(surfaces=surfaces), ("12-lead", "frank"))["electrodes"].positions
+        return place_electrodes(Contents(surfaces=surfaces), ("12-lead", "frank"))["electrodes"].positions
 
     model = body(segmentation.Phantom())
     woman = body(segmentation.Phantom(build="female", girth=1.25))

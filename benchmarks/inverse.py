@@ -33,9 +33,9 @@ from solvers.inverse import position, potentials, timing
 from solvers.primaries import DoubleLayer
 from solvers.transfers import primary_transfer
 from studio import Study, formats
-from studio.study.contents import Contents
-from studio.study.results import ACTIVATION
-from studio.study.settings import INVERSE_METHODS
+from studio.model.contents import Contents
+from studio.model.results import ACTIVATION
+from studio.model.settings import INVERSE_METHODS
 
 RULES = ("lcurve", "creso", "zero-crossing", "gcv", "robust-gcv", "discrepancy", "optimum")
 WALKER = {1e-6: 206, 1e-5: 63.3, 1e-4: 22.0, 2e-4: 16.3, 1e-3: 7.97}

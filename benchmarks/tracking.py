@@ -15,12 +15,12 @@ from devices.trackers import igtl
 from devices.trackers.calibration import bead_pixels, calibrate_pivot, calibrate_probe, wire_crossing
 from devices.trackers.compounding import compound
 from devices.trackers.readings import Reading
-from devices.trackers.room import LAG, Room
+from devices.trackers.simulated_subject import LAG, Room
 from devices.trackers.timing import find_lag
 from segmentation.core.arrays import apply_affine
 from segmentation.phantom.phantom import Phantom
 from studio import formats
-from studio.formats import plus
+from studio.formats.volumes import plus
 
 PUBLISHED_TIP = (-14.473, 394.634, -7.407)
 SWEEPS = {

@@ -14,10 +14,11 @@ from benchmarks import harness
 from segmentation.tracing.live_wire import LiveWire
 from solvers import paced_beat
 from studio import Study
-from studio.cli.session import collect_less_often
+from studio.cli.window import collect_less_often
+from studio.commands.forward import sources
+from studio.commands.inverse.reconstruction import reconstruct
 from studio.gui.launch import new_workbench, settle
-from studio.gui.panels import STEPS
-from studio.study import inverse, sources
+from studio.gui.steps import STEPS
 
 _OURS = """
 import os, time
@@ -100,10 +101,10 @@ def actions(bench, application):
     visits = [(f"{which} visit to {name}", name) for which in ("first", "second") for name in STEPS]
     acts = {label: lambda name=name: bench.go(name) for label, name in visits} | {
         "pace": lambda: session.edit("Pace", {"sources": (paced_beat(ventricles.vertices[7]),)}),
-        "preset": lambda: session.run("Preset", lambda contents: sources.named(contents, "lbbb")),
+        "preset": lambda: session.run("Preset", lambda contents: sources.set_named_source(contents, "lbbb")),
         "conductivity": lambda: session.edit("Change", {"conductivities": {"lung_left": 0.1}}),
         "undo": session.study.undo,
-        "reconstruct": lambda: session.run("Reconstruct", inverse.reconstructed),
+        "reconstruct": lambda: session.run("Reconstruct", reconstruct),
         "compare with the truth": lambda: session.show(result="Reconstruction", versus="truth"),
         "see-through skin": lambda: session.show(result="Simulation", versus="", skin_opacity=0.4, lungs=True),
         "open the heart": lambda: session.show(opened=True),

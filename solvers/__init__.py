@@ -8,7 +8,7 @@ from solvers.inverse.equivalent import cap_rim, fit_moving_dipole, fit_multipole
 from solvers.inverse.on_off import reconstruct_on_off
 from solvers.inverse.potentials import PotentialProblem, reconstruct_potentials
 from solvers.inverse.timing import activation_times, earliest_site, recovery_times
-from solvers.inverse.trust import activation_spread, noise_amplification, resolution
+from solvers.inverse.uncertainty import activation_spread, noise_amplification, resolution
 from solvers.simulation import potentials_at, simulate
 from solvers.sources.action_potential import ActionPotential
 from solvers.sources.beat import Beat, Stimulus, Zone

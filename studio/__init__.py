@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from studio import datasets, formats, sensitivity
-    from studio.study.contents import Contents
-    from studio.study.results import Map, Result
-    from studio.study.settings import InverseSettings, Processing, SolverSettings, ViewSettings
+    from studio.model.contents import Contents
+    from studio.model.results import Map, Result
+    from studio.model.settings import InverseSettings, Processing, SolverSettings, ViewSettings
     from studio.study.study import Study
 
 __all__ = [
@@ -24,7 +24,7 @@ __all__ = [
     "sensitivity",
 ]
 
-_HOMES = {"Contents": "contents", "Map": "results", "Result": "results", "Study": "study"}
+_HOMES = {"Contents": "model.contents", "Map": "model.results", "Result": "model.results", "Study": "study.study"}
 
 
 def __getattr__(name: str) -> Any:
@@ -32,4 +32,5 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'studio' has no attribute {name!r}")
     if name.islower():
         return importlib.import_module(f"studio.{name}")
-    return getattr(importlib.import_module(f"studio.study.{_HOMES.get(name, 'settings')}"), name)
+    home = _HOMES.get(name, "model.settings")
+    return getattr(importlib.import_module(f"studio.{home}"), name)

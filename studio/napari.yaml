@@ -4,13 +4,13 @@ contributions:
   commands:
     - id: ecgi-studio.read
       title: Read a study, scan, surface or electrodes
-      python_name: studio.views.napari_layers:reader
+      python_name: studio.gui.plugin_layers:reader
     - id: ecgi-studio.phantom
       title: Make the phantom
-      python_name: studio.views.napari_layers:phantom_layers
+      python_name: studio.gui.plugin_layers:phantom_layers
     - id: ecgi-studio.chest
       title: Fetch the chest CT
-      python_name: studio.views.napari_layers:chest_layers
+      python_name: studio.gui.plugin_layers:chest_layers
     - id: ecgi-studio.dock
       title: Open the steps
       python_name: studio.gui.plugin:Dock

@@ -12,7 +12,7 @@ from typing import Self
 
 from devices.trackers import flock, igtl
 from devices.trackers.readings import Driver, Reading, now
-from devices.trackers.room import SENSORS, TICK, Room
+from devices.trackers.simulated_subject import SENSORS, TICK, Room
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface

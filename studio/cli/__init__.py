@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from studio.cli import doctor, files, inverse, lessons, record, session, solve, sweep
+from studio.cli import check, demo, doctor, export, info, inverse, lessons, record, segment, simulate, sweep, window
 
 app = typer.Typer(
     help="From a chest scan to a map of the heart's electrical activity. With no command, the window opens.",
@@ -17,17 +17,17 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 COMMANDS: dict[str, Callable[..., None]] = {
-    "open": session.open_window,
-    "demo": solve.demo,
-    "info": files.info,
-    "segment": solve.segment,
-    "check": files.check,
-    "simulate": solve.simulate,
+    "open": window.open_window,
+    "demo": demo.demo,
+    "info": info.info,
+    "segment": segment.segment,
+    "check": check.check,
+    "simulate": simulate.simulate,
     "inverse": inverse.inverse,
     "lessons": lessons.lessons,
     "record": record.record,
     "sweep": sweep.sweep,
-    "export": files.export,
+    "export": export.export,
     "doctor": doctor.doctor,
 }
 for _name, _command in COMMANDS.items():

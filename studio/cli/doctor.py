@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from importlib import metadata
 
-from studio.cli.session import has_display
+from studio.cli.window import has_display
 
 Finding = tuple[str, str, str]
 """What was checked, what was found, and the remedy if that is a problem."""

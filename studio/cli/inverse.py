@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from studio.cli.solve import WRITTEN, finish
+from studio.cli.outputs import finish
+from studio.cli.simulate import WRITTEN
 from studio.cli.terminal import (
     Axes,
     ElectrodeUnit,
@@ -78,11 +79,11 @@ def inverse(
     from devices.electrodes.electrodes import parse_channels
     from segmentation.core.errors import InputError
     from studio import formats
-    from studio.study import inverse as inverses
-    from studio.study import measured
-    from studio.study.contents import Contents
-    from studio.study.inverse_case import case_of
-    from studio.study.settings import InverseSettings, Processing
+    from studio.commands.inverse import reconstruction
+    from studio.commands.inverse.case import case_of
+    from studio.commands.signals import measured
+    from studio.model.contents import Contents
+    from studio.model.settings import InverseSettings, Processing
     from studio.study.study import Study
 
     settings = InverseSettings(
@@ -151,16 +152,17 @@ def inverse(
                 else formats.read_recording(truth, signal_unit=signal_unit, leads=len(surfaces["heart"].vertices))
             )
             with concerning(signals if isinstance(known, tuple) else truth):
-                study.edit(**measured.with_truth(study.contents, known))
+                study.edit(**measured.set_truth(study.contents, known))
         with concerning(electrodes, signals):
             case_of(study.contents)
-        study.edit(**(inverses.with_heart_located if locate_heart else inverses.reconstructed)(study.contents))
+        command = reconstruction.locate_heart if locate_heart else reconstruction.reconstruct
+        study.edit(**command(study.contents))
         if resolution:
-            study.edit(**inverses.with_resolution(study.contents))
+            study.edit(**reconstruction.map_resolution(study.contents))
         if pattern is not None:
-            study.edit(**inverses.with_pattern(study.contents, pattern))
+            study.edit(**reconstruction.map_singular_vector(study.contents, pattern))
         if spread:
-            study.edit(**inverses.with_spread(study.contents))
+            study.edit(**reconstruction.map_uncertainty(study.contents))
     result = study.contents.reconstruction
     assert result is not None
     # Simulated signals are inverted on other meshes, and the arrays must follow the vertices of the user's.

@@ -15,7 +15,7 @@ from studio.cli.terminal import concerning, progress, tell
 if TYPE_CHECKING:
     from devices.amplifiers.acquisition import Acquisition
     from devices.amplifiers.amplifier import Amplifier
-    from studio.study.recorder import Recorder
+    from studio.commands.acquisition.recorder import Recorder
 
 _OPTIONS = {
     "simulator": ("--study", "--fault", "--sample-rate"),
@@ -51,7 +51,7 @@ def record(
     from devices.amplifiers import activeview, lsl
     from segmentation.core.errors import InputError, require_choice, require_positive
     from studio import formats
-    from studio.study.recorder import Recorder, described, earlier_recordings, new_path
+    from studio.commands.acquisition.recorder import Recorder, described, earlier_recordings, new_path
 
     require_choice("device", device, _OPTIONS)
     if listing:
@@ -113,14 +113,14 @@ def record(
 
 def _simulator(path: Path | None, sample_rate: float, faults: list[str]) -> "Amplifier":
     from devices import SimulatedAmplifier
-    from studio.study import jacket
-    from studio.study.contents import Contents
+    from studio.commands.acquisition import jacket
+    from studio.model.contents import Contents
     from studio.study.study import Study
 
     with progress():
         contents = Contents() if path is None else Study.open(path).contents
         with concerning(path or "The demo"):
-            beat = jacket.served_beat(contents.changed(jacket.made_ready(contents)))
+            beat = jacket.served_beat(contents.changed(jacket.make_ready(contents)))
     return SimulatedAmplifier(beat, sample_rate=sample_rate, faults=faults)
 
 

@@ -71,7 +71,7 @@ def concerning(*paths: object) -> Iterator[None]:
 def require_apart(out: Path, written: Iterable[str], *inputs: object) -> None:
     """Refuse to write over a file that the command reads."""
     from segmentation.core.errors import InputError
-    from studio.formats.table import split_item
+    from studio.formats.registry import split_item
 
     read = [Path(split_item(str(path))[0]) for path in inputs if path is not None]
     for target in (out / name for name in written):

@@ -4,20 +4,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from studio import formats
+from studio.commands import opening
+from studio.commands.anatomy.scans import start_from_scan
+from studio.commands.anatomy.surfaces import set_surface
+from studio.commands.signals import measured
 from studio.datasets.download import SAMPLES, fetch
 from studio.formats.items import Options
-from studio.study import anatomy, measured, opening
-from studio.study.contents import Contents
+from studio.model.contents import Contents
 from studio.study.study import Study
 
 
 def _opened(folder: Path, *files: str, sample_rate: float | None = None) -> Contents:
     paths, options = [str(folder / file) for file in files], Options(sample_rate=sample_rate)
-    return Contents().changed(opening.opened(Contents(), paths, options, fresh=False))
+    return Contents().changed(opening.open_files(Contents(), paths, options, fresh=False))
 
 
 def _chest(folder: Path) -> Contents:
-    return Contents().changed(anatomy.with_scan(formats.read_scan(folder), ""))
+    return Contents().changed(start_from_scan(formats.read_scan(folder), ""))
 
 
 def _sock(folder: Path) -> Contents:
@@ -25,14 +28,12 @@ def _sock(folder: Path) -> Contents:
     contents = _opened(folder, "tank_full_771.pts", "25feb97_sock_closed.pts", "cool1-atdr-run1.mat", sample_rate=1000)
     leads = replace(formats.read_electrodes(folder / "tank_leads_192.pts"), channels=tuple(range(1, 193)))
     contents = contents.changed({"electrodes": leads})
-    return contents.changed(measured.with_truth(contents, tuple(range(193, 321))))
+    return contents.changed(measured.set_truth(contents, tuple(range(193, 321))))
 
 
 def _anatomy(folder: Path) -> Contents:
     contents = _opened(folder, "torso.ply", "heart_peri_res1.ply", "electrodes_torso.mat")
-    return contents.changed(
-        anatomy.with_surface(contents, "ventricles", formats.read_surface(folder / "heart_res1.ply"))
-    )
+    return contents.changed(set_surface(contents, "ventricles", formats.read_surface(folder / "heart_res1.ply")))
 
 
 def _sweep(folder: Path) -> Contents:

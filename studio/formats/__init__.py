@@ -1,7 +1,7 @@
 """Read and write files. Formats are told by content; the manual lists them under Formats.
 
 Where a file holds several candidates, `item` picks one by name or by number from 1, and so does a
-path that ends in #NAME. `length_unit` is "mm", "cm", "m" or "um"; `axes` is "lps", "ras" or "ecgsim".
+path that ends in #NAME. `length_unit` is "mm", "cm", "m" or "um"; `axes` is "lps", "ras" or "meshes.ecgsim".
 """
 
 from pathlib import Path
@@ -17,9 +17,11 @@ from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan
-from studio.formats import arrays, numpy_files, table, tables
+from studio.formats import registry
+from studio.formats.arrays import numpy_files, variables
 from studio.formats.items import FilePath, Options, SeveralItems, replacing
-from studio.formats.table import kind_of, split_item
+from studio.formats.registry import kind_of, split_item
+from studio.formats.text import tables
 
 __all__ = [
     "SeveralItems",
@@ -41,7 +43,7 @@ __all__ = [
 
 def _read(path: FilePath, kind: str, item: str | int | None, **options: Any) -> Any:
     file, named = split_item(path)
-    return table.read(file, kind, named if item is None else item, Options(**options))
+    return registry.read(file, kind, named if item is None else item, Options(**options))
 
 
 def read_surface(
@@ -67,7 +69,7 @@ def read_scan(
 
 def read_labels(path: FilePath) -> Labels:
     """Return a label map, or a folder of masks. TotalSegmentator's and Slicer's names are understood."""
-    from studio.formats import label_maps
+    from studio.formats.volumes import label_maps
 
     return label_maps.read_labels(Path(path))
 
@@ -104,8 +106,15 @@ def _suffix(path: FilePath, what: str, choices: tuple[str, ...]) -> str:
 
 def write_surface(path: FilePath, surface: Surface) -> None:
     """Write .ply, .stl, .obj, .vtk, .vtp, or .pts with its .fac."""
-    modules = {".ply": "ply", ".stl": "stl", ".obj": "obj", ".vtk": "vtk_files", ".vtp": "vtk_files", ".pts": "points"}
-    table.module(modules[_suffix(path, "a surface", tuple(modules))]).write(path, surface)
+    modules = {
+        ".ply": "meshes.ply",
+        ".stl": "meshes.stl",
+        ".obj": "meshes.obj",
+        ".vtk": "meshes.vtk_files",
+        ".vtp": "meshes.vtk_files",
+        ".pts": "meshes.points",
+    }
+    registry.module(modules[_suffix(path, "a surface", tuple(modules))]).write(path, surface)
 
 
 def write_electrodes(path: FilePath, electrodes: Electrodes) -> None:
@@ -116,10 +125,10 @@ def write_electrodes(path: FilePath, electrodes: Electrodes) -> None:
 
 def write_volume(path: FilePath, volume: Scan | Labels) -> None:
     """Write .nii.gz, .nii, .nrrd or .mha. In .nrrd, labels keep their names and colours."""
-    from studio.formats import volumes
+    from studio.formats.volumes import images
 
     _suffix(path, "a volume", (".nii.gz", ".nii", ".nrrd", ".mha"))
-    volumes.write(path, volume)
+    images.write(path, volume)
 
 
 def write_recording(path: FilePath, recording: Recording) -> None:
@@ -130,17 +139,17 @@ def write_recording(path: FilePath, recording: Recording) -> None:
     if suffix == ".csv":
         tables.write_recording(path, recording)
     elif suffix == ".npz":
-        numpy_files.write(path, arrays.variables_of(recording))
+        numpy_files.write(path, variables.variables_of(recording))
     elif suffix == ".npy":
         with replacing(path) as partial, partial.open("wb") as file:
             np.save(file, recording.signals)
     elif suffix == ".mat":
-        table.module("matlab").write(path, {"ts": arrays.variables_of(recording)})
+        registry.module("arrays.matlab").write(path, {"ts": variables.variables_of(recording)})
     else:
-        table.module("physionet" if suffix == ".hea" else "edf").write(path, recording)
+        registry.module("signals.physionet" if suffix == ".hea" else "signals.edf").write(path, recording)
 
 
 def write_sweep(path: FilePath, sweep: Sweep) -> None:
     """Write a PLUS sequence, .igs.mha."""
     _suffix(path, "a sweep", (".mha",))
-    table.module("plus").write(path, sweep)
+    registry.module("volumes.plus").write(path, sweep)

@@ -16,18 +16,19 @@ from qtpy.QtWidgets import QApplication
 from segmentation.core.errors import InputError
 from segmentation.core.progress import report
 from studio import datasets, formats
+from studio.commands import opening
+from studio.commands.anatomy import surface_edits
 from studio.folders import own_folder
-from studio.formats import ecgi
+from studio.formats.ecgi import study_file
 from studio.formats.items import Options
 from studio.gui import dialogs
 from studio.gui.remedies import names_an_option
 from studio.gui.session import Session
-from studio.study import mending, opening
-from studio.study.contents import Change, Contents
-from studio.study.script import script_of
-from studio.study.settings import Processing
+from studio.model.contents import Change, Contents
+from studio.model.settings import Processing
 from studio.study.study import Study
 from studio.views.export import EXPORTS, export
+from studio.views.script import script_of
 
 _AUTOSAVE_MS, _RECENT = 45_000, 8
 _DRAWN_IN_3D = (".png", ".mp4", ".gif", ".html")
@@ -85,8 +86,8 @@ class Document:
         def read() -> Study | tuple[Change, str]:
             if len(paths) == 1 and formats.kind_of(paths[0]) == "study":
                 return Study.open(paths[0])
-            change = opening.opened(basis, paths, options or Options(), fresh=fresh)
-            defects = mending.defects_of(change.get("surfaces", {}))
+            change = opening.open_files(basis, paths, options or Options(), fresh=fresh)
+            defects = surface_edits.defects_of(change.get("surfaces", {}))
             return change, next((defect.message for defect in defects if defect.fatal or defect.kind == "units"), "")
 
         def done(found: Study | tuple[Change, str]) -> None:
@@ -130,7 +131,7 @@ class Document:
             self._arrived(made)
 
         def mended() -> Change:
-            return change | {"surfaces": mending.repaired(change["surfaces"])}
+            return change | {"surfaces": surface_edits.repair_surfaces(change["surfaces"])}
 
         if defect:
             choices = {
@@ -174,7 +175,7 @@ class Document:
                 then()
 
         if path:
-            self.session.work("Saving", lambda: ecgi.write(path, contents), done)
+            self.session.work("Saving", lambda: study_file.write(path, contents), done)
 
     def autosave(self) -> None:
         contents = self.session.contents
@@ -182,7 +183,7 @@ class Document:
             self._recovery.unlink(missing_ok=True)
         elif contents is not self._autosaved:
             self._autosaved = contents
-            self.session.work("Autosave", lambda: ecgi.write(self._recovery, contents), lambda _: None)
+            self.session.work("Autosave", lambda: study_file.write(self._recovery, contents), lambda _: None)
 
     def offer_recovery(self) -> None:
         """Offer the autosave of a run that did not end well."""
@@ -237,7 +238,7 @@ class Document:
 def _export_apart(contents: Contents, path: Path) -> None:
     """Export in another process: OpenGL cannot be used off the GUI thread of this one."""
     with tempfile.TemporaryDirectory() as folder, Path(folder, "errors").open("w+", errors="replace") as errors:
-        ecgi.write(study := Path(folder, "study.ecgi"), contents)
+        study_file.write(study := Path(folder, "study.ecgi"), contents)
         child = subprocess.Popen(
             [sys.executable, "-m", "studio.cli", "export", study, "--out", path],
             stdout=subprocess.DEVNULL,

@@ -10,10 +10,10 @@ import napari
 from qtpy.QtWidgets import QApplication
 
 from segmentation.core.errors import InputError
+from studio.commands.demo import demo_contents
 from studio.formats.items import replacing
 from studio.gui import dialogs
 from studio.gui.workbench import Workbench
-from studio.study.demo import demo_contents
 
 
 def new_workbench(size: tuple[int, int] | None = None) -> Workbench:

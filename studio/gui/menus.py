@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtGui import QKeySequence
 
+from studio.commands import demo
 from studio.datasets.download import SAMPLES
 from studio.gui import dialogs
-from studio.study import demo
-from studio.study.contents import Contents
+from studio.model.contents import Contents
 
 if TYPE_CHECKING:
     from studio.gui.workbench import Workbench

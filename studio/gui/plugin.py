@@ -4,8 +4,8 @@ from typing import Any
 
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from studio.commands.demo import demo_contents
 from studio.gui.workbench import Workbench
-from studio.study.demo import demo_contents
 
 
 class Dock(QWidget):

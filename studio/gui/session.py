@@ -11,10 +11,10 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
+from studio.commands.forward.simulation import is_quick, solve_forward
 from studio.gui.jobs import Job, Jobs
-from studio.study import forward
-from studio.study.contents import RESULTS, Change, Contents
-from studio.study.results import Map, Result
+from studio.model.contents import RESULTS, Change, Contents
+from studio.model.results import Map, Result
 from studio.study.study import Study
 from studio.views.panes import shown_name, shown_result, shown_sample
 
@@ -200,7 +200,7 @@ class Session(QObject):
     def _announce(self) -> None:
         self.changed.emit()
         contents = self.contents
-        quick = self.following and forward.is_quick(contents)
+        quick = self.following and is_quick(contents)
         behind = contents.simulation is None or contents.outdated("simulation")
         if not behind:
             self._tried = ""
@@ -208,4 +208,4 @@ class Session(QObject):
             quick and contents.sources and "torso" in contents.surfaces and self._tried != contents.stamp("simulation")
         ):
             self._tried = contents.stamp("simulation")
-            self.run("Simulating", forward.simulated, merge=True)
+            self.run("Simulating", solve_forward, merge=True)

@@ -16,16 +16,16 @@ from qtpy.QtWidgets import (
 )
 
 from studio.gui import dialogs, menus
+from studio.gui.displays.figures import FlatMaps
+from studio.gui.displays.planes import Planes
+from studio.gui.displays.slice_mouse import SliceMouse
+from studio.gui.displays.slices import Slices
+from studio.gui.displays.traces import Traces
+from studio.gui.displays.view3d import View3D
 from studio.gui.document import Document
-from studio.gui.figures import FlatMaps
 from studio.gui.notices import NoticeBar
-from studio.gui.panels import STEPS
-from studio.gui.planes import Planes
 from studio.gui.session import Session
-from studio.gui.slice_mouse import SliceMouse
-from studio.gui.slices import Slices
-from studio.gui.traces import Traces
-from studio.gui.view3d import View3D
+from studio.gui.steps import STEPS
 
 _MARKS = {"done": "✓", "stale": "⟳", "missing": "○", "recording": "●", "": "·"}
 _MEANINGS = {
@@ -249,7 +249,7 @@ class Workbench(QObject):
         self.session.take(None)
         if step not in self.panels:
             module, name = STEPS[step][0].split(".")
-            panel = self.panels[step] = getattr(importlib.import_module(f"studio.gui.panels.{module}"), name)(self)
+            panel = self.panels[step] = getattr(importlib.import_module(f"studio.gui.steps.{module}"), name)(self)
             page = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
             page.setWidget(panel)
             self._pages.addWidget(page)

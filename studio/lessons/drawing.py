@@ -32,7 +32,7 @@ from studio.lessons.pictures import (
     Words,
     strokes,
 )
-from studio.study.results import Map
+from studio.model.results import Map
 from studio.views import colours
 
 # Where the eye is, in the patient's frame, and the sides then at the picture's left and right.

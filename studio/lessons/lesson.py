@@ -8,7 +8,7 @@ from pathlib import Path
 
 from segmentation.core.progress import report
 from studio.formats.items import FilePath
-from studio.formats.settings_file import Settings, read_settings
+from studio.formats.text.settings_file import Settings, read_settings
 from studio.lessons.scene import Choice, Scene, Value
 from studio.lessons.scenes import SCENES
 

@@ -14,14 +14,17 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_choice
 from segmentation.phantom.phantom import Phantom
 from solvers.sources.presets import preset_beat
+from studio.commands.anatomy.electrodes import place_electrodes
+from studio.commands.anatomy.model_folder import read_surfaces
+from studio.commands.forward import stored_transfers
 from studio.folders import own_folder
-from studio.formats import ecgi, table
+from studio.formats import registry
+from studio.formats.ecgi import study_file
 from studio.formats.items import FilePath, Options, replacing
-from studio.sensitivity import tape
+from studio.model.contents import Change, Contents, fingerprint
+from studio.sensitivity import measurements
 from studio.sensitivity.factors import OWN
-from studio.sensitivity.tape import Tape
-from studio.study import anatomy, stored
-from studio.study.contents import Change, Contents, fingerprint
+from studio.sensitivity.measurements import Tape
 
 BUILDS = ("male", "female", "pig")
 _SHAPES: dict[str, dict[str, float]] = {
@@ -70,7 +73,7 @@ class Torso:
 def _standard_chest(build: str) -> Tape:
     """A phantom's girth scales its whole cross-section, so one of each build is measured for all."""
     phantom = Phantom(build=build)
-    return tape.around(phantom.surface("torso"), phantom.surface("heart", detail=0.3).centre[2])
+    return measurements.around(phantom.surface("torso"), phantom.surface("heart", detail=0.3).centre[2])
 
 
 @cache
@@ -84,8 +87,8 @@ def edition(*folders: str) -> str:
 def read_model(path: Path) -> Contents:
     """Return a study, or the surfaces in a folder that `segment` wrote."""
     if path.is_dir():
-        return Contents(title=path.absolute().name, surfaces=anatomy.read_model(path))
-    return table.read(path, "study", None, Options())
+        return Contents(title=path.absolute().name, surfaces=read_surfaces(path))
+    return registry.read(path, "study", None, Options())
 
 
 def phantom_model(phantom: Phantom, detail: float = 1.0) -> Contents:
@@ -95,7 +98,7 @@ def phantom_model(phantom: Phantom, detail: float = 1.0) -> Contents:
         return read_model(path)
     model = Contents(title=f"{phantom.build.title()} phantom", surfaces=phantom.surfaces(detail=detail))
     with contextlib.suppress(InputError):
-        ecgi.write(path, model)
+        study_file.write(path, model)
     return model
 
 
@@ -137,8 +140,8 @@ class TorsoLibrary:
     def transfer(self, name: str, electrodes: ArrayLike) -> Array:
         """Return a torso's epicardial transfer. It is solved once, and then cached on disk for any electrodes."""
         model = self.model(name)
-        stored.keep_transfer(model)
-        return stored.epicardial_transfer(model, electrodes)
+        stored_transfers.keep_transfer(model)
+        return stored_transfers.epicardial_transfer(model, electrodes)
 
     def add(
         self, name: str, study: Contents | FilePath, *, build: str | None = None, height: float | None = None
@@ -150,10 +153,10 @@ class TorsoLibrary:
         require_choice("build", build or BUILDS[0], BUILDS)
         found = study if isinstance(study, Contents) else read_model(Path(study))
         model = Contents(surfaces=found.surfaces, conductivities=found.conductivities, estimated=found.estimated)
-        measures = Tape(height=height).checked().known | tape.measured(model).known
-        stored.keep_transfer(model)
+        measures = Tape(height=height).checked().known | measurements.measured(model).known
+        stored_transfers.keep_transfer(model)
         path = self._folder / f"{fingerprint(name)}.ecgi"
-        ecgi.write(path, model)
+        study_file.write(path, model)
         with replacing(path.with_suffix(".json")) as partial:
             card = {"name": name, "build": build or None, "identity": fingerprint(model), "tape": measures}
             partial.write_text(json.dumps(card))
@@ -192,12 +195,12 @@ def torsos() -> dict[str, Torso]:
 def with_torso(contents: Contents, name: str) -> Change:
     """Return the change that puts a library torso in a study. Its recording stays, and its electrodes move across."""
     model, worn = TorsoLibrary().model(name), contents.electrodes
-    stored.keep_transfer(model)
+    stored_transfers.keep_transfer(model)
     change: Change = {field: getattr(model, field) for field in (*_OF_THE_SUBJECT, "conductivities", "estimated")}
     change |= {"surfaces": model.surfaces, "sources": ()}
     if contents.recording is None and "ventricles" in model.surfaces:
         with contextlib.suppress(InputError):
             change["sources"] = (preset_beat("sinus", model.surfaces["ventricles"]),)
     if worn is None:
-        return change | anatomy.placed(model)
-    return change | {"electrodes": worn.moved(tape.carried(worn.positions, contents, model))}
+        return change | place_electrodes(model)
+    return change | {"electrodes": worn.moved(measurements.carried(worn.positions, contents, model))}

@@ -11,7 +11,7 @@ from segmentation.core.errors import InputError
 from segmentation.phantom.phantom import Phantom
 from solvers.inverse import potentials, rules
 from studio.formats.items import FilePath
-from studio.formats.settings_file import Settings, read_settings
+from studio.formats.text.settings_file import Settings, read_settings
 from studio.sensitivity.factors import FACTORS, OWN, Errors
 from studio.sensitivity.library import TorsoLibrary
 from studio.sensitivity.truth import SOURCES

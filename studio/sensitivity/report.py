@@ -10,7 +10,7 @@ import numpy as np
 from segmentation.core.errors import InputError
 from segmentation.core.progress import report
 from studio.formats.items import FilePath, replacing
-from studio.formats.text import write_table
+from studio.formats.text.parsing import write_table
 from studio.sensitivity.plan import Series, read_plan
 from studio.sensitivity.plots import convergence_order, draw_series, label_of, mean_of, scores_of
 from studio.sensitivity.sweep import Outcome, run_plan

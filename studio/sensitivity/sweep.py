@@ -15,15 +15,16 @@ from devices.electrodes.layouts import vest_layout
 from segmentation.core.errors import InputError
 from segmentation.core.progress import Cancelled, listening, report
 from segmentation.phantom.phantom import Phantom
-from studio.sensitivity import runners, tape
+from studio.commands.anatomy.surfaces import heart_centre
+from studio.commands.forward.simulation import conductor_of, ensure_ventricles
+from studio.commands.inverse.case import coarser
+from studio.model.contents import Contents, fingerprint
+from studio.sensitivity import measurements, runners
 from studio.sensitivity.factors import OWN, Errors
 from studio.sensitivity.library import TorsoLibrary, edition, phantom_model, read_model, torsos
 from studio.sensitivity.plan import Method, Plan, Series
 from studio.sensitivity.trial import Scores, Trial, failure
 from studio.sensitivity.truth import beat_of, truth_of, without_lungs
-from studio.study import anatomy, forward
-from studio.study.contents import Contents, fingerprint
-from studio.study.inverse_case import coarser
 
 Row = dict[str, Any]
 
@@ -95,10 +96,10 @@ def subject_of(plan: Plan, study: Contents | None = None) -> Contents:
         name = found.title if study else plan.subject
         raise InputError(f"{name}: A sweep needs its torso and its heart. Make or import them in the Surfaces step.")
     torso, electrodes = found.surface("torso"), found.electrodes
-    found = found.changed(forward.with_ventricles(found))
+    found = found.changed(ensure_ventricles(found))
     if plan.vest or electrodes is None:
         rows, columns = plan.vest or (8, 16)
-        electrodes = vest_layout(torso, rows=rows, columns=columns, heart=anatomy.heart_centre(found))
+        electrodes = vest_layout(torso, rows=rows, columns=columns, heart=heart_centre(found))
     subject = Contents(
         title=found.title,
         surfaces=found.surfaces,
@@ -106,7 +107,7 @@ def subject_of(plan: Plan, study: Contents | None = None) -> Contents:
         electrodes=electrodes,
         sources=found.sources,
     )
-    forward.conductor_of(subject)
+    conductor_of(subject)
     if any("study" in series.sources for series in plan.series):
         beat_of(subject, "study")
     return subject
@@ -157,8 +158,8 @@ class _Trials:
     def _meshed(self, torso: str, detail: float) -> tuple[Contents, Any]:
         """Every model is meshed anew, so that no inverse meets the triangles that made its data."""
         body = self._subject if torso == OWN else TorsoLibrary().model(torso)
-        body = body.changed(forward.with_ventricles(body))
-        assumed = self._worn if torso == OWN else tape.carried(self._worn, self._subject, body)
+        body = body.changed(ensure_ventricles(body))
+        assumed = self._worn if torso == OWN else measurements.carried(self._worn, self._subject, body)
         return Contents(surfaces=coarser(body.surfaces, detail), conductivities=body.conductivities), assumed
 
 
@@ -220,7 +221,9 @@ def run_plan(
         electrodes=len(subject.electrodes or ()),
         cases=len(wanted),
         reused=reused,
-        mismatches={name: tape.measured(subject).mismatch(t.tape) for name, t in torsos().items()} if compared else {},
+        mismatches={name: measurements.measured(subject).mismatch(t.tape) for name, t in torsos().items()}
+        if compared
+        else {},
     )
 
 

@@ -17,11 +17,11 @@ from solvers import metrics, transfers
 from solvers.inverse.activation import reconstruct_activation
 from solvers.inverse.potentials import PotentialProblem
 from solvers.inverse.timing import activation_times, earliest_site
+from studio.commands.forward.simulation import conductor_of
+from studio.model.cache import by_content
+from studio.model.contents import Contents
 from studio.sensitivity.factors import OWN, Errors
 from studio.sensitivity.truth import SAMPLE_RATE, Truth, of_heart
-from studio.study.cache import by_content
-from studio.study.contents import Contents
-from studio.study.forward import conductor_of
 
 Scores = dict[str, Any]
 

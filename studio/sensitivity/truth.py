@@ -14,8 +14,8 @@ from solvers.inverse.timing import earliest_site
 from solvers.simulation import simulate
 from solvers.sources.beat import Beat, Stimulus
 from solvers.sources.presets import ONSET, PRESETS, preset_beat, site
-from studio.study.contents import Contents
-from studio.study.forward import conductor_of
+from studio.commands.forward.simulation import conductor_of
+from studio.model.contents import Contents
 
 SOURCES = ("two-foci", *PRESETS, "study")
 SAMPLE_RATE = 1000.0

@@ -15,7 +15,7 @@ from solvers.inverse.potentials import reconstruct_potentials
 from solvers.transfers import walker_regions
 from studio import formats
 from studio.formats.items import replacing
-from studio.formats.text import write_table
+from studio.formats.text.parsing import write_table
 from studio.sensitivity.library import TorsoLibrary
 from studio.sensitivity.truth import truth_of
 from studio.views.page import Section, drawn, write_page

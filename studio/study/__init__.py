@@ -1,1 +1,1 @@
-"""The document: what the user has made, its commands, undo, and what is stale."""
+"""The study as a document: its history, its file, and every command as a method."""

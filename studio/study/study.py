@@ -8,11 +8,16 @@ from typing import Any
 from segmentation.core.errors import InputError, require_choice
 from solvers.conductor import Conductor
 from studio import formats
-from studio.formats import ecgi, table
+from studio.commands.anatomy.electrodes import USUAL_LAYOUTS, place_electrodes
+from studio.commands.anatomy.scans import segment_scan, start_from_scan
+from studio.commands.anatomy.surfaces import add_estimated_ventricles, make_surfaces
+from studio.commands.forward.simulation import conductor_of, solve_forward
+from studio.commands.inverse.reconstruction import reconstruct
+from studio.formats import registry
+from studio.formats.ecgi import study_file
 from studio.formats.items import FilePath, Options
-from studio.study import anatomy, forward, inverse
-from studio.study.contents import RESULTS, Change, Contents
-from studio.study.results import Result
+from studio.model.contents import RESULTS, Change, Contents
+from studio.model.results import Result
 
 _MOST_STEPS, _MOST_RESULTS, _MOST_LABEL_BYTES = 100, 8, 1.5e9
 
@@ -30,14 +35,14 @@ class Study:
     @classmethod
     def open(cls, path: FilePath) -> "Study":
         """Return the study in an .ecgi file."""
-        study = cls(table.read(path, "study", None, Options()))
+        study = cls(registry.read(path, "study", None, Options()))
         study.path = Path(path)
         return study
 
     @classmethod
     def demo(cls) -> "Study":
         """Return the phantom with its CT, electrodes and a simulated sinus beat."""
-        from studio.study.demo import demo_contents
+        from studio.commands.demo import demo_contents
 
         return cls(demo_contents())
 
@@ -55,7 +60,7 @@ class Study:
     @property
     def conductor(self) -> Conductor:
         """The conductor made of its surfaces."""
-        return forward.conductor_of(self._contents)
+        return conductor_of(self._contents)
 
     def status(self, stage: str) -> str:
         """Return "missing", "stale" or "done" for a field of the contents, such as "surfaces"."""
@@ -84,7 +89,7 @@ class Study:
         target, contents = path or self.path, self._contents
         if target is None:
             raise InputError("The study has no file yet. Give a path that ends in .ecgi.")
-        ecgi.write(target, contents)
+        study_file.write(target, contents)
         self.path, self._saved = Path(target), contents
 
     def export(self, path: FilePath) -> None:
@@ -95,41 +100,39 @@ class Study:
 
     def open_scan(self, path: FilePath, **options: Any) -> None:
         """Start from a scan; the options are those of `studio.formats.read_scan`."""
-        self._apply("Open scan", anatomy.with_scan(formats.read_scan(path, **options), Path(path).absolute().name))
+        self._apply("Open scan", start_from_scan(formats.read_scan(path, **options), Path(path).absolute().name))
 
     def segment(self) -> None:
         """Label body, lungs, heart and bone."""
-        self._apply("Segment", anatomy.segmented(self._contents))
+        self._apply("Segment", segment_scan(self._contents))
 
     def make_surfaces(self, **options: float) -> None:
         """Make surfaces; the options are those of `segmentation.surfaces_from_labels`."""
-        self._apply("Make surfaces", anatomy.meshed(self._contents, **options))
+        self._apply("Make surfaces", make_surfaces(self._contents, **options))
 
     def estimate_ventricles(self) -> None:
         """Fit generic ventricles inside the heart's outline."""
-        self._apply("Estimate ventricles", anatomy.with_estimated_ventricles(self._contents))
+        self._apply("Estimate ventricles", add_estimated_ventricles(self._contents))
 
-    def place_electrodes(
-        self, layouts: Iterable[str] = anatomy.USUAL_LAYOUTS, *, rows: int = 8, columns: int = 16
-    ) -> None:
+    def place_electrodes(self, layouts: Iterable[str] = USUAL_LAYOUTS, *, rows: int = 8, columns: int = 16) -> None:
         """Place any of "12-lead", "frank", "vest" (of rows × columns), "jacket" and "octahedral"."""
         self._apply(
             "Place electrodes",
-            anatomy.placed(
+            place_electrodes(
                 self._contents, [layouts] if isinstance(layouts, str) else layouts, rows=rows, columns=columns
             ),
         )
 
     def simulate(self) -> Result:
         """Solve the forward problem for the study's sources."""
-        change = forward.simulated(self._contents)
+        change = solve_forward(self._contents)
         self._apply("Simulate", change, merge=len(change) == 1)
         return change["simulation"]
 
     def reconstruct(self, **settings: Any) -> Result:
         """Solve the inverse problem, after changing any fields of `InverseSettings`."""
         change: Change = {"inverse": replace(self._contents.inverse, **settings)}
-        change |= inverse.reconstructed(self._contents.changed(change))
+        change |= reconstruct(self._contents.changed(change))
         self._apply("Reconstruct", change)
         return change["reconstruction"]
 

@@ -6,7 +6,7 @@ from matplotlib.colors import Colormap
 from matplotlib.ticker import MaxNLocator
 
 from segmentation.core.arrays import Array
-from studio.study.results import Map
+from studio.model.results import Map
 
 UNKNOWN = "#808080"
 _ORGANS = {"torso": "#dcb79a", "lung": "#8fc1e3", "heart": "#d9675c", "ventricles": "#b5433a", "blood": "#9a6fb0"}

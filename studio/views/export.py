@@ -14,11 +14,11 @@ from segmentation.core.errors import InputError, require_choice
 from segmentation.core.progress import report
 from segmentation.geometry.surface import Surface
 from studio import formats
-from studio.formats import matlab, numpy_files
+from studio.formats.arrays import matlab, numpy_files
 from studio.formats.items import replacing
-from studio.formats.text import write_table
-from studio.study.contents import Contents
-from studio.study.results import HEART, Result
+from studio.formats.text.parsing import write_table
+from studio.model.contents import Contents
+from studio.model.results import HEART, Result
 from studio.views import actors, flat, plots, render
 from studio.views.page import png
 from studio.views.panes import shown_map, shown_result, shown_sample

@@ -16,9 +16,9 @@ from segmentation.geometry.surface import Surface
 from segmentation.geometry.wall import EPICARDIUM, LEFT, wall_of
 from solvers.inverse.data import qrs_window
 from solvers.transfers import walker_regions
-from studio.study.cache import by_content
-from studio.study.contents import Contents
-from studio.study.results import Map, Result
+from studio.model.cache import by_content
+from studio.model.contents import Contents
+from studio.model.results import Map, Result
 from studio.views import colours
 from studio.views.panes import Pane, shown_map, shown_result, shown_sample, stale_note
 

@@ -8,8 +8,8 @@ from segmentation.core.arrays import Array
 from segmentation.geometry.contours import contour_segments
 from segmentation.geometry.surface import Surface
 from segmentation.geometry.wall import EPICARDIUM, wall_of
-from studio.study.results import Map
-from studio.study.settings import ViewSettings
+from studio.model.results import Map
+from studio.model.settings import ViewSettings
 from studio.views import actors
 from studio.views.colours import colormap, levels
 from studio.views.panes import Pane

@@ -11,8 +11,9 @@ from segmentation.geometry.shapes import sphere
 from solvers.simulation import Source
 from solvers.sources.beat import Beat
 from solvers.sources.generators import Dipole
-from studio.study import anatomy, forward
-from studio.study.contents import Contents
+from studio.commands.anatomy.surfaces import heart_centre
+from studio.commands.forward.simulation import interior_potentials
+from studio.model.contents import Contents
 from studio.views import actors
 from studio.views.panes import ANATOMY, shown_name, shown_result
 
@@ -49,13 +50,13 @@ def marks_of(contents: Contents) -> list[Any]:
 
 def current_lines(contents: Contents, time: float) -> Array:
     """Return segments that follow the current through the body at a time, from points around the heart."""
-    torso, centre = contents.surface("torso"), anatomy.heart_centre(contents)
+    torso, centre = contents.surface("torso"), heart_centre(contents)
     low = torso.vertices.min(axis=0)
     grid = pyvista.ImageData(
         dimensions=(np.ptp(torso.vertices, axis=0) // _GRID + 2).astype(int), spacing=(_GRID,) * 3, origin=low
     )
     inside, potentials = contains(torso, grid.points), np.full(grid.n_points, np.nan)
-    potentials[inside] = forward.interior(contents, grid.points[inside], time)
+    potentials[inside] = interior_potentials(contents, grid.points[inside], time)
     slopes = np.gradient(potentials.reshape(grid.dimensions, order="F"))
     grid["current"] = -np.nan_to_num(np.column_stack([slope.ravel(order="F") for slope in slopes]))
     seeds = sphere(70, subdivisions=1, centre=torso.centre if centre is None else centre).vertices

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from devices.signals.recording import SIMULATED
 from segmentation.geometry.surface import Surface
-from studio.study.contents import Contents, fingerprint
-from studio.study.results import ACTIVATION, Map, Result, compare
+from studio.model.contents import Contents, fingerprint
+from studio.model.results import ACTIVATION, Map, Result, compare
 from studio.views.colours import limits
 
 ANATOMY = "Anatomy"

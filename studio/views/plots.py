@@ -8,7 +8,7 @@ from matplotlib.ticker import MultipleLocator
 from devices.electrodes.electrodes import Electrodes
 from devices.electrodes.leads import FRANK_ELECTRODES, TWELVE_ELECTRODES, TWELVE_LEADS, frank_leads, twelve_leads
 from segmentation.core.arrays import Array
-from studio.study.results import Result
+from studio.model.results import Result
 
 rcParams["text.parse_math"] = False
 

@@ -14,7 +14,7 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.core.progress import report
 from studio.formats.items import replacing
-from studio.study.contents import Contents
+from studio.model.contents import Contents
 from studio.views import actors
 from studio.views.marks import marks_of
 from studio.views.panes import stale_note

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from segmentation.core.progress import report
 from studio.formats.items import replacing
-from studio.study.contents import Contents
-from studio.study.results import ACTIVATION, HEART
-from studio.study.settings import ViewSettings
+from studio.model.contents import Contents
+from studio.model.results import ACTIVATION, HEART
+from studio.model.settings import ViewSettings
 from studio.views import flat, plots, render
 from studio.views.page import Section, drawn, png, write_page
 from studio.views.panes import ANATOMY, shown_map, shown_sample

@@ -10,9 +10,9 @@ from vtkmodules.vtkCommonDataModel import vtkPlane
 from segmentation.core.arrays import Array, as_point, unit
 from segmentation.geometry.queries import ray_distances
 from segmentation.geometry.surface import Surface
-from studio.study.contents import Contents
-from studio.study.results import Result
-from studio.study.settings import ViewSettings
+from studio.model.contents import Contents
+from studio.model.results import Result
+from studio.model.settings import ViewSettings
 from studio.views import actors
 from studio.views.colours import organ_colour
 from studio.views.layer import MapLayer

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from segmentation.core.arrays import Array
 from segmentation.geometry.contours import contour_segments
 from segmentation.tracing.sheet import Sheet
-from studio.study.contents import Contents
+from studio.model.contents import Contents
 from studio.views.actors import polyline
 from studio.views.colours import organ_colour
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from segmentation.core.arrays import Array
 from segmentation.geometry.contours import section
 from segmentation.images.scan import Scan
-from studio.study.contents import Contents
+from studio.model.contents import Contents
 from studio.views.colours import organ_colour
 
 # The axis across each plane, those that run along and up it, and the letters at its left, right, top and foot.

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from devices.amplifiers.amplifier import Block, Stream
 from segmentation import InputError
 from studio import formats
-from studio.formats.bdf_stream import BdfWriter
-from studio.study import recorder
-from studio.study.recorder import Recorder
+from studio.commands.acquisition import recorder
+from studio.commands.acquisition.recorder import Recorder
+from studio.formats.signals.bdf_stream import BdfWriter
 
 STREAM = Stream(names=("a", "b", "c"), sample_rate=256, has_status=True)
 

@@ -6,8 +6,8 @@ from devices.electrodes.electrodes import Electrodes, channel_rows, format_chann
 from segmentation.core.errors import InputError
 from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
+from studio.commands.anatomy.electrodes import LAYOUTS
 from studio.formats import read_surface
-from studio.study.anatomy import LAYOUTS
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from benchmarks import tracking
 from devices import Sweep, SweepReplay, Tracker, TrackerSimulator, compound, end_diastolic_frames
 from devices.trackers.poses import LOST, resampled, rigid, tracked
 from devices.trackers.readings import Reading, assembled
-from devices.trackers.room import BEAT, LAG, Room
+from devices.trackers.simulated_subject import BEAT, LAG, Room
 from devices.trackers.simulator import room_of
 from segmentation import InputError
 from segmentation.core.arrays import apply_affine

@@ -10,11 +10,11 @@ from benchmarks import tracking
 from devices import calibrate_pivot, calibrate_probe, find_lag
 from devices.trackers.calibration import bead_pixels, held_point
 from devices.trackers.poses import rigid
-from devices.trackers.room import LAG, Room
+from devices.trackers.simulated_subject import LAG, Room
 from segmentation import InputError
 from segmentation.core.arrays import apply_affine
 from studio import formats
-from studio.formats import plus
+from studio.formats.volumes import plus
 
 PLACE = rigid(Rotation.from_rotvec((0.3, -1, 2)).as_matrix() * (0.2, 0.25, np.sqrt(0.05)), (30, -10, 55))
 PIXELS = np.random.default_rng(0).uniform(0, 500, (30, 2))

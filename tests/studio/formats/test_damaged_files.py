@@ -11,9 +11,9 @@ from scipy.io import savemat
 from devices import Electrodes, Recording, Sweep
 from segmentation import InputError, Scan
 from studio import Contents, Study, formats
-from studio.formats import table
+from studio.formats import registry
 from studio.formats.items import Options
-from studio.formats.settings_file import read_settings
+from studio.formats.text.settings_file import read_settings
 
 MESHES = ("a.ply", "a.stl", "a.obj", "a.pts", "a.vtk", "a.vtp")
 VOLUMES = ("a.nii", "a.nii.gz", "a.nrrd", "a.mha")
@@ -74,7 +74,7 @@ def sample(request, tmp_path, tetrahedron, write_dicom):
 def refused(path, kind, data):
     path.write_bytes(data)
     try:
-        table.read(path, kind, 1, Options())
+        registry.read(path, kind, 1, Options())
     except InputError as error:
         assert str(error).startswith(f"{path}: ") and "\n" not in str(error)
         return True

@@ -13,9 +13,10 @@ from scipy.io import savemat
 from devices.amplifiers.amplifier import Stream
 from segmentation import InputError, Labels
 from studio import Study, formats
-from studio.formats import ecgi, items, table
+from studio.formats import items, registry
+from studio.formats.ecgi import study_file
 from studio.formats.items import Options
-from studio.formats.settings_file import read_settings
+from studio.formats.text.settings_file import read_settings
 
 
 def npy_header(shape):
@@ -34,7 +35,7 @@ def refusal(path):
     tracemalloc.start()
     try:
         with pytest.raises(InputError) as refused:
-            table.read(path, formats.kind_of(path), 1, Options())
+            registry.read(path, formats.kind_of(path), 1, Options())
         assert tracemalloc.get_traced_memory()[1] < 50e6
     finally:
         tracemalloc.stop()
@@ -113,7 +114,7 @@ def test_structures_nested_too_deep_are_refused(tmp_path):
     Study().save(tmp_path / "a.ecgi")
     with h5py.File(tmp_path / "a.ecgi", "r+") as file:
         group = file["study"]
-        for _ in range(ecgi.DEEPEST + 1):
+        for _ in range(study_file.DEEPEST + 1):
             group = group.create_group("0")
             group.attrs["_type"] = np.bytes_("tuple")
     assert all("nest over 32" in refusal(tmp_path / name) for name in ("a.mat", "a.ecgi"))
@@ -125,7 +126,7 @@ def test_packed_data_is_not_unpacked_past_its_declared_size(tmp_path):
 
 
 def test_a_folder_of_too_many_files_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(table.os, "walk", lambda folder: [(folder, [], ["a"] * 100_001)])
+    monkeypatch.setattr(registry.os, "walk", lambda folder: [(folder, [], ["a"] * 100_001)])
     with pytest.raises(InputError, match="over 100,000 files"):
         formats.read_scan(tmp_path)
 

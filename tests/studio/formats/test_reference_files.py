@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from studio import formats
-from studio.formats import table
+from studio.formats import registry
 from studio.formats.items import Options
 
 FOLDERS = (
@@ -18,7 +18,7 @@ def test_every_reference_file_is_read(data, folder):
     paths = [path for path in (data / folder).iterdir() if "licen" not in path.name.lower()]
     assert paths
     for path in paths:
-        assert table.read(path, formats.kind_of(path), 1, Options()) is not None
+        assert registry.read(path, formats.kind_of(path), 1, Options()) is not None
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy.io import savemat
 from devices import Recording, Sweep
 from segmentation import InputError
 from studio import formats
-from studio.formats import plus
+from studio.formats.volumes import plus
 
 SIGNALS = arrays(float, array_shapes(min_dims=2, max_dims=2, min_side=2), elements=st.floats(-50, 50))
 RATES = st.sampled_from([250.0, 977.0, 2048.0])

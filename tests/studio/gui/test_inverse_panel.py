@@ -11,10 +11,10 @@ from devices.signals.recording import Recording
 from segmentation.geometry.surface import Surface
 from solvers import metrics
 from studio import formats
-from studio.study.results import ACTIVATION, HEART
-from studio.study.settings import INVERSE_METHODS
+from studio.model.results import ACTIVATION, HEART
+from studio.model.settings import INVERSE_METHODS
 from studio.views.panes import panes_of, shown_map
-from tests.studio.test_inverse_command import wave_contents
+from tests.studio.cli.test_inverse_command import wave_contents
 
 
 @pytest.fixture

@@ -11,9 +11,9 @@ from devices import Recording, ReplayAmplifier
 from devices.amplifiers import lsl
 from solvers.sources.presets import preset_beat
 from studio import Contents, formats
+from studio.commands.acquisition import recorder
 from studio.gui import dialogs
-from studio.gui.panels import jacket_devices
-from studio.study import recorder
+from studio.gui.steps.jacket import amplifiers
 from tests.devices.amplifiers.peers import closed_port, hold, peer, wire
 from tests.studio.gui.user import until
 
@@ -189,7 +189,7 @@ def test_streams_are_looked_for_only_on_request_and_the_chosen_one_is_read(user,
     find = Mock(side_effect=[{}, {"Cap": "Cap: 8 channels, 500 Hz", "Vest": "Vest: 4 channels, 200 Hz"}])
     amplifier = Mock(return_value=ReplayAmplifier(Recording(COUNTS / 3000, 200, tuple("wxyz")), loop=True))
     monkeypatch.setattr(lsl, "find_streams", find)
-    monkeypatch.setattr(jacket_devices, "LslAmplifier", amplifier)
+    monkeypatch.setattr(amplifiers, "LslAmplifier", amplifier)
     panel = user.go("Jacket")
     user.choose("Device", "lsl")
     user.click("Connect", error=True)

@@ -7,8 +7,8 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
-from studio.gui.panels import lessons
-from studio.gui.panels.lessons_page import SHOW_ANSWER
+from studio.gui.steps.lessons import panel
+from studio.gui.steps.lessons.page import SHOW_ANSWER
 from tests.studio.gui.user import LEFT
 from tests.studio.lessons.test_lesson_files import EXAMPLE
 
@@ -94,8 +94,8 @@ def test_lessons_leave_the_unsaved_study_alone(user, answers):
 
 def test_slow_work_shows_progress_and_cannot_land_on_another_step(student, monkeypatch):
     student.choose("Lessons", 4)
-    gate, drawn, sheet = threading.Event(), lessons._drawn, student.panel.sheet
-    monkeypatch.setattr(lessons, "_drawn", lambda *arguments: gate.wait(60) and drawn(*arguments))
+    gate, drawn, sheet = threading.Event(), panel._drawn, student.panel.sheet
+    monkeypatch.setattr(panel, "_drawn", lambda *arguments: gate.wait(60) and drawn(*arguments))
     try:
         QTest.keyClick(student.panel.live.controls["blood"], Qt.Key.Key_End)
         QTest.qWait(200)

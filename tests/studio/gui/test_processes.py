@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from studio import Study, formats
-from studio.views import napari_layers
+from studio.gui import plugin_layers
 
 _CLOSING = """
 import sys, threading, time, napari
@@ -75,9 +75,9 @@ def test_the_plugin_gives_a_reader_a_sample_and_the_dock_in_a_users_napari(demo,
 
 def test_layers_line_up_in_naparis_order_and_other_files_are_left_to_other_readers(demo, tmp_path):
     Study(demo).save(path := str(tmp_path / "s.ecgi"))
-    layers = {look["name"]: (data, look) for data, look, _ in napari_layers.reader(path)(path)}
+    layers = {look["name"]: (data, look) for data, look, _ in plugin_layers.reader(path)(path)}
     (labels, look), ((vertices, _), _) = layers["labels"], layers["lung_left"]
     voxels = np.argwhere(labels == 2) * look["scale"] + look["translate"]
     assert np.allclose(np.percentile(voxels, (0, 100), axis=0), np.percentile(vertices, (0, 100), axis=0), atol=12)
     (tmp_path / "notes.obj").write_text("nothing of use")
-    assert napari_layers.reader(str(tmp_path / "notes.obj")) is None
+    assert plugin_layers.reader(str(tmp_path / "notes.obj")) is None

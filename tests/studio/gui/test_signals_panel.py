@@ -7,7 +7,7 @@ from qtpy.QtCore import QPointF
 from devices import Recording
 from devices.amplifiers.simulator import FAULTS, Subject
 from studio import Contents, Study, formats
-from studio.study import jacket
+from studio.commands.acquisition import jacket
 from studio.views.panes import comparison
 
 

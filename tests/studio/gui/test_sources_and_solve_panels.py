@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from studio.study.results import ACTIVATION, TORSO
-from studio.study.sources import GENERATORS
+from studio.commands.forward.sources import GENERATORS
+from studio.model.results import ACTIVATION, TORSO
 from studio.views.marks import tip_of
 from studio.views.plots import ecg_of
 from tests.studio.gui.user import front_of_heart

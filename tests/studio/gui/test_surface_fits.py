@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from segmentation import Outline, Phantom, check_surfaces
 from segmentation.geometry.queries import project
 from studio import Contents, formats
-from studio.study import anatomy
-from studio.study.fitting import FIELD
-from studio.study.results import ACTIVATION, HEART, TORSO
+from studio.commands.anatomy.electrodes import place_electrodes
+from studio.commands.anatomy.fitting import FIELD
+from studio.model.results import ACTIVATION, HEART, TORSO
 from tests.segmentation.fitting.slicing import levels_of, points_on, rms_from, traced
 from tests.studio.gui.user import RIGHT
 
@@ -134,7 +134,7 @@ def test_digitised_points_alone_give_a_surface(user, demo, answers, tmp_path):
 def test_generic_model_takes_the_shape_of_digitised_electrodes(user):
     subject = Phantom(girth=1.2, height=0.9)
     body = Contents(surfaces={name: subject.surface(name) for name in ("torso", "heart")})
-    worn = anatomy.placed(body)["electrodes"]
+    worn = place_electrodes(body)["electrodes"]
     user.start(Contents(electrodes=digitised(worn)))
     user.go("Surfaces", "Generic model")
     user.click("Use this model")

@@ -12,12 +12,13 @@ from scipy import ndimage
 
 from benchmarks.tracking import FCAL_RESULTS, PUBLISHED_TIP, SWEEPS, error_over_the_fan
 from devices import Recording, end_diastolic_frames
-from devices.trackers.room import LAG, Room
+from devices.trackers.simulated_subject import LAG, Room
 from segmentation.core.arrays import apply_affine
 from segmentation.geometry.queries import project
 from studio import Contents, Study, formats
-from studio.study import anatomy, tracking
-from studio.study.tracker_link import phantom_surfaces
+from studio.commands.acquisition import tracking
+from studio.commands.acquisition.tracker_link import phantom_surfaces
+from studio.commands.anatomy.electrodes import place_electrodes
 from tests.studio.gui.user import LEFT, until
 
 
@@ -25,7 +26,7 @@ from tests.studio.gui.user import LEFT, until
 def subject(user):
     """A user in the Tracker step, with the phantom's surfaces and a 12-lead."""
     contents = Contents(surfaces=phantom_surfaces())
-    user.start(contents.changed(anatomy.placed(contents, ["12-lead"])), "Tracker")
+    user.start(contents.changed(place_electrodes(contents, ["12-lead"])), "Tracker")
     return user
 
 

@@ -12,12 +12,12 @@ from qtpy.QtWidgets import QAbstractButton, QApplication
 
 from segmentation.core.progress import report
 from studio import Contents, Study, formats
+from studio.commands.forward.simulation import solve_forward
 from studio.folders import own_folder
 from studio.gui import dialogs
-from studio.gui.panels import STEPS
-from studio.study import forward
-from studio.study.results import TORSO
-from studio.study.settings import VIEWS
+from studio.gui.steps import STEPS
+from studio.model.results import TORSO
+from studio.model.settings import VIEWS
 from studio.views.flat import FLAT_MAPS
 from tests.studio.gui.user import LEFT, until
 
@@ -219,7 +219,7 @@ def test_a_long_job_shows_progress_and_cancels(user):
 def test_a_result_that_arrives_after_its_inputs_changed_is_marked_stale(viewer):
     go = threading.Event()
     viewer.session.following = False
-    viewer.session.run("Simulating", lambda contents: go.wait() and forward.simulated(contents))
+    viewer.session.run("Simulating", lambda contents: go.wait() and solve_forward(contents))
     viewer.session.study.edit(conductivities={"heart": 0.5})
     go.set()
     viewer.wait()

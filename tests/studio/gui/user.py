@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QApplication, QListWidget, QScrollArea
 from segmentation.core.arrays import apply_affine
 from studio import Study
 from studio.gui.launch import picture_of, settle
-from studio.gui.panels import STEPS
+from studio.gui.steps import STEPS
 from studio.views.slices import middle_of
 from tests import waiting
 

@@ -13,7 +13,7 @@ from studio.lessons import scenes
 from studio.lessons.drawing import draw
 from studio.lessons.lesson import library
 from studio.lessons.scenes import SCENES, body
-from studio.study.contents import fingerprint
+from studio.model.contents import fingerprint
 
 STEPS = {f"{lesson.path.stem}-{k}": step for lesson in library() for k, step in enumerate(lesson.steps, 1)}
 each_step = pytest.mark.parametrize("step", STEPS.values(), ids=STEPS)

@@ -3,7 +3,7 @@
 import pytest
 
 from segmentation.core.errors import InputError
-from studio.formats.settings_file import parse_settings, read_settings
+from studio.formats.text.settings_file import parse_settings, read_settings
 
 AWKWARD = '''# [[step]] in a comment
 title = """

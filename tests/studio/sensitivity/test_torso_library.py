@@ -16,11 +16,11 @@ from solvers import transfers
 from solvers.bem import epicardial
 from solvers.conductor import Conductor
 from studio import Contents, Study
+from studio.commands.forward import stored_transfers
+from studio.commands.forward.simulation import conductor_of
 from studio.folders import own_folder
-from studio.sensitivity import TorsoLibrary, run_sweep, tape, walker
+from studio.sensitivity import TorsoLibrary, measurements, run_sweep, walker
 from studio.sensitivity.library import PHANTOMS, torsos, with_torso
-from studio.study import stored
-from studio.study.forward import conductor_of
 
 
 @pytest.fixture
@@ -35,15 +35,15 @@ def stretched(body, scales):
 
 def test_a_tape_measures_a_sphere_and_bridges_a_hollow():
     ball = sphere(150, subdivisions=4)
-    found = tape.around(ball, 90)
+    found = measurements.around(ball, 90)
     assert (found.girth, found.width, found.depth) == pytest.approx((240 * np.pi, 240, 240), rel=0.005)
     dented = Surface(ball.vertices * np.where(ball.vertices[:, 1:2] < -147, 0.5, 1), ball.faces)
-    assert tape.around(dented, 1).girth == pytest.approx(300 * np.pi, rel=0.01)
+    assert measurements.around(dented, 1).girth == pytest.approx(300 * np.pi, rel=0.01)
 
 
 def test_the_listed_measurements_are_those_of_the_phantom_itself():
     phantom = PHANTOMS["female-stout"]
-    real = tape.around(phantom.surface("torso"), phantom.surface("heart", detail=0.3).centre[2])
+    real = measurements.around(phantom.surface("torso"), phantom.surface("heart", detail=0.3).centre[2])
     assert real.mismatch(torsos()["female-stout"].tape) < 0.01
 
 
@@ -63,7 +63,10 @@ def test_an_own_study_is_added_found_and_removed(library, small, small_file):
     library.add("../Ann's <1>", replace(stretched(small, (0.7, 0.7, 1)), conductivities={"lung_left": 0.1}))
     library.add("From a file", small_file, build="male", height=1900)
     again = TorsoLibrary()
-    assert again.nearest(girth=0.7 * tape.measured(small).girth)[0] == ("../Ann's <1>", pytest.approx(0, abs=1e-3))
+    assert again.nearest(girth=0.7 * measurements.measured(small).girth)[0] == (
+        "../Ann's <1>",
+        pytest.approx(0, abs=1e-3),
+    )
     assert again.model("../Ann's <1>").conductivity("lung_left") == 0.1
     for refused, said in (
         (lambda: again.add("From a file", small), "taken"),
@@ -82,13 +85,15 @@ def test_a_cached_transfer_serves_any_electrodes_and_a_damaged_one_is_made_again
     solved = transfers.epicardial_transfer(Conductor(conductor_of(small).regions), "heart", vest)
     library.add("Mine", small)
     with monkeypatch.context() as patch:
-        for module in (stored, transfers, epicardial):
+        for module in (stored_transfers, transfers, epicardial):
             patch.setattr(module, "exterior", None)
         assert library.transfer("Mine", vest) == pytest.approx(solved, abs=1e-10)
     (file,) = (own_folder() / "transfers").iterdir()
     file.write_bytes(file.read_bytes()[:5000])
     assert library.transfer("Mine", vest) == pytest.approx(solved, abs=1e-10) and file.stat().st_size > 5000
-    assert not np.allclose(stored.epicardial_transfer(replace(small, conductivities={"lung_left": 0.2}), vest), solved)
+    assert not np.allclose(
+        stored_transfers.epicardial_transfer(replace(small, conductivities={"lung_left": 0.2}), vest), solved
+    )
 
 
 def test_a_recording_is_inverted_on_a_library_torso_without_solving_again(library, small, monkeypatch):

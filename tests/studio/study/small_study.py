@@ -10,8 +10,9 @@ from segmentation.geometry.shapes import sphere
 from solvers import Dipole
 from solvers.sources.beat import Beat, Stimulus, Zone
 from studio import Contents, Processing, SolverSettings, Study, ViewSettings
-from studio.study import measured, sources
-from studio.study.tracker_setup import TrackerSetup
+from studio.commands.forward import sources
+from studio.commands.signals import measured
+from studio.model.tracker_setup import TrackerSetup
 
 _RADII = {"torso": 150, "heart": 60, "ventricles": 40}
 
@@ -41,11 +42,11 @@ def every_kind():
     study.edit(reference="average", sources=[Dipole((5, 0, 0))])
     study.edit(kept={"=Before": replace(study.simulate(), title="=Before")})
     beat = Beat((Stimulus((40, 0, 0)),), zones=(Zone(((0, 40, 0),), radius=15, speed=0.5),))
-    study.edit(sources=[beat, *(sources.generator(study.contents, name) for name in sources.GENERATORS)])
+    study.edit(sources=[beat, *(sources.make_generator(study.contents, name) for name in sources.GENERATORS)])
     made = study.simulate()
     study.edit(recording=Recording(made.signals[:, :120], 1000), processing=Processing(rejected=(2,)))
     heart = Recording(made.maps["Heart potential"].values[:, :120], 1000)
-    study.edit(**measured.with_truth(study.contents, heart), view=ViewSettings(result="Reconstruction", time=40.0))
+    study.edit(**measured.set_truth(study.contents, heart), view=ViewSettings(result="Reconstruction", time=40.0))
     study.edit(
         measured=measured.result_of(study.contents, measured.measured(study.contents), study.contents.electrodes)
     )

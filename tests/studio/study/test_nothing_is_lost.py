@@ -7,10 +7,13 @@ import pytest
 
 from segmentation import InputError, Outline, Phantom, sphere
 from studio import Contents, Study, formats
+from studio.commands import opening
+from studio.commands.anatomy import fitting, tracing
+from studio.commands.anatomy.scans import segment_scan, start_from_scan
+from studio.commands.forward.simulation import ensure_ventricles
+from studio.commands.inverse.reconstruction import worst_lead
 from studio.formats.items import Options
-from studio.study import anatomy, fitting, forward, opening, tracing
-from studio.study.inverse import worst_lead
-from studio.study.results import Result
+from studio.model.results import Result
 from studio.views.panes import ANATOMY, shown_name
 
 
@@ -22,20 +25,20 @@ def outlined(contents, radius):
 
 def test_a_heart_with_no_room_for_its_cavities_is_refused(demo):
     with pytest.raises(InputError, match=r"blood_\w+ runs too far through"):
-        fitting.fitted(outlined(demo, 35), "heart")
+        fitting.fit_structure(outlined(demo, 35), "heart")
 
 
 def test_a_fit_answers_the_outlines_but_not_an_edit_of_the_labels(demo):
     body = demo.changed({"surfaces": {name: demo.surfaces[name] for name in ("torso", "heart")}})
     traced = outlined(body, 40)
     assert traced.status("surfaces") == "stale"
-    assert traced.changed(fitting.fitted(traced, "heart")).status("surfaces") == "done"
-    erased = traced.changed(tracing.cleared(traced, "lung_left"))
-    assert erased.changed(fitting.fitted(erased, "heart")).status("surfaces") == "stale"
+    assert traced.changed(fitting.fit_structure(traced, "heart")).status("surfaces") == "done"
+    erased = traced.changed(tracing.clear_structure(traced, "lung_left"))
+    assert erased.changed(fitting.fit_structure(erased, "heart")).status("surfaces") == "stale"
 
 
 def test_a_new_colour_outdates_nothing(demo):
-    assert demo.changed({"labels": tracing.recoloured(demo.labels, "heart", "#123456")}).status("surfaces") == "done"
+    assert demo.changed({"labels": tracing.recolour(demo.labels, "heart", "#123456")}).status("surfaces") == "done"
 
 
 def test_segmenting_again_keeps_a_structure_of_the_users_own():
@@ -45,13 +48,13 @@ def test_segmenting_again_keeps_a_structure_of_the_users_own():
     values[30:40, 30:40, 10:15] = labels.structure("liver").value
     labels = replace(labels, values=values)
     assert np.array_equal(
-        anatomy.segmented(Contents(scan=scan, labels=labels))["labels"].mask("liver"), labels.mask("liver")
+        segment_scan(Contents(scan=scan, labels=labels))["labels"].mask("liver"), labels.mask("liver")
     )
 
 
 def test_ventricles_estimated_for_a_beat_leave_real_cavities_alone(demo):
     rest = {name: surface for name, surface in demo.surfaces.items() if name != "ventricles"}
-    change = forward.with_ventricles(replace(demo, surfaces=rest))
+    change = ensure_ventricles(replace(demo, surfaces=rest))
     assert change["estimated"] == ("ventricles",) and change["surfaces"]["blood_left"] is rest["blood_left"]
 
 
@@ -71,14 +74,14 @@ def test_meshes_of_one_name_that_are_opened_together_are_all_kept(tmp_path):
     for name, radius in radii.items():
         formats.write_surface(tmp_path / f"{name}.ply", sphere(radius, subdivisions=1))
     paths = [str(tmp_path / f"{name}.ply") for name in radii]
-    surfaces = opening.opened(Contents(), paths, Options(), fresh=False)["surfaces"]
+    surfaces = opening.open_files(Contents(), paths, Options(), fresh=False)["surfaces"]
     found = {name: round(np.linalg.norm(surface.vertices[0])) for name, surface in surfaces.items()}
     assert found == {"torso": 150, "heart": 50, "ventricles": 40, "lungs": 20, "lung2": 21}
 
 
 def test_a_kept_result_is_not_shown_unasked_beside_a_new_scan(demo):
     kept = replace(demo, kept={"Before": demo.simulation})
-    assert shown_name(kept.changed(anatomy.with_scan(demo.scan, "Another"))) == ANATOMY
+    assert shown_name(kept.changed(start_from_scan(demo.scan, "Another"))) == ANATOMY
 
 
 def test_a_lead_that_was_left_out_is_not_the_worst_fit():

@@ -118,7 +118,7 @@ def test_a_failed_command_changes_nothing(full):
 
 @pytest.mark.parametrize("shown", ["Simulation", "Reconstruction"])
 def test_the_copied_script_remakes_the_result_and_keeps_names_as_text(full, tmp_path, shown):
-    from studio.study.script import script_of
+    from studio.views.script import script_of
 
     Study(replace(full, sources=(), conductivities={})).save(path := tmp_path / 'it\'s "here".ecgi')
     exec(script_of(replace(full, view=replace(full.view, result=shown)), path), names := {})

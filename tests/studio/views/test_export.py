@@ -11,7 +11,7 @@ import scipy.io
 from PIL import Image
 
 from studio import Map, Study, ViewSettings, formats
-from studio.study.results import ACTIVATION, TORSO
+from studio.model.results import ACTIVATION, TORSO
 from studio.views import flat, plots, render
 
 needs_opengl = pytest.mark.skipif(render.opengl() is None, reason="There is no OpenGL.")

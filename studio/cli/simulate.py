@@ -1,0 +1,130 @@
+"""The command that solves the forward problem."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from studio.cli.outputs import finish
+from studio.cli.terminal import Axes, ElectrodeUnit, LengthUnit, Out, concerning, progress, require_apart
+
+if TYPE_CHECKING:
+    from studio.study.study import Study
+
+Triple = tuple[float, float, float]
+WRITTEN = ("result.npz", "study.ecgi", "report.html")
+
+
+def _place(study: "Study", electrodes: str | None, unit: str | None, axes: str | None) -> None:
+    """Give a study the electrodes of some layouts or of a file; with neither, its own or the usual ones."""
+    from segmentation.core.errors import InputError
+    from studio import formats
+    from studio.commands.anatomy.electrodes import LAYOUTS, off_skin
+    from studio.formats.registry import split_item
+
+    if electrodes is None:
+        if study.contents.electrodes is None:
+            study.place_electrodes()
+    elif set(electrodes.split("+")) <= set(LAYOUTS):
+        study.place_electrodes(electrodes.split("+"))
+    elif not Path(split_item(electrodes)[0]).exists():
+        raise InputError(f"{electrodes} is no file or layout. Give a file, or any of: {', '.join(LAYOUTS)}.")
+    else:
+        study.edit(electrodes=formats.read_electrodes(electrodes, length_unit=unit, axes=axes))
+        if (found := off_skin(study.contents))[1]:
+            raise InputError(f"{electrodes}: {found[0]} If their unit is another, pass --electrode-unit.")
+
+
+def _conductivities(study: "Study", settings: list[str]) -> dict[str, float]:
+    from segmentation.core.errors import InputError, require_choice
+    from studio.commands.forward.simulation import tissues_of
+
+    found = {}
+    for name, _, value in (setting.rpartition("=") for setting in settings):
+        try:
+            found[name] = float(value)
+        except ValueError:
+            raise InputError(f"{value!r} is no conductivity. Write it as in lung_left=0.08.") from None
+        require_choice("region", name, tissues_of(study.contents))
+    return found
+
+
+def simulate(
+    model: Annotated[Path, Argument(help="A folder that `segment` wrote, or a study.")],
+    out: Out,
+    source: Annotated[
+        str | None,
+        Option(
+            help="sinus (the default, or a study's own sources), lbbb, rbbb, paced, ectopic, ischaemia, infarct "
+            "or dipole."
+        ),
+    ] = None,
+    position: Annotated[Triple | None, Option(help="Where to pace, or to put the dipole, in mm.")] = None,
+    moment: Annotated[Triple | None, Option(help="The dipole's moment in µA·mm.")] = None,
+    activation: Annotated[
+        str | None, Option(help="A file with each ventricular vertex's activation time in ms.")
+    ] = None,
+    vcg: Annotated[str | None, Option(help="A recording whose Frank leads drive a dipole.")] = None,
+    electrodes: Annotated[
+        str | None, Option(help="A file, or layouts joined by +: 12-lead, frank, vest, jacket, octahedral.")
+    ] = None,
+    method: Annotated[str | None, Option(help="bem (the default), charge, grid or analytic.")] = None,
+    spacing: Annotated[float | None, Option(help="The grid's spacing in mm.")] = None,
+    from_labels: Annotated[
+        bool, Option("--from-labels", help="Solve in a grid filled from the labels, bone included.")
+    ] = False,
+    conductivity: Annotated[
+        list[str] | None, Option(help="A region's conductivity in S/m, such as lung_left=0.08; may be given again.")
+    ] = None,
+    length_unit: LengthUnit = None,
+    electrode_unit: ElectrodeUnit = None,
+    axes: Axes = None,
+) -> None:
+    """Compute the signals, maps and report of a source in a model."""
+    from dataclasses import replace
+
+    from devices.signals.recording import Recording
+    from segmentation.core.errors import InputError
+    from studio import formats
+    from studio.commands.anatomy.model_folder import read_surfaces
+    from studio.commands.forward import sources
+    from studio.model.contents import Contents
+    from studio.study.study import Study
+
+    require_apart(out, (*WRITTEN, "signals.csv", "electrodes.csv"), model, electrodes, activation, vcg)
+    with progress(), concerning(model):
+        study = (
+            Study(Contents(title=model.name, surfaces=read_surfaces(model, length_unit=length_unit, axes=axes)))
+            if model.is_dir()
+            else Study.open(model)
+        )
+        study.conductor  # noqa: B018 - a defect is reported before any other work
+        _place(study, electrodes, electrode_unit or length_unit, axes)
+        if activation is not None:
+            study.edit(**sources.set_activation_map(study.contents, formats.read_matrix(activation)))
+        elif vcg is not None:
+            study.edit(**sources.set_vcg_dipole(study.contents, formats.read_recording(vcg)))
+        elif source or position or moment or not study.contents.sources:
+            study.edit(
+                **sources.set_named_source(
+                    study.contents,
+                    source or ("dipole" if moment else "paced" if position else "sinus"),
+                    position,
+                    moment,
+                )
+            )
+        solver = study.contents.solver
+        if from_labels:
+            solver = replace(solver, method="grid", from_labels=True)
+            if model.is_dir():
+                study.edit(labels=formats.read_labels(model / "labels.nii.gz"), surfaces=study.contents.surfaces)
+        solver = replace(solver, method=method or solver.method, spacing=solver.spacing if spacing is None else spacing)
+        if (spacing is not None or from_labels) and solver.method != "grid":
+            raise InputError("--spacing and --from-labels belong to the resistor network. Pass --method grid.")
+        study.edit(solver=solver)
+        study.edit(conductivities={**study.contents.conductivities, **_conductivities(study, conductivity or [])})
+        result = study.simulate()
+    assert result.signals is not None and result.electrodes is not None
+    formats.write_recording(out / "signals.csv", Recording(result.signals, result.sample_rate, result.electrodes.names))
+    formats.write_electrodes(out / "electrodes.csv", result.electrodes)
+    finish(study, result, out)

@@ -1,0 +1,1 @@
+"""Commands that bring in what an amplifier or a tracker measures."""

@@ -1,0 +1,1 @@
+"""Commands from a scan to labels, surfaces and electrodes."""

@@ -1,0 +1,53 @@
+"""Commands that start from a scan and label it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from segmentation.core.errors import InputError
+from segmentation.images.automatic import segment
+from segmentation.images.labels import STRUCTURES, Labels
+from segmentation.images.scan import Scan
+from studio.model.contents import Change, Contents
+
+
+def scan_of(contents: Contents) -> Scan:
+    if contents.scan is None:
+        raise InputError("There is no scan yet. Open one in the Scan step.")
+    return contents.scan
+
+
+def labels_of(contents: Contents) -> Labels:
+    """Return the labels; empty ones on the scan's grid if nothing is traced yet."""
+    return contents.labels or Labels(np.zeros(scan_of(contents).shape, np.uint8, order="F"), scan_of(contents).affine)
+
+
+def start_from_scan(scan: Scan, title: str) -> Change:
+    """A new scan is a new subject: all that was made for the last one goes, but kept results."""
+    fresh = vars(Contents(title=title, scan=scan.aligned()))
+    return {name: value for name, value in fresh.items() if name not in ("kept", "stamps")}
+
+
+def segment_scan(contents: Contents) -> Change:
+    """Label the five usual structures anew. Any others that the user has traced stay."""
+    found, old = segment(scan_of(contents), heart_edge=contents.heart_edge), contents.labels
+    if old is None or old.shape != found.shape:
+        return {"labels": found}
+    values, automatic = np.array(found.values), [structure.name for structure in STRUCTURES[:5]]
+    for own in (structure for structure in old.structures if structure.name not in automatic):
+        if own.name not in [structure.name for structure in found.structures]:
+            found = found.with_structure(own.name, colour=own.colour)
+        values[old.values == own.value] = found.structure(own.name).value
+    return {"labels": replace(found, values=values)}
+
+
+def labels_on(scan: Scan, labels: Labels) -> Labels:
+    """Return labels made elsewhere on a scan's grid. If they hold organs alone, the body is found in the scan."""
+    labels = labels.resampled(scan.affine, scan.shape)
+    if not labels.values.any():
+        raise InputError("No label lies inside the scan. Check that the labels were made from this scan.")
+    torso = labels.structure("torso").value
+    if (labels.values == torso).any():
+        return labels
+    body = segment(scan).mask("torso")
+    return replace(labels, values=np.where(body & (labels.values == 0), torso, labels.values))

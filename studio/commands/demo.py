@@ -1,0 +1,81 @@
+"""The studies that are made in code: the phantom, and bodies of spheres."""
+
+import contextlib
+import zlib
+from importlib.metadata import version
+from pathlib import Path
+
+from segmentation.core.errors import InputError
+from segmentation.geometry.shapes import sphere
+from segmentation.phantom.phantom import Phantom
+from solvers.sources.generators import Cap, Dipole
+from solvers.sources.presets import preset_beat
+from studio.commands.anatomy.electrodes import place_electrodes
+from studio.commands.forward.simulation import solve_forward
+from studio.folders import own_folder
+from studio.formats import registry
+from studio.formats.ecgi import study_file
+from studio.formats.items import Options
+from studio.model.contents import Contents
+
+
+def phantom_contents(phantom: Phantom, *, scan: bool = True) -> Contents:
+    """Return a phantom with electrodes and a simulated sinus beat."""
+    ct, labels = phantom.ct() if scan else (None, None)
+    contents = Contents(title="Phantom").changed({"scan": ct, "labels": labels, "surfaces": phantom.surfaces()})
+    contents = contents.changed(
+        place_electrodes(contents) | {"sources": (preset_beat("sinus", contents.surface("ventricles")),)}
+    )
+    return contents.changed(solve_forward(contents))
+
+
+def _edition() -> str:
+    """Return a mark of the version and of the code that shapes the phantom, which a checkout changes in place."""
+    root = Path(__file__).parents[2]
+    folders = ("segmentation/phantom", "solvers/sources", "devices/electrodes")
+    code = b"".join(file.read_bytes() for folder in folders for file in sorted((root / folder).glob("*.py")))
+    return f"{version('ecgi-studio')}-{zlib.crc32(code):08x}"
+
+
+def demo_contents() -> Contents:
+    """Return the standard phantom's study, which is made once and then kept in the cache."""
+    path = own_folder() / f"phantom-{_edition()}.ecgi"
+    with contextlib.suppress(InputError):
+        return registry.read(path, "study", None, Options())
+    contents = phantom_contents(Phantom())
+    with contextlib.suppress(InputError, OSError):
+        for earlier in path.parent.glob("phantom-*.ecgi"):
+            earlier.unlink()
+        study_file.write(path, contents)
+    return contents
+
+
+def spheres_contents() -> Contents:
+    """Return an eccentric dipole in three spheres, for which there is a closed form."""
+    contents = Contents(
+        title="Concentric spheres",
+        surfaces={"torso": sphere(150), "shell": sphere(100), "heart": sphere(50)},
+        conductivities={"torso": 0.22, "shell": 0.3, "heart": 0.6},
+        sources=(Dipole((20, -25, 10)),),
+    )
+    return _solved(contents)
+
+
+def eccentric_contents() -> Contents:
+    """Return a double-layer cap in Berry's (1968) six regions: three spheres of heart, off-centre in three of body."""
+    cap = Cap((20, -15, 10), axis=(1, 1, 0))
+    body = {"torso": (145, 0.04), "muscle": (125, 0.3), "lungs": (100, 0.05)}
+    heart = {"heart": (48, 0.4), "wall": (40, 0.2), "blood": (20, 0.6)}
+    surfaces = {
+        name: sphere(radius, centre=cap.position if name in heart else (0, 0, 0))
+        for name, (radius, _) in (body | heart).items()
+    }
+    conductivities = {name: value for name, (_, value) in (body | heart).items()}
+    return _solved(
+        Contents(title="Eccentric spheres", surfaces=surfaces, conductivities=conductivities, sources=(cap,))
+    )
+
+
+def _solved(contents: Contents) -> Contents:
+    contents = contents.changed(place_electrodes(contents))
+    return contents.changed(solve_forward(contents))

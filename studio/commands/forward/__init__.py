@@ -1,0 +1,1 @@
+"""Commands that set the sources and solve the forward problem."""

@@ -1,0 +1,1 @@
+"""Commands that solve the inverse problem and judge its result."""

@@ -1,0 +1,64 @@
+"""VTK's legacy and XML files.
+
+VTK's readers can crash or hang on a damaged file, so they run in a process of their own.
+"""
+
+import io
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from segmentation.core.errors import InputError
+from segmentation.geometry.surface import Surface
+from studio.formats.items import FilePath, Item, replacing, require_bytes, require_vertices
+from studio.formats.meshes.common import CUT, mesh_items
+from studio.formats.text.parsing import decoded, read_text
+
+_SECONDS, _BYTES_A_SECOND = 60, 1e6
+
+
+def items(path: Path) -> list[Item]:
+    size = path.stat().st_size
+    require_bytes(size)
+    with path.open("rb") as file:
+        head = file.read(8192)
+    for count in re.findall(rb'(?:POINTS\s|NumberOfPoints=")\s*(-?[0-9]+)', head):
+        require_vertices(int(count))
+    start = head.decode("latin-1").replace("\r", "\n") if head.startswith(b"# vtk") else decoded(head)
+    if re.search(r'^DATASET\s+(STRUCTURED_POINTS|RECTILINEAR_GRID)|type="(ImageData|RectilinearGrid)', start, re.M):
+        raise InputError("It is a VTK volume, not a mesh. Save it as NRRD or NIfTI.")
+    if re.search(r"^ASCII\s*$", start, re.MULTILINE) and not re.match(rb"# vtk[^\r]*\r?\n", head):
+        # An editor has saved it in a form that VTK does not read.
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "mesh.vtk").write_text(read_text(path).lstrip(), "utf-8")
+            return _items(Path(folder, "mesh.vtk"), size)
+    return _items(path, size)
+
+
+def _items(path: Path, size: int) -> list[Item]:
+    # -P keeps this folder's modules from hiding those of the standard library.
+    command = [sys.executable, "-P", str(Path(__file__).with_name("vtk_process.py")), str(path)]
+    try:
+        done = subprocess.run(command, capture_output=True, check=True, timeout=_SECONDS + size / _BYTES_A_SECOND)
+    except subprocess.SubprocessError:
+        raise InputError(CUT) from None
+    with np.load(io.BytesIO(done.stdout)) as found:
+        values = {name.removeprefix("at "): found[name] for name in found if name.startswith("at ")}
+        return mesh_items(found["points"], found["faces"], "ras" if found["ras"] else "lps", values)
+
+
+def write(path: FilePath, surface: Surface) -> None:
+    import pyvista
+
+    with replacing(path) as partial:
+        # VTK's writers report no error, so the folder is tried first and the result measured.
+        partial.touch()
+        mesh = pyvista.PolyData.from_regular_faces(np.array(surface.vertices), np.array(surface.faces))
+        mesh.field_data["SPACE"] = ["LPS"]
+        mesh.save(partial)
+        if not partial.stat().st_size:
+            raise OSError

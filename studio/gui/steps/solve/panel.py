@@ -1,0 +1,135 @@
+"""Conductivities, and the forward solver."""
+
+from dataclasses import replace
+from typing import Any
+
+from studio.commands.forward.simulation import epicardial_current, solve_forward, tissues_of
+from studio.gui.form import Form
+from studio.gui.steps.base import Panel, listed
+from studio.model.contents import Change, Contents
+from studio.model.results import TORSO
+
+_METHODS = {
+    "bem": "Boundary elements",
+    "charge": "Boundary charges",
+    "grid": "Resistor network",
+    "analytic": "Closed form (spheres)",
+}
+
+
+class SolvePanel(Panel):
+    def build(self) -> None:
+        self.choice(
+            "Solver",
+            "Only boundary elements and the closed form are quick enough to follow each edit.",
+            _METHODS,
+            lambda value: self._set(method=value),
+        )
+        self.number(
+            "Grid spacing",
+            "The resistor network's spacing",
+            5,
+            (1, 20),
+            "mm",
+            lambda value: self._set(spacing=value),
+            step=0.5,
+        )
+        self.check(
+            "From the labels",
+            "Fill the network from the labelled voxels, bone included, and not from the surfaces.",
+            action=lambda on: self._set(from_labels=on),
+        )
+        self.button("Solve", "Compute the potentials of the sources.", self._solve, main=True)
+        self.check(
+            "Follow edits", "Solve again after every change.", True, lambda on: setattr(self.session, "following", on)
+        )
+        self.heading("Conductivities")
+        self._regions: tuple[str, ...] = ()
+        self._holder = self.add("Regions", Form(self.session), wide=True)
+        self.number(
+            "Intracellular",
+            "Scales the beat's sources",
+            0.08,
+            (0.005, 2),
+            "S/m",
+            lambda value: self._set(intracellular_conductivity=value),
+            step=0.005,
+        )
+        self.heading("Look inside")
+        self.check("Potential on the slice", "Draw the potential inside the body over the scan.", action=self._interior)
+        self.button("Current through the epicardium", "Map the current density that leaves the heart.", self._current)
+        self.button(
+            "Compare with the closed form",
+            "In a sample of spheres, show the exact answer beside this solver's. Lesson 6 has the other closed forms.",
+            self._exact,
+        )
+        self.note("Facts")
+
+    def hint(self, contents: Contents) -> str:
+        return (
+            "Choose a source first."
+            if not contents.sources
+            else ""
+            if contents.status("simulation") == "done"
+            else "Press Solve."
+        )
+
+    def enter(self) -> None:
+        self.session.show(result="Simulation")
+
+    def refresh(self, contents: Contents) -> None:
+        regions, solver = tuple(tissues_of(contents)), contents.solver
+        if regions != self._regions:
+            self._regions = regions
+            self._holder.clear()
+            for name in regions:
+                self._holder.number(
+                    name,
+                    "0 insulates",
+                    0,
+                    (0, 5),
+                    "S/m",
+                    lambda value, name=name: self._conductivity(name, value),
+                    step=0.01,
+                )
+        for name in regions:
+            self._holder[name] = contents.conductivity(name)
+        self["Solver"], self["Grid spacing"], self["Intracellular"] = (
+            solver.method,
+            solver.spacing,
+            solver.intracellular_conductivity,
+        )
+        self.reveal("Grid spacing", solver.method == "grid")
+        self["From the labels"], self["Potential on the slice"] = solver.from_labels, self.bench.slices.potentials
+        self.reveal("From the labels", solver.method == "grid" and (contents.labels is not None or solver.from_labels))
+        self.reveal("Potential on the slice", contents.scan is not None)
+        self["Facts"] = listed({}, contents.simulation.notes if contents.simulation else ())
+
+    def _set(self, **settings: Any) -> None:
+        self.session.edit("Change solver", {"solver": replace(self.contents.solver, **settings)})
+
+    def _conductivity(self, name: str, value: float) -> None:
+        self.session.edit("Change conductivity", {"conductivities": {**self.contents.conductivities, name: value}})
+
+    def _solve(self) -> None:
+        self.session.run("Simulating", solve_forward, merge=True, then=self.enter)
+
+    def _interior(self, on: bool) -> None:
+        self.bench.slices.potentials = on
+        self.session.crosshair_moved.emit()
+
+    def _current(self) -> None:
+        self.session.add_maps(
+            "Epicardial current", lambda contents, result: {"Epicardial current": epicardial_current(contents, result)}
+        )
+
+    def _exact(self) -> None:
+        def both(contents: Contents) -> Change:
+            exact = solve_forward(replace(contents, solver=replace(contents.solver, method="analytic")))["simulation"]
+            return solve_forward(contents) | {"kept": {**contents.kept, "Closed form": exact}}
+
+        def compare() -> None:
+            self.session.show(result="Simulation", versus="Closed form", compared=TORSO)
+            self.bench.go("Compare")
+
+        self.session.run("Closed form", both, then=compare)

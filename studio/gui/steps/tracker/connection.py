@@ -1,0 +1,81 @@
+"""The page that chooses and connects a tracker."""
+
+from pathlib import Path
+
+from serial.tools import list_ports
+
+from devices.trackers.flock import BAUD_RATES, HEMISPHERES
+from devices.trackers.igtl import PORT
+from studio.commands.acquisition.tracker_link import SOURCES, Address
+from studio.gui import dialogs
+from studio.gui.steps.tracker.page import TrackerPage
+from studio.model.contents import Contents
+
+_ROWS = {
+    "simulator": ("Poses by", "The subject slides"),
+    "flock": ("Serial port", "Baud", "Sensors", "Hemisphere", "Pictures by OpenIGTLink"),
+    "igtl": ("Host", "Port"),
+    "replay": ("File…",),
+}
+
+
+class ConnectionPage(TrackerPage):
+    """Where poses and pictures come from."""
+
+    def build(self) -> None:
+        self._file = ""
+        self.choice("Source", "Each source keeps calibrations of its own in the study.", SOURCES, self._changed)
+        protocols = {False: "OpenIGTLink", True: "Flock of Birds"}
+        self.choice("Poses by", "The protocol that the simulator sends its poses in.", protocols, self._changed)
+        self.check("The subject slides", "Move the simulated subject by 12 mm.", action=lambda _: self.step.direct())
+        self.entry("Serial port", "The port that the first unit is wired to.", "/dev/ttyUSB0 or COM3")
+        self.choice("Baud", "As the unit's switches are set.", BAUD_RATES[::-1])
+        self.entry("Sensors", "By address: any of Probe, Stylus, Reference, and - for an extended-range controller.")
+        self["Sensors"] = "Probe, Stylus"
+        self.choice("Hemisphere", "The side of the transmitter that the sensors stay on.", list(HEMISPHERES))
+        self.check("Pictures by OpenIGTLink", "Take the scanner's pictures from a server.", action=self._changed)
+        self.entry("Host", "The computer that runs PlusServer, or Slicer's OpenIGTLinkIF as a server.")
+        self["Host"] = "127.0.0.1"
+        self.number("Port", "The server's port.", PORT, (1, 65535))
+        self.button("File…", "Choose a PLUS sequence, .igs.mha or .igs.nrrd.", self._choose)
+        self.note("File")
+        self.button("Connect", "Start reading.", self._connect, main=True)
+        self.button("Disconnect", "Stop reading, and free the port.", lambda: self.step.hang_up(), beside=True)
+
+    @property
+    def address(self) -> Address:
+        return Address(
+            source=self["Source"],
+            simulated_flock=self["Poses by"],
+            serial_port=self["Serial port"].strip(),
+            baud=self["Baud"],
+            sensors=self["Sensors"],
+            hemisphere=self["Hemisphere"],
+            pictures=self["Pictures by OpenIGTLink"],
+            host=self["Host"].strip(),
+            port=round(self["Port"]),
+            file=self._file,
+        )
+
+    def refresh(self, contents: Contents) -> None:
+        source = self["Source"]
+        shown = _ROWS[source] + _ROWS["igtl"] * (source == "flock" and self["Pictures by OpenIGTLink"])
+        for label in (label for labels in _ROWS.values() for label in labels):
+            self.reveal(label, label in shown)
+        self["File"] = Path(self._file).name * (source == "replay")
+        self.controls["Disconnect"].setEnabled(self.step.connected)
+
+    def _changed(self, _: object = None) -> None:
+        self.step.hang_up()
+        if self["Source"] == "flock" and not self["Serial port"]:
+            self["Serial port"] = next((port.device for port in list_ports.comports() if port.vid), "")
+
+    def _choose(self) -> None:
+        if path := dialogs.ask_file(self, "Replay a PLUS sequence"):
+            self._file = path
+            self._connect()
+
+    def _connect(self) -> None:
+        self.step.hang_up()
+        self.step.showing_sweep = False
+        self.step.when_connected(lambda _: None)

@@ -1,0 +1,169 @@
+"""All that a study holds at one moment, and which of its stages are stale."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from devices.electrodes.electrodes import Electrodes
+from devices.signals.recording import Recording
+from devices.trackers.sweep import Sweep
+from segmentation.core.arrays import Array, Point
+from segmentation.core.errors import InputError
+from segmentation.geometry.surface import Surface
+from segmentation.images.labels import Labels
+from segmentation.images.scan import Scan
+from segmentation.tracing.outline import Outline
+from solvers.conductor import TISSUES
+from solvers.simulation import Source
+from studio.model.results import Result
+from studio.model.settings import InverseSettings, Processing, SolverSettings, ViewSettings
+from studio.model.tracker_setup import TrackerSetup
+
+Change = dict[str, Any]
+"""New values for some fields of the contents."""
+
+_MODEL = ("surfaces", "conductivities", "electrodes", "reference")
+_INPUTS = {
+    "labels": ("scan",),
+    "surfaces": ("labels", "outlines"),
+    "simulation": (*_MODEL, "sources", "solver"),
+    "measured": ("surfaces", "electrodes", "reference", "recording", "processing"),
+    "reconstruction": (*_MODEL, "inverse", "recording", "processing", "truth"),
+}
+RESULTS = ("simulation", "measured", "reconstruction")
+"""The fields that can be computed again from the others."""
+_digests: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contents:
+    """A study's inputs and results. It never changes: an edit makes another."""
+
+    title: str = "Untitled"
+    scan: Scan | None = None
+    labels: Labels | None = None
+    heart_edge: tuple[Point, ...] = ()
+    outlines: tuple[Outline, ...] = ()
+    points: Mapping[str, Array] = field(default_factory=dict)
+    """Digitised points to fit, by structure."""
+    pins: Mapping[str, Array] = field(default_factory=dict)
+    """Where a fitted surface must pass, by structure."""
+    landmarks: Mapping[str, tuple[Point, Point]] = field(default_factory=dict)
+    """By name, a place on the model's skin and where the subject has it."""
+    surfaces: Mapping[str, Surface] = field(default_factory=dict)
+    """By name. "torso" is the skin and "heart" the heart's outline; "ventricles" carries sources, and is no region."""
+    estimated: tuple[str, ...] = ()
+    """The surfaces that are a generic shape, not the subject's."""
+    conductivities: Mapping[str, float] = field(default_factory=dict)
+    """S/m, by surface; the others have their tissue's usual value."""
+    electrodes: Electrodes | None = None
+    reference: str = "auto"
+    sources: tuple[Source, ...] = ()
+    solver: SolverSettings = field(default_factory=SolverSettings)
+    recording: Recording | None = None
+    processing: Processing = field(default_factory=Processing)
+    truth: Result | None = None
+    """What was measured on the heart during the recording."""
+    sweep: Sweep | None = None
+    trackers: Mapping[str, TrackerSetup] = field(default_factory=dict)
+    """Calibrations and digitised points, by the tracker's kind."""
+    inverse: InverseSettings = field(default_factory=InverseSettings)
+    simulation: Result | None = None
+    measured: Result | None = None
+    """The processed recording, with its torso maps."""
+    reconstruction: Result | None = None
+    kept: Mapping[str, Result] = field(default_factory=dict)
+    view: ViewSettings = field(default_factory=ViewSettings)
+    stamps: Mapping[str, str] = field(default_factory=dict)
+    """For each derived stage, the fingerprint of the inputs that it was made from."""
+
+    def surface(self, name: str) -> Surface:
+        """Return a surface, or say how to get it."""
+        if name not in self.surfaces:
+            raise InputError(f"There is no surface called {name!r} yet. Make or import it in the Surfaces step.")
+        return self.surfaces[name]
+
+    def conductivity(self, name: str) -> float:
+        """Return a region's conductivity in S/m: its own, or that of the first tissue in its name."""
+        words = re.findall("|".join(TISSUES), re.sub(r"^[lr]cav$", "blood", name.lower()))
+        return self.conductivities.get(name, TISSUES[words[0] if words else "torso"])
+
+    @property
+    def inverts_recording(self) -> bool:
+        """Whether the inverse works on the recording, not on the simulation."""
+        return self.inverse.data == "recording" or (self.inverse.data == "auto" and self.recording is not None)
+
+    def inputs(self, stage: str) -> tuple[str, ...]:
+        """Return the fields that a stage is made from."""
+        simulated = stage == "reconstruction" and not self.inverts_recording
+        names = _INPUTS.get(stage, ()) + (("sources", "solver") if simulated else ())
+        return names + (("labels",) if "solver" in names and self.solver.uses_labels else ())
+
+    def stamp(self, stage: str) -> str:
+        """Return the fingerprints of a stage's inputs as they are now, parted by spaces."""
+        return " ".join(fingerprint(getattr(self, name))[:16] for name in self.inputs(stage))
+
+    def status(self, stage: str) -> str:
+        """Return "missing", "stale" or "done" for a field. All that is made from a stale stage is stale."""
+        if not getattr(self, stage):
+            return "missing"
+        stale = self.outdated(stage) or any(self.status(name) == "stale" for name in self.inputs(stage))
+        return "stale" if stale else "done"
+
+    def outdated(self, stage: str) -> bool:
+        """Return whether a stage's own inputs have changed since it was made."""
+        return stage in self.stamps and self.stamps[stage] != self.stamp(stage)
+
+    def is_stale(self, name: str) -> bool:
+        """Return whether the result that is shown under a name is stale. A kept one never is."""
+        return name not in self.kept and name.lower() in RESULTS and self.status(name.lower()) == "stale"
+
+    def changed(self, change: Change, basis: "Contents | None" = None) -> "Contents":
+        """Return the contents with a change, which was worked out from a basis (by default, from these)."""
+        source = replace(basis or self, **change)
+        stamps = {stage: source.stamp(stage) for stage in _INPUTS if stage in change}
+        return replace(self, **{**change, "stamps": {**self.stamps, **stamps, **change.get("stamps", {})}})
+
+    @property
+    def results(self) -> dict[str, Result]:
+        """Every result, by the name under which it is shown."""
+        current = {name.capitalize(): getattr(self, name) for name in RESULTS}
+        return {name: result for name, result in current.items() if result is not None} | dict(self.kept)
+
+
+def fingerprint(value: Any) -> str:
+    """Return a digest of a value's content. It is remembered for the large, immutable ones."""
+    digest = hashlib.sha1(usedforsecurity=False)
+    if is_dataclass(value):
+        large = type(value).__eq__ is object.__eq__
+        if large and value in _digests:
+            return _digests[value]
+        # A field at its default is left out, so that adding one makes no saved study stale.
+        parts = {
+            f.name: part
+            for f in fields(value)
+            if not f.metadata.get("cosmetic")
+            and (part := fingerprint(getattr(value, f.name))) != fingerprint(f.default)
+        }
+        text = fingerprint([type(value).__name__, parts])
+        if large:
+            _digests[value] = text
+        return text
+    if isinstance(value, np.ndarray):
+        digest.update(f"{value.shape}{value.dtype.str}".encode())
+        for plane in value.T if value.ndim == 3 else [value]:
+            digest.update(np.ascontiguousarray(plane).data)
+    elif isinstance(value, Mapping | list | tuple):
+        digest.update(
+            " ".join(map(fingerprint, sorted(value.items()) if isinstance(value, Mapping) else value)).encode()
+        )
+    else:
+        digest.update(
+            repr(float(value) if isinstance(value, int | float | np.number) else value and str(value)).encode()
+        )
+    return digest.hexdigest()
