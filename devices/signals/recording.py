@@ -29,6 +29,8 @@ class Recording:
     """BioSemi's status word at each sample."""
     subject: str = ""
     notes: tuple[str, ...] = ()
+    simulated: bool = False
+    """Whether a model made the signals, in which case an inverse must not use that model's meshes."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "signals", frozen(self.signals, float))

@@ -147,11 +147,7 @@ def open_files(contents: Contents, paths: Sequence[str], options: Options, *, fr
         raise InputError("A study holds everything itself. Open it alone, and add the other files afterwards.")
     change: Change = {}
     if fresh and "surface" in kinds.values():
-        change = {
-            key: value
-            for key, value in vars(Contents(title=Path(paths[0]).resolve().parent.name)).items()
-            if key != "stamps"
-        }
+        change = Contents(title=Path(paths[0]).resolve().parent.name).as_change()
     for path in sorted(paths, key=lambda path: _ORDER.index(kinds[path])):
         change |= _open_file(contents.changed(change), path, kinds[path], options, contents)
     return change

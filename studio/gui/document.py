@@ -71,7 +71,7 @@ class Document:
         """Start from one of the real samples, and show its credit."""
 
         def arrived() -> None:
-            self._arrived(vars(self.session.contents))
+            self._arrived(self.session.contents.as_change())
             self.session.notice(f"{self.session.contents.title}: {datasets.credit(name)}")
 
         self.start("Opening the sample", lambda: datasets.load(name).contents, "Scan", arrived)
@@ -160,14 +160,16 @@ class Document:
         }
         made = [name for name in steps if change.get(name)]
         self._go(steps[made[0]])
-        self.session.notice(" ".join(note for name in made for note in getattr(change[name], "notes", ())))
+        notes = [note for name in made for note in getattr(change.get(name), "notes", ())]
+        self.session.notice(" ".join(notes))
 
     def save(self, ask: bool = False, then: Callable[[], object] | None = None) -> None:
         study, contents = self.session.study, self.session.contents
         path = self._ask_path() if ask or study.path is None else study.path
 
         def done(_: None) -> None:
-            study.path, study._saved = Path(path), contents
+            study.path = Path(path)
+            study.history.saved = contents
             self._note_recent(str(path))
             self.session.notice(f"Saved {path}.")
             self.session.changed.emit()
@@ -196,7 +198,7 @@ class Document:
             newest = max(left, key=lambda path: path.stat().st_mtime)
 
             def recovered() -> None:
-                self.session.study._saved = Contents()
+                self.session.study.history.saved = Contents()
                 newest.replace(self._recovery)
 
             choices = {

@@ -12,6 +12,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.commands.forward.simulation import is_quick, solve_forward
+from studio.commands.results import replace_result
 from studio.gui.jobs import Job, Jobs
 from studio.model.contents import RESULTS, Change, Contents
 from studio.model.results import Map, Result
@@ -68,7 +69,7 @@ class Session(QObject):
         self._tried = ""
         self._redraw = QTimer(self, singleShot=True, interval=0)
         self._redraw.timeout.connect(self._announce)
-        self.study._listeners.append(self._redraw.start)
+        self.study.history.subscribe(self._redraw.start)
 
     @property
     def contents(self) -> Contents:
@@ -113,7 +114,7 @@ class Session(QObject):
         """Change the study at once. With `merge`, the change joins the last undo step."""
         if not merge:
             self.previous = self.contents.simulation
-        self.study._apply(label, change, merge=merge, basis=basis)
+        self.study.history.apply(label, change, merge=merge, basis=basis)
 
     def work(
         self,
@@ -154,16 +155,17 @@ class Session(QObject):
         """Put another study in the window."""
         self.jobs.cancel(spare_lasting=True)
         self.previous, self.picks = None, []
-        self.study._reset(study)
+        self.study.path = study.path
+        self.study.history.take_over(study.history)
         self.adopted.emit()
 
     def show(self, **settings: Any) -> None:
         """Change what the views show. That is no edit, and is not undone."""
-        self.study._apply("", {"view": replace(self.contents.view, **settings)}, merge=True)
+        self.study.history.apply("", {"view": replace(self.contents.view, **settings)}, merge=True)
 
     def remember(self, **settings: Any) -> None:
         """Note view settings that the views have already taken."""
-        self.study._contents = replace(self.contents, view=replace(self.contents.view, **settings))
+        self.study.history.note_view(replace(self.contents.view, **settings))
 
     def set_time(self, time: float) -> None:
         self.remember(time=float(time))
@@ -189,8 +191,7 @@ class Session(QObject):
             now = self.contents
             if now.results.get(name) is result:
                 fuller = replace(result, maps={**result.maps, **maps})
-                change = {"kept": {**now.kept, name: fuller}} if name in now.kept else {name.lower(): fuller}
-                self.study._apply("", {**change, "stamps": now.stamps}, merge=True)
+                self.study.history.apply("", replace_result(now, name, fuller), merge=True)
                 self.show(
                     versus="", **{"torso_map" if made.on_torso else "heart_map": key for key, made in maps.items()}
                 )

@@ -269,9 +269,9 @@ class Workbench(QObject):
             status = "recording" if name in self.panels and self.panels[name].recording else status
             self.steps.item(row).setText(f"{_MARKS[status]} {name}")
             self.steps.item(row).setToolTip(_MEANINGS[status])
-        for name, steps in (("Undo", study._past), ("Redo", study._future)):
+        for name, steps in (("Undo", study.history.past), ("Redo", study.history.future)):
             self.actions[name].setEnabled(bool(steps))
-            self.actions[name].setText(f"{name} {steps[-1][0].lower()}".replace("&", "&&") if steps else name)
+            self.actions[name].setText(f"{name} {steps[-1].label.lower()}".replace("&", "&&") if steps else name)
         if self._standalone:
             self.window.setWindowTitle(
                 f"{study.path.name if study.path else contents.title}{' •' * study.modified} - ECGI Studio"

@@ -2,9 +2,9 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import Any
+from typing import Any, TypedDict, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -24,8 +24,7 @@ from studio.model.results import Result
 from studio.model.settings import InverseSettings, Processing, SolverSettings, ViewSettings
 from studio.model.tracker_setup import TrackerSetup
 
-Change = dict[str, Any]
-"""New values for some fields of the contents."""
+T = TypeVar("T")
 
 _MODEL = ("surfaces", "conductivities", "electrodes", "reference")
 _INPUTS = {
@@ -38,6 +37,38 @@ _INPUTS = {
 RESULTS = ("simulation", "measured", "reconstruction")
 """The fields that can be computed again from the others."""
 _digests: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+
+
+class Change(TypedDict, total=False):
+    """New values for some fields of `Contents`. Every command returns one."""
+
+    title: str
+    scan: Scan | None
+    labels: Labels | None
+    heart_edge: tuple[Point, ...]
+    outlines: tuple[Outline, ...]
+    points: Mapping[str, Array]
+    pins: Mapping[str, Array]
+    landmarks: Mapping[str, tuple[Point, Point]]
+    surfaces: Mapping[str, Surface]
+    estimated: tuple[str, ...]
+    conductivities: Mapping[str, float]
+    electrodes: Electrodes | None
+    reference: str
+    sources: tuple[Source, ...]
+    solver: SolverSettings
+    recording: Recording | None
+    processing: Processing
+    truth: Result | None
+    sweep: Sweep | None
+    trackers: Mapping[str, TrackerSetup]
+    inverse: InverseSettings
+    simulation: Result | None
+    measured: Result | None
+    reconstruction: Result | None
+    kept: Mapping[str, Result]
+    view: ViewSettings
+    stamps: Mapping[str, str]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,13 +158,26 @@ class Contents:
         """Return the contents with a change, which was worked out from a basis (by default, from these)."""
         source = replace(basis or self, **change)
         stamps = {stage: source.stamp(stage) for stage in _INPUTS if stage in change}
-        return replace(self, **{**change, "stamps": {**self.stamps, **stamps, **change.get("stamps", {})}})
+        stamped = change.copy()
+        stamped["stamps"] = {**self.stamps, **stamps, **change.get("stamps", {})}
+        return replace(self, **stamped)
+
+    def as_change(self, *, only: Collection[str] | None = None, without: Collection[str] = ()) -> Change:
+        """Return the change that gives another study these contents, or some fields of them. It is stamped anew."""
+        names = vars(self) if only is None else only
+        return cast(Change, {name: getattr(self, name) for name in names if name not in (*without, "stamps")})
 
     @property
     def results(self) -> dict[str, Result]:
         """Every result, by the name under which it is shown."""
         current = {name.capitalize(): getattr(self, name) for name in RESULTS}
         return {name: result for name, result in current.items() if result is not None} | dict(self.kept)
+
+
+def present(value: T | None) -> T:
+    """Return a field of a change that the command is known to have filled."""
+    assert value is not None
+    return value
 
 
 def fingerprint(value: Any) -> str:

@@ -76,6 +76,8 @@ class Result:
     regularisation: float | None = None
     figures: Mapping[str, str] = field(default_factory=dict)
     """The settings used and the numbers measured, as they are printed."""
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    """The numbers measured, for programs. Lengths are in mm, times in ms and potentials in mV."""
     notes: tuple[str, ...] = ()
 
     @property

@@ -196,7 +196,7 @@ def with_torso(contents: Contents, name: str) -> Change:
     """Return the change that puts a library torso in a study. Its recording stays, and its electrodes move across."""
     model, worn = TorsoLibrary().model(name), contents.electrodes
     stored_transfers.keep_transfer(model)
-    change: Change = {field: getattr(model, field) for field in (*_OF_THE_SUBJECT, "conductivities", "estimated")}
+    change = model.as_change(only=(*_OF_THE_SUBJECT, "conductivities", "estimated"))
     change |= {"surfaces": model.surfaces, "sources": ()}
     if contents.recording is None and "ventricles" in model.surfaces:
         with contextlib.suppress(InputError):

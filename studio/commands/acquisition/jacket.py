@@ -14,7 +14,7 @@ from studio.commands.demo import demo_contents
 from studio.commands.forward.simulation import current_simulation, ensure_ventricles, solve_forward
 from studio.commands.inverse.reconstruction import reconstruct
 from studio.commands.signals import measured
-from studio.model.contents import Change, Contents
+from studio.model.contents import Change, Contents, present
 from studio.model.results import HEART, Result
 from studio.model.settings import InverseSettings, Processing
 
@@ -33,7 +33,7 @@ def make_ready(contents: Contents) -> Change:
     change: Change = {}
     if contents.scan is None and not (contents.surfaces or contents.electrodes or contents.sources):
         phantom = demo_contents()
-        return {name: getattr(phantom, name) for name in ("surfaces", "electrodes", "sources", "simulation")}
+        return phantom.as_change(only=("surfaces", "electrodes", "sources", "simulation"))
     if contents.electrodes is None:
         change |= place_electrodes(contents)
     if not contents.sources:
@@ -102,7 +102,7 @@ def glance(contents: Contents, latest: Recording, *, heart: bool = True) -> Glan
         beat = Recording(
             found.signals, found.sample_rate, bad_channels=tuple(k + 1 for k in found.bad), notes=found.notes
         )
-        made = reconstruct(
+        change = reconstruct(
             replace(
                 contents,
                 electrodes=replace(electrodes, channels=tuple(range(1, len(electrodes) + 1))),
@@ -111,7 +111,8 @@ def glance(contents: Contents, latest: Recording, *, heart: bool = True) -> Glan
                 truth=None,
                 inverse=InverseSettings(),
             )
-        )["reconstruction"]
+        )
     except InputError as error:
         return replace(seen, notes=(*notes, str(error)))
+    made = present(change["reconstruction"])
     return replace(seen, result=replace(made, maps={HEART: made.maps[HEART], **made.maps, **torso.maps}))

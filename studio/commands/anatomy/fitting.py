@@ -62,7 +62,8 @@ def _side(name: str, edge: float) -> float:
 def _set_organ(contents: Contents, name: str, surface: Surface) -> Change:
     """Put a surface in the model, and make room for it. With no skin yet, the labels give the other organs."""
     placed, labels = set_surface(contents, name, surface), contents.labels
-    surfaces, stamps = placed["surfaces"], {}
+    surfaces = dict(placed["surfaces"])
+    stamps = {}
     if "torso" not in surfaces and labels is not None and labels.mask("torso").any():
         surfaces = surfaces_from_labels(labels) | surfaces
     elif len(surfaces) > 1 and "surfaces" in contents.stamps:

@@ -16,7 +16,7 @@ from segmentation.phantom.phantom import Phantom
 from studio.commands.anatomy import surface_edits
 from studio.commands.anatomy.electrodes import electrodes_of, place_electrodes
 from studio.commands.anatomy.surfaces import set_surfaces
-from studio.model.contents import Change, Contents
+from studio.model.contents import Change, Contents, present
 
 METHODS = ("host mesh", "similarity", "rigid")
 _ON_SKIN = 0.5
@@ -32,7 +32,8 @@ def use_generic_model(contents: Contents, build: str = "male") -> Change:
 
 def pair_landmarks(contents: Contents, digitised: Electrodes) -> Pairs:
     """Return pairs for a subject's points: by name with picked landmarks and standard sites, or else in order."""
-    picked, sites = contents.landmarks, place_electrodes(contents, ("12-lead", "frank"))["electrodes"]
+    picked = contents.landmarks
+    sites = present(place_electrodes(contents, ("12-lead", "frank"))["electrodes"])
     places = dict(zip(sites.names, sites.positions, strict=True)) | {name: pair[0] for name, pair in picked.items()}
     targets = {name: digitised.positions[digitised.index(name)] for name in places if digitised.has([name])}
     if len(targets) < 3 and len(digitised) == len(picked):

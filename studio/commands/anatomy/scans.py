@@ -24,8 +24,7 @@ def labels_of(contents: Contents) -> Labels:
 
 def start_from_scan(scan: Scan, title: str) -> Change:
     """A new scan is a new subject: all that was made for the last one goes, but kept results."""
-    fresh = vars(Contents(title=title, scan=scan.aligned()))
-    return {name: value for name, value in fresh.items() if name not in ("kept", "stamps")}
+    return Contents(title=title, scan=scan.aligned()).as_change(without=["kept"])
 
 
 def segment_scan(contents: Contents) -> Change:

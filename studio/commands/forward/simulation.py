@@ -20,7 +20,7 @@ from solvers.sources.beat import Beat
 from studio.commands.anatomy.electrodes import off_skin
 from studio.commands.anatomy.surfaces import add_estimated_ventricles
 from studio.model.cache import by_content
-from studio.model.contents import Change, Contents
+from studio.model.contents import Change, Contents, present
 from studio.model.results import ACTIVATION, HEART, INTERVAL, MEMBRANE, RECOVERY, TORSO, Map, Result
 
 ESTIMATE = "The ventricles are an estimate: a generic shape fitted inside the heart's outline."
@@ -146,11 +146,9 @@ def solve_forward(contents: Contents) -> Change:
 
 def current_simulation(contents: Contents) -> Result:
     """Return the simulation of the study as it is now, solving if need be."""
-    return (
-        solve_forward(contents)["simulation"]
-        if contents.simulation is None or contents.outdated("simulation")
-        else contents.simulation
-    )
+    if contents.simulation is None or contents.outdated("simulation"):
+        return present(solve_forward(contents)["simulation"])
+    return contents.simulation
 
 
 def interior_potentials(contents: Contents, points: Array, time: float) -> Array:

@@ -23,7 +23,7 @@ from studio.commands.forward.simulation import ESTIMATE, conductor_of, ensure_ve
 from studio.commands.inverse.case import Case, case_of
 from studio.commands.signals import measured
 from studio.model.cache import by_content
-from studio.model.contents import Change, Contents
+from studio.model.contents import Change, Contents, present
 from studio.model.results import ACTIVATION, HEART, INTERVAL, RECOVERY, TORSO, Map, Result, compare
 
 Parts = dict[str, Any]
@@ -313,7 +313,7 @@ def locate_heart(contents: Contents) -> Change:
             }
             change["truth"] = replace(contents.truth, maps=maps)
     change |= reconstruct(contents.changed(change))
-    result = change["reconstruction"]
+    result = present(change["reconstruction"])
     figures = {
         "Heart moved by": place(found.shift) if found.supported else "nothing: no other place is clearly likelier",
         "Evidence for a move": f"{found.gain:.0f}, with {found.needed:.0f} needed",

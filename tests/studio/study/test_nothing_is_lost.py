@@ -63,7 +63,7 @@ def test_many_undos_come_back_to_the_reconstruction_and_old_results_are_let_go()
     study.edit(reconstruction=(first := Result(title="First")))
     for k in range(20):
         study.edit(title=str(k), simulation=Result(title=str(k)))
-    assert len({contents.simulation for _, contents in study._past}) < 10
+    assert len({step.contents.simulation for step in study.history.past}) < 10
     for _ in range(20):
         study.undo()
     assert study.contents.reconstruction is first

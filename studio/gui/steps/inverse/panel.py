@@ -325,7 +325,7 @@ class InversePanel(Panel):
         if electrodes is None:
             raise InputError("There are no electrodes to map. Place or import them first.")
         if (channels or ()) != mapped_channels(self.contents):
-            change = {"electrodes": replace(electrodes, channels=channels)}
+            change: Change = {"electrodes": replace(electrodes, channels=channels)}
             if channels:
                 measured.measured(self.contents.changed(change))
             self._edit("Map channels", change)

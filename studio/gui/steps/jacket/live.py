@@ -21,7 +21,7 @@ from studio.gui.form import plain_label
 from studio.gui.session import Session
 from studio.model.contents import Contents
 from studio.model.results import Result
-from studio.study.study import Study
+from studio.study.history import History
 from studio.views import actors
 
 GOOD, BAD = "#009e73", "#f5b800"
@@ -98,7 +98,7 @@ class LiveView(QWidget):
             kept={"Latest beats": glance.result} if glance and glance.result else {},
             view=replace(self.session.contents.view, versus=""),
         )
-        self.session.study._reset(Study(shown))
+        self.session.study.history.take_over(History(shown))
         self.view3d.mark("quality", quality_marks(glance.electrodes, glance.bad) if glance else [], on_torso=True)
 
     def follow(self, contents: Contents, acquisition: Acquisition, *, first: int, spacing: float, heart: bool) -> None:

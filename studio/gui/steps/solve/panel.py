@@ -6,7 +6,7 @@ from typing import Any
 from studio.commands.forward.simulation import epicardial_current, solve_forward, tissues_of
 from studio.gui.form import Form
 from studio.gui.steps.base import Panel, listed
-from studio.model.contents import Change, Contents
+from studio.model.contents import Change, Contents, present
 from studio.model.results import TORSO
 
 _METHODS = {
@@ -126,7 +126,7 @@ class SolvePanel(Panel):
     def _exact(self) -> None:
         def both(contents: Contents) -> Change:
             exact = solve_forward(replace(contents, solver=replace(contents.solver, method="analytic")))["simulation"]
-            return solve_forward(contents) | {"kept": {**contents.kept, "Closed form": exact}}
+            return solve_forward(contents) | {"kept": {**contents.kept, "Closed form": present(exact)}}
 
         def compare() -> None:
             self.session.show(result="Simulation", versus="Closed form", compared=TORSO)

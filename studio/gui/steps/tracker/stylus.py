@@ -12,7 +12,7 @@ from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.session import Tool
 from studio.gui.steps.tracker.page import TrackerPage
-from studio.model.contents import Contents
+from studio.model.contents import Contents, present
 from studio.views import actors
 from studio.views.slice_lines import OUTLINE_COLOUR
 
@@ -85,13 +85,12 @@ class ElectrodesPage(_TouchPage):
         self.store("Clear digitised electrodes", replace(self.setup, electrodes={}))
 
     def _use(self) -> None:
-        self.session.edit(
-            "Use digitised electrodes", change := tracking.use_digitised_electrodes(self.contents, self.setup)
-        )
-        unplaced = " Their axes are the tracker's: register them in the Electrodes step." * (
-            self.setup.to_patient is None
-        )
-        self.session.notice(f"The study now has these {len(change['electrodes'])} electrodes.{unplaced}")
+        change = tracking.use_digitised_electrodes(self.contents, self.setup)
+        self.session.edit("Use digitised electrodes", change)
+        message = f"The study now has these {len(present(change['electrodes']))} electrodes."
+        if self.setup.to_patient is None:
+            message += " Their axes are the tracker's: register them in the Electrodes step."
+        self.session.notice(message)
 
 
 class _Place(Tool):
