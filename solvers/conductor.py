@@ -107,6 +107,11 @@ def boundaries(conductor: Conductor) -> tuple[Boundary, ...]:
     return conductor._boundaries
 
 
+def skin_of(conductor: Conductor) -> Surface:
+    """Return the skin, wound outward and without vertices that no triangle uses."""
+    return conductor._boundaries[0].surface
+
+
 def kept(conductor: Conductor, key: Hashable, make: Callable[[], T]) -> T:
     """Return something costly that depends on the conductor alone, made once. The last few are kept."""
     with conductor._lock:

@@ -13,6 +13,7 @@ from segmentation.core.arrays import Array
 from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
 from solvers.bem.integrals import double_layer
+from solvers.conductor import Conductor, locate_sources
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,14 @@ class DoubleLayer:
 
 
 Primary = DipoleCloud | DoubleLayer
+
+
+def require_inside(conductor: Conductor, primary: Primary) -> None:
+    """Refuse a source outside the body or in an insulator. A membrane was checked when it was made."""
+    if isinstance(primary, DipoleCloud):
+        locate_sources(conductor, primary.positions, "dipole")
+    elif not primary.membrane:
+        locate_sources(conductor, primary.surface.vertices, "double layer")
 
 
 def mixed(primary: Primary, weights: Array) -> DipoleCloud:

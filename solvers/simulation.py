@@ -11,18 +11,20 @@ from segmentation.core.errors import InputError, require_choice, require_positiv
 from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
 from solvers import transfers
-from solvers.analytic.matching import closed_form
 from solvers.bem.epicardial import exterior
-from solvers.bem.system import interior_potentials, skin_and_region_potentials, skin_potentials
-from solvers.conductor import Conductor, boundaries, kept, on_skin
+from solvers.bem.system import interior_potentials
+from solvers.conductor import Conductor, on_skin, skin_of
+from solvers.forward_solvers import forward_solver, solvers_that, solvers_with
 from solvers.grid.network import ResistorNetwork
-from solvers.grid.transfers import Grid, Spacing
-from solvers.primaries import DoubleLayer, Primary
+from solvers.grid.transfers import Spacing
+from solvers.primaries import Primary, require_inside
+from solvers.problem import ForwardProblem
 from solvers.sources.beat import Beat
 from solvers.sources.generators import Cap, Dipole, DrivenDipole, Multipole, Patch, StringModel
 
 Source = Beat | Dipole | DrivenDipole | Multipole | Cap | StringModel | Patch
-METHODS = (*transfers.METHODS, "analytic")
+
+_FAINTEST_COURSE = 2e-4  # As a share of the strongest singular value.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,37 +70,33 @@ def simulate(
     heart also gives the potentials on it. `method="analytic"` is the closed form, for a body of spheres.
     With "grid", a `network`, such as one made from labels, is solved in place of the conductor's own.
     """
-    require_choice("method", method, METHODS)
-    if network is not None and method != "grid":
-        raise InputError(f'A network was given, but the method is {method!r}. Pass method="grid".')
-    grid = network or spacing
+    solver = forward_solver(method)
+    if network is not None and "from_labels" not in solver.options:
+        able = solvers_with("from_labels")[0]
+        raise InputError(f'A network was given, but the method is {method!r}. Pass method="{able}".')
     require_positive("The sample rate", sample_rate)
     parts = _listed(sources)
-    end = max(part.duration for part in parts)
-    if not end * sample_rate <= 2e7:
-        raise InputError(f"The sources last {end:g} ms, over 20,000 samples. Shorten them, or lower the sample rate.")
-    times = np.arange(int(end * sample_rate / 1000 + 1e-6) + 1) * 1000 / sample_rate
-    skin = boundaries(conductor)[0].surface.vertices
-    inner = transfers.heart_surface(conductor, heart).vertices if heart and method == "bem" else np.empty((0, 3))
+    times = _sample_times(max(part.duration for part in parts), sample_rate)
+    problem = ForwardProblem(conductor, network or spacing, heart or None)
+
+    skin = skin_of(conductor).vertices
+    inner = np.empty((0, 3))
+    if heart and solver.maps_heart:
+        inner = transfers.heart_surface(conductor, heart).vertices
     total = np.zeros((len(skin) + len(inner), len(times)), np.float32)
-    vector, maps = np.zeros((3, len(times))), {}
+    vector = np.zeros((3, len(times)))
+    maps = {}
     for part in parts:
         if isinstance(part, Patch):
-            total += _of_patch(conductor, part, heart, times, method, grid)[: len(total)]
+            total += _of_patch(problem, method, part, times)
             continue
         primary, strengths, more = _currents(conductor, part, times, ventricles, intracellular_conductivity)
         maps.update(more)
         vector += primary.total_moments().astype(strengths.dtype) @ strengths
-        if method == "analytic":
-            total += closed_form(conductor, part, primary, skin) @ strengths
-        elif method == "bem":
-            total += _bem_rows(conductor, primary, heart) @ strengths.astype(np.float32)
+        if solver.maps is None:
+            total += _by_time_courses(problem, method, primary, strengths)
         else:
-            # A few time courses carry a whole beat, and each costs one solve.
-            patterns, sizes, courses = np.linalg.svd(strengths.astype(float), full_matrices=False)
-            rank = max(np.count_nonzero(sizes > 2e-4 * sizes[0]), 1)
-            few = patterns[:, :rank] * sizes[:rank]
-            total += transfers.primary_transfer(conductor, primary, skin, method, grid, weights=few) @ courses[:rank]
+            total += solver.maps(problem, part, primary, strengths)
     torso = total[: len(skin)]
     signals = _read(conductor, electrodes, torso)
     return Simulation(
@@ -130,7 +128,7 @@ def potentials_at(
             total += exterior(conductor, str(heart)).interior(held, targets)[:, 0]
         else:
             primary, strengths, _ = _currents(conductor, part, times, ventricles, intracellular_conductivity)
-            transfers.require_inside(conductor, primary)
+            require_inside(conductor, primary)
             total += interior_potentials(conductor, primary, strengths, targets)[:, 0]
     return total
 
@@ -142,6 +140,13 @@ def _listed(sources: Source | Sequence[Source]) -> list[Source]:
     return parts
 
 
+def _sample_times(end: float, sample_rate: float) -> Array:
+    if not end * sample_rate <= 2e7:
+        raise InputError(f"The sources last {end:g} ms, over 20,000 samples. Shorten them, or lower the sample rate.")
+    count = int(end * sample_rate / 1000 + 1e-6) + 1
+    return np.arange(count) * 1000 / sample_rate
+
+
 def _read(conductor: Conductor, electrodes: ArrayLike, torso: Array) -> Array:
     if not np.size(electrodes):
         return np.empty((0, torso.shape[1]))
@@ -150,8 +155,10 @@ def _read(conductor: Conductor, electrodes: ArrayLike, torso: Array) -> Array:
 
 def _on_every_vertex(conductor: Conductor, torso: Array) -> Array:
     """A file may hold vertices that no triangle uses. They take the potential of the nearest skin."""
-    skin, given = boundaries(conductor)[0].surface, conductor.outer.surface.vertices
-    return torso if len(given) == len(torso) else project(skin, given).weights @ torso
+    given = conductor.outer.surface.vertices
+    if len(given) == len(torso):
+        return torso
+    return project(skin_of(conductor), given).weights @ torso
 
 
 def _currents(
@@ -167,13 +174,14 @@ def _currents(
     return layer, potentials, {"transmembrane": potentials, "activation": activation, "recovery": recovery}
 
 
-def _bem_rows(conductor: Conductor, primary: Primary, heart: str | None) -> Array:
-    def rows() -> Array:
-        transfers.require_inside(conductor, primary)
-        found = skin_and_region_potentials(conductor, primary, heart) if heart else skin_potentials(conductor, primary)
-        return found.astype(np.float32)
-
-    return kept(conductor, ("rows", primary, heart), rows) if isinstance(primary, DoubleLayer) else rows()
+def _by_time_courses(problem: ForwardProblem, method: str, primary: Primary, strengths: Array) -> Array:
+    """Return the skin's potentials from the few time courses that carry a whole beat. Each costs one solve."""
+    patterns, sizes, courses = np.linalg.svd(strengths.astype(float), full_matrices=False)
+    rank = max(np.count_nonzero(sizes > _FAINTEST_COURSE * sizes[0]), 1)
+    weights = patterns[:, :rank] * sizes[:rank]
+    skin = skin_of(problem.conductor).vertices
+    solved = transfers.primary_transfer(problem.conductor, primary, skin, method, problem.grid, weights=weights)
+    return solved @ courses[:rank]
 
 
 def _patched(conductor: Conductor, heart: str | None) -> Surface:
@@ -182,11 +190,9 @@ def _patched(conductor: Conductor, heart: str | None) -> Surface:
     return transfers.heart_surface(conductor, heart)
 
 
-def _of_patch(conductor: Conductor, patch: Patch, heart: str | None, times: Array, method: str, grid: Grid) -> Array:
-    require_choice("method for a patch", method, ("bem", "grid"))
-    held = patch.potentials(_patched(conductor, heart).vertices, times)
-    if method == "bem":
-        return np.vstack([exterior(conductor, str(heart)).skin() @ held, held])
-    peak = int(np.abs(held).sum(axis=0).argmax())
-    on_torso = transfers.held_potentials(conductor, str(heart), held[:, peak], grid)
-    return np.outer(on_torso, held[:, peak] @ held / max(held[:, peak] @ held[:, peak], 1e-300))
+def _of_patch(problem: ForwardProblem, method: str, patch: Patch, times: Array) -> Array:
+    require_choice("method for a patch", method, solvers_that(lambda solver: solver.patch_maps))
+    solve = forward_solver(method).patch_maps
+    assert solve is not None
+    heart = _patched(problem.conductor, problem.heart)
+    return solve(problem, patch.potentials(heart.vertices, times))

@@ -2,22 +2,22 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from segmentation.core.arrays import Array, as_points
 from segmentation.core.errors import InputError, require_choice, require_positive
 from segmentation.geometry.checks import require_sound
 from segmentation.geometry.orientation import oriented
 from segmentation.geometry.surface import Surface
-from solvers.bem import charge, system
+from solvers.bem import system
 from solvers.bem.epicardial import exterior
 from solvers.conductor import Conductor, boundaries, kept, locate_sources, on_skin
+from solvers.forward_solvers import FORWARD_SOLVERS, solvers_that
 from solvers.grid import transfers as grid
 from solvers.grid.network import ResistorNetwork
 from solvers.grid.transfers import Grid, Spacing
-from solvers.primaries import DipoleCloud, DoubleLayer, Primary, mixed
+from solvers.primaries import DipoleCloud, DoubleLayer, Primary, require_inside
+from solvers.problem import ForwardProblem
 
-METHODS = ("bem", "charge", "grid")
 SPACING = 5.0
 INTRACELLULAR_CONDUCTIVITY = 0.08
 
@@ -62,26 +62,29 @@ def epicardial_transfer(
     a patch number from 0; there is then a column for each patch. A `ResistorNetwork` has no named
     regions, so it takes the heart's `Surface`.
     """
-    require_choice("method", method, ("bem", "grid"))
+    require_choice("method", method, solvers_that(lambda solver: solver.epicardial))
     if isinstance(conductor, Conductor) and isinstance(heart, str):
-        surface = heart_surface(conductor, heart)
+        patches = _patches(partition, heart_surface(conductor, heart))
+        solve = FORWARD_SOLVERS[method].epicardial
+        assert solve is not None
+        transfer = solve(ForwardProblem(conductor, spacing, heart), electrodes)
     elif isinstance(conductor, ResistorNetwork) and isinstance(heart, Surface):
-        surface = grid.checked_heart(conductor, heart)
+        patches = _patches(partition, grid.checked_heart(conductor, heart))
+        transfer = grid.epicardial(conductor, heart, as_points(electrodes, "electrodes"))
     else:
         raise InputError("Give a Conductor with the name of its heart, or a ResistorNetwork with the heart's Surface.")
-    patches = None if partition is None else np.asarray(partition)
-    if patches is not None and (
-        patches.shape != (len(surface.vertices),) or patches.dtype.kind not in "iu" or patches.min() < 0
-    ):
-        raise InputError(f"The partition must give each of the {len(surface.vertices)} heart vertices a number from 0.")
-    if isinstance(conductor, ResistorNetwork):
-        transfer = grid.epicardial(conductor, surface, as_points(electrodes, "electrodes"))
-    elif method == "bem":
-        transfer = on_skin(conductor, electrodes).weights @ exterior(conductor, str(heart)).skin()
-    else:
-        points = on_skin(conductor, electrodes).points
-        transfer = grid.epicardial(grid.network_of(conductor, spacing, hollow=str(heart)), surface, points)
-    return transfer if patches is None else transfer @ (patches[:, None] == np.arange(patches.max() + 1))
+    return transfer if patches is None else transfer @ patches
+
+
+def _patches(partition: ArrayLike | None, heart: Surface) -> Array | None:
+    """Return the (vertices, patches) mask of a partition."""
+    if partition is None:
+        return None
+    numbers = np.asarray(partition)
+    count = len(heart.vertices)
+    if numbers.shape != (count,) or numbers.dtype.kind not in "iu" or numbers.min() < 0:
+        raise InputError(f"The partition must give each of the {count} heart vertices a number from 0.")
+    return numbers[:, None] == np.arange(numbers.max() + 1)
 
 
 def epicardial_current_transfer(conductor: Conductor, heart: str) -> Array:
@@ -160,16 +163,6 @@ def heart_surface(conductor: Conductor, heart: str) -> Surface:
     return surface
 
 
-def held_potentials(conductor: Conductor, heart: str, potentials: Array, spacing: Grid) -> Array:
-    """Return the potentials at the skin's vertices from those on the heart, by one solve of the grid."""
-    network = grid.network_of(conductor, spacing, hollow=heart)
-    held, nearest = grid.heart_nodes(network, heart_surface(conductor, heart))
-    voltages = np.full(network.shape, np.nan)
-    voltages[held] = nearest @ potentials
-    solved = np.nan_to_num(network.solve(voltages=voltages).potentials)
-    return grid.electrode_rows(network, boundaries(conductor)[0].surface.vertices) @ solved.ravel()
-
-
 def membrane(conductor: Conductor, ventricles: Surface, intracellular_conductivity: float) -> DoubleLayer:
     """Return the checked double layer of some ventricles."""
     require_positive("The intracellular conductivity", intracellular_conductivity)
@@ -182,14 +175,6 @@ def membrane(conductor: Conductor, ventricles: Surface, intracellular_conductivi
         return oriented(ventricles)
 
     return DoubleLayer(kept(conductor, ("checked", ventricles), checked), -intracellular_conductivity, membrane=True)
-
-
-def require_inside(conductor: Conductor, primary: Primary) -> None:
-    """Refuse a source outside the body or in an insulator. A membrane was checked when it was made."""
-    if isinstance(primary, DipoleCloud):
-        locate_sources(conductor, primary.positions, "dipole")
-    elif not primary.membrane:
-        locate_sources(conductor, primary.surface.vertices, "double layer")
 
 
 def primary_transfer(
@@ -205,27 +190,8 @@ def primary_transfer(
 
     `weights` (columns, k) asks for k sums of the columns instead, which saves the grid its solves.
     """
-    require_choice("method", method, METHODS)
+    require_choice("method", method, solvers_that(lambda solver: solver.transfer))
+    solve = FORWARD_SOLVERS[method].transfer
+    assert solve is not None
     require_inside(conductor, primary)
-    skin = on_skin(conductor, electrodes)
-    if method == "bem":
-        if isinstance(primary, DoubleLayer) and primary.membrane:
-            rows = kept(conductor, primary, lambda: system.skin_potentials(conductor, primary))
-        else:
-            rows = system.skin_potentials(conductor, primary)
-        rows = skin.weights @ rows
-        return rows if weights is None else rows @ weights
-    points = skin.points
-    if method == "charge":
-        if isinstance(primary, DoubleLayer):
-            rows = charge.layer_potentials(conductor, primary, points)
-            return rows if weights is None else rows @ weights
-        return charge.potentials(conductor, primary if weights is None else mixed(primary, weights), points)
-    network = grid.network_of(conductor, spacing)
-    if isinstance(primary, DoubleLayer) and primary.membrane:
-        currents = grid.membrane_injections(network, conductor, primary)
-    else:
-        currents = grid.injections(network, primary.cloud())
-    if weights is not None:
-        currents = sparse.csr_array(weights.T) @ currents
-    return grid.potentials(network, currents, grid.electrode_rows(network, points))
+    return solve(ForwardProblem(conductor, spacing), primary, electrodes, weights)

@@ -8,14 +8,21 @@ from segmentation.core.progress import report
 from segmentation.geometry.surface import Surface
 from solvers.analytic.eccentric import cap_in_eccentric_spheres
 from solvers.analytic.spheres import dipole_in_spheres
-from solvers.conductor import Conductor, boundaries
+from solvers.conductor import Conductor, boundaries, skin_of
 from solvers.primaries import Primary
+from solvers.problem import ForwardProblem
 from solvers.sources.generators import Cap, StringModel, ring_borders
 
 _NO_FORM = (
     "The closed form holds only in concentric spheres, or for a cap at the centre of an eccentric heart. "
     'Open a sample of spheres, or use "bem".'
 )
+
+
+def maps(problem: ForwardProblem, source: object, primary: Primary, strengths: Array) -> Array:
+    """Return the exact potentials over time at the skin's vertices."""
+    conductor = problem.conductor
+    return closed_form(conductor, source, primary, skin_of(conductor).vertices) @ strengths
 
 
 def closed_form(conductor: Conductor, source: object, primary: Primary, points: Array) -> Array:

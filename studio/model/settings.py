@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from devices.signals.beats import Fiducials
 from segmentation.core.arrays import Point
 from segmentation.core.errors import InputError, require_choice, require_positive
-from solvers import simulation, transfers
+from solvers import transfers
+from solvers.forward_solvers import forward_solver
 from solvers.inverse import activation, potentials, rules, timing
 
 INVERSE_METHODS = (*potentials.METHODS, "activation", "on-off", "dipole", "gabor-nelson", "multipole")
@@ -35,12 +36,12 @@ class SolverSettings:
     from_labels: bool = False
 
     def __post_init__(self) -> None:
-        require_choice("method", self.method, simulation.METHODS)
+        forward_solver(self.method)
 
     @property
     def uses_labels(self) -> bool:
         """Whether the labels are an input of the simulation."""
-        return self.from_labels and self.method == "grid"
+        return self.from_labels and "from_labels" in forward_solver(self.method).options
 
 
 @dataclass(frozen=True, kw_only=True)

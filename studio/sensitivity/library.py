@@ -192,7 +192,7 @@ def torsos() -> dict[str, Torso]:
     return TorsoLibrary()._torsos()
 
 
-def with_torso(contents: Contents, name: str) -> Change:
+def use_library_torso(contents: Contents, name: str) -> Change:
     """Return the change that puts a library torso in a study. Its recording stays, and its electrodes move across."""
     model, worn = TorsoLibrary().model(name), contents.electrodes
     stored_transfers.keep_transfer(model)

@@ -14,8 +14,9 @@ from segmentation.images.labels import Labels
 from segmentation.images.scan import grid_affine
 from solvers import transfers
 from solvers.conductor import Conductor, Region
+from solvers.forward_solvers import Option, forward_solver, solvers_with
 from solvers.grid.network import ResistorNetwork
-from solvers.simulation import potentials_at, simulate
+from solvers.simulation import Simulation, potentials_at, simulate
 from solvers.sources.beat import Beat
 from studio.commands.anatomy.electrodes import off_skin
 from studio.commands.anatomy.surfaces import add_estimated_ventricles
@@ -77,71 +78,122 @@ def ensure_ventricles(contents: Contents) -> Change:
 
 def is_quick(contents: Contents) -> bool:
     """Return whether the simulation is fast enough to follow every edit."""
-    beat = any(isinstance(source, Beat) for source in contents.sources)
-    return contents.solver.method == "bem" or (contents.solver.method == "analytic" and not beat)
+    solver = forward_solver(contents.solver.method)
+    return solver.quick_for_beats if _has_beat(contents) else solver.quick
+
+
+def _has_beat(contents: Contents) -> bool:
+    return any(isinstance(source, Beat) for source in contents.sources)
+
+
+def choose_solver(
+    contents: Contents, method: str | None = None, *, spacing: float | None = None, from_labels: bool = False
+) -> Change:
+    """Return the change to another solver or other options, refusing an option that does not apply to it."""
+    settings = contents.solver
+    if from_labels:
+        settings = replace(settings, method=solvers_with("from_labels")[0], from_labels=True)
+    if method is not None:
+        settings = replace(settings, method=method)
+    if spacing is not None:
+        settings = replace(settings, spacing=spacing)
+    given: dict[Option, bool] = {"spacing": spacing is not None, "from_labels": from_labels}
+    for option, is_given in given.items():
+        if is_given and option not in forward_solver(settings.method).options:
+            flag = option.replace("_", "-")
+            able = " or ".join(solvers_with(option))
+            raise InputError(f"--{flag} does not apply to the solver {settings.method}. Pass --method {able}.")
+    return {"solver": settings}
 
 
 def solve_forward(contents: Contents) -> Change:
     """Solve the forward problem. Ventricles are estimated if a beat needs them."""
-    change = ensure_ventricles(contents) if any(isinstance(source, Beat) for source in contents.sources) else {}
+    change: Change = {}
+    if _has_beat(contents):
+        change = ensure_ventricles(contents)
     contents = contents.changed(change)
-    conductor, settings, electrodes = conductor_of(contents), contents.solver, contents.electrodes
-    heart, ventricles = contents.surfaces.get("heart"), contents.surfaces.get("ventricles")
-    tissues = tissues_of(contents)
+    settings, electrodes = contents.solver, contents.electrodes
+    conductor = conductor_of(contents)
+    network = None
+    if settings.uses_labels:
+        network = _labelled_network(contents.labels, tissues_of(contents), settings.spacing)
     found = simulate(
         conductor,
         contents.sources,
         () if electrodes is None else electrodes.positions,
-        ventricles=ventricles,
-        heart="heart" if heart else None,
+        ventricles=contents.surfaces.get("ventricles"),
+        heart="heart" if "heart" in contents.surfaces else None,
         method=settings.method,
         spacing=settings.spacing,
-        network=_labelled_network(contents.labels, tissues, settings.spacing) if settings.uses_labels else None,
+        network=network,
         intracellular_conductivity=settings.intracellular_conductivity,
     )
-    zero = (
-        found.torso.mean(axis=0)
-        if electrodes is None
-        else reference_signal(electrodes, found.signals, reference_of(contents, electrodes))
-    )
+    if electrodes is None:
+        zero = found.torso.mean(axis=0)
+    else:
+        zero = reference_signal(electrodes, found.signals, reference_of(contents, electrodes))
     zero = zero.astype(np.float32)
-    maps = {TORSO: Map(conductor.outer.surface, found.torso - zero, "mV", signed=True, on_torso=True)}
-    if ventricles and found.activation is not None and found.recovery is not None and found.transmembrane is not None:
-        times = {ACTIVATION: found.activation, RECOVERY: found.recovery, INTERVAL: found.recovery - found.activation}
-        maps |= {name: Map(ventricles, values, "ms") for name, values in times.items()}
+    result = Result(
+        title="Simulation",
+        sample_rate=found.sample_rate,
+        maps=_maps(contents, conductor.outer.surface, found, zero),
+        electrodes=electrodes,
+        signals=None if electrodes is None else found.signals - zero,
+        vector=found.vector,
+        figures=_figures(contents, found),
+        notes=_notes(contents, conductor, found),
+    )
+    return change | {"simulation": result}
+
+
+def _maps(contents: Contents, skin: Surface, found: Simulation, zero: Array) -> dict[str, Map]:
+    maps = {TORSO: Map(skin, found.torso - zero, "mV", signed=True, on_torso=True)}
+    if found.activation is not None and found.recovery is not None and found.transmembrane is not None:
+        ventricles = contents.surface("ventricles")
+        maps[ACTIVATION] = Map(ventricles, found.activation, "ms")
+        maps[RECOVERY] = Map(ventricles, found.recovery, "ms")
+        maps[INTERVAL] = Map(ventricles, found.recovery - found.activation, "ms")
         maps[MEMBRANE] = Map(ventricles, found.transmembrane, "mV above rest")
-    if heart and found.heart is not None:
-        maps[HEART] = Map(heart, found.heart - zero, "mV", signed=True)
+    if found.heart is not None:
+        maps[HEART] = Map(contents.surface("heart"), found.heart - zero, "mV", signed=True)
+    return maps
+
+
+def _figures(contents: Contents, found: Simulation) -> dict[str, str]:
+    settings, electrodes = contents.solver, contents.electrodes
+    solver = [settings.method]
+    if "spacing" in forward_solver(settings.method).options:
+        solver.append(f"{settings.spacing:g} mm")
+    if settings.uses_labels:
+        solver.append("from the labels")
     figures = {
         "Sources": ", ".join(type(source).__name__ for source in contents.sources),
-        "Solver": settings.method
-        + f", {settings.spacing:g} mm" * (settings.method == "grid")
-        + ", from the labels" * settings.uses_labels,
-        "Conductivities": ", ".join(f"{name} {value:g}" for name, value in tissues.items()) + " S/m",
+        "Solver": ", ".join(solver),
+        "Conductivities": ", ".join(f"{name} {value:g}" for name, value in tissues_of(contents).items()) + " S/m",
         "Reference": "the skin's mean" if electrodes is None else reference_of(contents, electrodes),
     }
     if found.activation is not None:
         figures["Activation lasts"] = f"{np.nanmax(found.activation) - np.nanmin(found.activation):.0f} ms"
-    notes = [ESTIMATE] * (ACTIVATION in maps and "ventricles" in contents.estimated)
-    if (size := np.ptp(conductor.outer.surface.vertices, axis=0).max()) > _TALLEST:
+    return figures
+
+
+def _notes(contents: Contents, conductor: Conductor, found: Simulation) -> tuple[str, ...]:
+    skin, labels = conductor.outer.surface, contents.labels
+    notes = []
+    if found.activation is not None and "ventricles" in contents.estimated:
+        notes.append(ESTIMATE)
+    size = np.ptp(skin.vertices, axis=0).max()
+    if size > _TALLEST:
         notes.append(f"The body is {size / 1000:.1f} m across. Check the unit of its surfaces.")
-    if electrodes is not None and (astray := _off_skin(conductor.outer.surface, electrodes)):
+    if contents.electrodes is not None and (astray := _off_skin(skin, contents.electrodes)):
         notes.append(astray)
-    if settings.uses_labels and (labels := contents.labels) is not None:
+    if contents.solver.uses_labels and labels is not None:
+        tissues = tissues_of(contents)
         names = [region.name for region in conductor.regions]
-        if absent := [name for name in names if name not in tissues or not labels.mask(name).any()]:
+        absent = [name for name in names if name not in tissues or not labels.mask(name).any()]
+        if absent:
             notes.append(f"The labels hold no {' or '.join(absent)}, so the network has none.")
-    result = Result(
-        title="Simulation",
-        sample_rate=found.sample_rate,
-        maps=maps,
-        electrodes=electrodes,
-        signals=None if electrodes is None else found.signals - zero,
-        vector=found.vector,
-        figures=figures,
-        notes=tuple(notes),
-    )
-    return change | {"simulation": result}
+    return tuple(notes)
 
 
 def current_simulation(contents: Contents) -> Result:

@@ -20,7 +20,7 @@ from studio.commands.forward import stored_transfers
 from studio.commands.forward.simulation import conductor_of
 from studio.folders import own_folder
 from studio.sensitivity import TorsoLibrary, measurements, run_sweep, walker
-from studio.sensitivity.library import PHANTOMS, torsos, with_torso
+from studio.sensitivity.library import PHANTOMS, torsos, use_library_torso
 
 
 @pytest.fixture
@@ -101,7 +101,7 @@ def test_a_recording_is_inverted_on_a_library_torso_without_solving_again(librar
     library.add("Mine", small)
     signals = library.transfer("Mine", vest) @ np.outer(small.surface("heart").vertices[:, 0], np.hanning(20))
     study = Study(Contents(electrodes=vest, recording=Recording(signals, sample_rate=1000.0)))
-    study.edit(**with_torso(study.contents, "Mine"))
+    study.edit(**use_library_torso(study.contents, "Mine"))
     monkeypatch.setattr(transfers, "exterior", None)
     assert float(study.reconstruct().figures["Relative residual"]) < 0.05
 
@@ -109,10 +109,10 @@ def test_a_recording_is_inverted_on_a_library_torso_without_solving_again(librar
 def test_electrodes_keep_their_places_on_a_library_torso(library, small):
     library.add("Wide", stretched(small, (1.3, 1.1, 1)))
     vest = vest_layout(small.surface("torso"))
-    change = with_torso(replace(small, electrodes=vest), "Wide")
+    change = use_library_torso(replace(small, electrodes=vest), "Wide")
     assert change["electrodes"].names == vest.names
     assert change["electrodes"].positions == pytest.approx(vest.positions * (1.3, 1.1, 1), abs=0.5)
-    afar = with_torso(Contents(electrodes=vest.moved(vest.positions + 900)), "Wide")["electrodes"].positions
+    afar = use_library_torso(Contents(electrodes=vest.moved(vest.positions + 900)), "Wide")["electrodes"].positions
     assert project(change["surfaces"]["torso"], afar).distances.max() < 1e-6
     assert np.median(np.linalg.norm(afar - change["electrodes"].positions, axis=1)) < 35
 

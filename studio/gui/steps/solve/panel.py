@@ -3,28 +3,23 @@
 from dataclasses import replace
 from typing import Any
 
-from studio.commands.forward.simulation import epicardial_current, solve_forward, tissues_of
+from solvers.forward_solvers import FORWARD_SOLVERS, forward_solver
+from studio.commands.forward.simulation import epicardial_current, is_quick, solve_forward, tissues_of
 from studio.gui.form import Form
 from studio.gui.steps.base import Panel, listed
 from studio.model.contents import Change, Contents, present
 from studio.model.results import TORSO
-
-_METHODS = {
-    "bem": "Boundary elements",
-    "charge": "Boundary charges",
-    "grid": "Resistor network",
-    "analytic": "Closed form (spheres)",
-}
 
 
 class SolvePanel(Panel):
     def build(self) -> None:
         self.choice(
             "Solver",
-            "Only boundary elements and the closed form are quick enough to follow each edit.",
-            _METHODS,
+            "How the potentials are computed.",
+            {name: solver.title for name, solver in FORWARD_SOLVERS.items()},
             lambda value: self._set(method=value),
         )
+        self.note("Needs")
         self.number(
             "Grid spacing",
             "The resistor network's spacing",
@@ -66,13 +61,9 @@ class SolvePanel(Panel):
         self.note("Facts")
 
     def hint(self, contents: Contents) -> str:
-        return (
-            "Choose a source first."
-            if not contents.sources
-            else ""
-            if contents.status("simulation") == "done"
-            else "Press Solve."
-        )
+        if not contents.sources:
+            return "Choose a source first."
+        return "" if contents.status("simulation") == "done" else "Press Solve."
 
     def enter(self) -> None:
         self.session.show(result="Simulation")
@@ -94,14 +85,16 @@ class SolvePanel(Panel):
                 )
         for name in regions:
             self._holder[name] = contents.conductivity(name)
-        self["Solver"], self["Grid spacing"], self["Intracellular"] = (
-            solver.method,
-            solver.spacing,
-            solver.intracellular_conductivity,
-        )
-        self.reveal("Grid spacing", solver.method == "grid")
-        self["From the labels"], self["Potential on the slice"] = solver.from_labels, self.bench.slices.potentials
-        self.reveal("From the labels", solver.method == "grid" and (contents.labels is not None or solver.from_labels))
+        row = forward_solver(solver.method)
+        self["Solver"] = solver.method
+        self["Needs"] = row.needs if is_quick(contents) else f"{row.needs} It is too slow to follow each edit."
+        self["Grid spacing"] = solver.spacing
+        self["Intracellular"] = solver.intracellular_conductivity
+        self["From the labels"] = solver.from_labels
+        self["Potential on the slice"] = self.bench.slices.potentials
+        has_labels = contents.labels is not None or solver.from_labels
+        self.reveal("Grid spacing", "spacing" in row.options)
+        self.reveal("From the labels", "from_labels" in row.options and has_labels)
         self.reveal("Potential on the slice", contents.scan is not None)
         self["Facts"] = listed({}, contents.simulation.notes if contents.simulation else ())
 

@@ -99,7 +99,7 @@ class LibraryPage(Panel):
             self.bench.show_view("3D")
             self.session.notice(f"{name} has replaced the study's anatomy. Check the electrodes; Undo goes back.")
 
-        self.session.run("Use a library torso", partial(library.with_torso, name=name), then=shown)
+        self.session.run("Use a library torso", partial(library.use_library_torso, name=name), then=shown)
 
     def _add(self) -> None:
         if name := dialogs.ask_text(self, "Add to the library", "A name for this torso:").strip():
