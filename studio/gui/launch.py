@@ -12,15 +12,14 @@ from qtpy.QtWidgets import QApplication
 from segmentation.core.errors import InputError
 from studio.commands.demo import demo_contents
 from studio.formats.items import replacing
-from studio.gui import dialogs
+from studio.gui import dialogs, napari_adapter
 from studio.gui.workbench import Workbench
 
 
 def new_workbench(size: tuple[int, int] | None = None) -> Workbench:
     """Return an empty workbench in a window of its own: at a size, or as it was last left."""
     bench = Workbench(napari.Viewer(title="ECGI Studio", show=False))
-    # On closing, napari would store this window's size and hidden status bar for the user's own napari.
-    bench.window._save_current_window_settings = lambda: None
+    napari_adapter.keep_window_settings(bench.viewer)
     room, geometry = bench.window.screen().availableGeometry(), dialogs.settings().value("geometry")
     if size is not None or geometry is None or not bench.window.restoreGeometry(geometry):
         bench.window.setGeometry(room.x(), room.y(), *(size or (min(room.width(), 1600), min(room.height(), 950))))

@@ -8,7 +8,7 @@ from qtpy.QtGui import QKeySequence
 
 from studio.commands import demo
 from studio.datasets.download import SAMPLES
-from studio.gui import dialogs
+from studio.gui import dialogs, napari_adapter
 from studio.model.contents import Contents
 
 if TYPE_CHECKING:
@@ -44,10 +44,8 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
         bench.arrange()
 
     def console() -> None:
-        dock = bench.viewer.window._qt_viewer.dockConsole
         bench.viewer.update_console({"study": session.study})
-        bench.viewer.window._qt_viewer.console  # noqa: B018 - napari makes its console on first use
-        dock.setVisible(not dock.isVisible())
+        napari_adapter.toggle_console(bench.viewer)
         session.notice("In the console, `study` is the study in this window.")
 
     menu = bar.addMenu("&File")

@@ -5,6 +5,7 @@ from typing import Any
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from studio.commands.demo import demo_contents
+from studio.gui import napari_adapter
 from studio.gui.workbench import Workbench
 
 
@@ -13,10 +14,9 @@ class Dock(QWidget):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
-        # napari hands plugins a proxy that hides its Qt window.
-        viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        viewer = napari_adapter.unwrapped(napari_viewer)
         # One workbench serves the viewer, so closing this dock and opening it again loses no work.
-        self.bench = viewer.window._qt_window.findChild(Workbench)
+        self.bench = napari_adapter.main_window(viewer).findChild(Workbench)
         if self.bench is None:
             self.bench = Workbench(viewer, standalone=False)
             self.bench.setParent(self.bench.window)

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from studio.gui import dialogs, menus
+from studio.gui import dialogs, menus, napari_adapter
 from studio.gui.displays.figures import FlatMaps
 from studio.gui.displays.planes import Planes
 from studio.gui.displays.slice_mouse import SliceMouse
@@ -54,7 +54,7 @@ class Workbench(QObject):
 
     def __init__(self, viewer: Any, *, standalone: bool = True) -> None:
         super().__init__()
-        self.viewer, self.window, self._standalone = viewer, viewer.window._qt_window, standalone
+        self.viewer, self.window, self._standalone = viewer, napari_adapter.main_window(viewer), standalone
         self.session = session = Session()
         self.document = Document(session, self.window, self.go)
         self.slices = Slices(session, viewer)
@@ -104,7 +104,7 @@ class Workbench(QObject):
         self.actions = menus.build(self, standalone)
         self.steps.currentRowChanged.connect(lambda row: self._enter(list(STEPS)[row]))
         session.changed.connect(self._refresh)
-        for watched in (self.window, viewer.window._qt_viewer) if standalone else (self.window,):
+        for watched in (self.window, napari_adapter.viewer_widget(viewer)) if standalone else (self.window,):
             watched.setAcceptDrops(True)
             watched.installEventFilter(self)
         self.restyle(dialogs.settings().value("theme", "dark") if standalone else viewer.theme)

@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.colors import to_rgba
 from napari.components.overlays import TextOverlay
 from napari.utils.colormaps import CyclicLabelColormap
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QWidget
+from qtpy.QtCore import QTimer
 
 from segmentation.core.arrays import Array, apply_affine
 from segmentation.images.labels import STRUCTURES
@@ -153,13 +152,13 @@ class Slices:
             lines.translate = (along * self.scan.affine[:3, 3])[::-1]
             self.viewer.dims.order = (2 - across, 2 - up, 2 - right)
             self.viewer.scene.camera.orientation2d = ("down" if plane == "axial" else "up", "right")
-            self._plain_sliders()
+            napari_adapter.hide_slider_labels(self.viewer)
         self._moving = False
         self.session.crosshair_moved.emit()
         self.fit()
 
     def fit(self) -> None:
-        QTimer.singleShot(0, self.viewer.window._qt_window, self.viewer.fit_to_view)
+        QTimer.singleShot(0, napari_adapter.main_window(self.viewer), self.viewer.fit_to_view)
 
     def set_window(self, window: tuple[float, float]) -> None:
         self.window = window
@@ -247,12 +246,6 @@ class Slices:
         if self.frames is None:
             self.session.crosshair = middle_of(self.session.contents)
         self.set_plane(self.plane)
-
-    def _plain_sliders(self) -> None:
-        """Hide napari's count, which starts at 0 and would contradict the caption."""
-        for row in self.viewer.window._qt_viewer.dims.slider_widgets:
-            for part in row.findChildren(QWidget, options=Qt.FindChildOption.FindDirectChildrenOnly):
-                part.setVisible(part is row.slider)
 
     def _follow(self) -> None:
         scan, number = self.scan, self.number
