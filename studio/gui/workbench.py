@@ -248,7 +248,7 @@ class Workbench(QObject):
         self._note_layout()
         self.session.take(None)
         if step not in self.panels:
-            module, name = STEPS[step][0].split(".")
+            module, name = STEPS[step][0].rsplit(".", 1)
             panel = self.panels[step] = getattr(importlib.import_module(f"studio.gui.steps.{module}"), name)(self)
             page = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
             page.setWidget(panel)
