@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option, echo
 
 from studio.cli.outputs import finish
 from studio.cli.terminal import Axes, ElectrodeUnit, LengthUnit, Out, concerning, progress, require_apart
@@ -49,14 +49,34 @@ def _conductivities(study: "Study", settings: list[str]) -> dict[str, float]:
     return found
 
 
+def _list(asked: bool) -> None:
+    """Print the table of sources, and end the command."""
+    if not asked:
+        return
+    from studio.commands.forward.source_table import SOURCES
+
+    for row in SOURCES.values():
+        options = " ".join(f"--{option}" for option in row.options)
+        echo(f"{row.name:15} {row.title:32} {options}".rstrip())
+    raise Exit
+
+
+def _default_source(position: Triple | None, moment: Triple | None) -> str:
+    """Return the source that the options imply."""
+    if moment:
+        return "dipole"
+    if position:
+        return "paced"
+    return "sinus"
+
+
 def simulate(
     model: Annotated[Path, Argument(help="A folder that `segment` wrote, or a study.")],
     out: Out,
     source: Annotated[
         str | None,
         Option(
-            help="sinus (the default, or a study's own sources), lbbb, rbbb, paced, ectopic, ischaemia, infarct "
-            "or dipole."
+            help="A beat or a generator, such as sinus (the default, or a study's own sources), lbbb, paced or dipole."
         ),
     ] = None,
     position: Annotated[Triple | None, Option(help="Where to pace, or to put the dipole, in mm.")] = None,
@@ -79,6 +99,9 @@ def simulate(
     length_unit: LengthUnit = None,
     electrode_unit: ElectrodeUnit = None,
     axes: Axes = None,
+    list_sources: Annotated[
+        bool, Option("--list-sources", help="List the sources and their options.", is_eager=True, callback=_list)
+    ] = False,
 ) -> None:
     """Compute the signals, maps and report of a source in a model."""
     from dataclasses import replace
@@ -105,14 +128,8 @@ def simulate(
         elif vcg is not None:
             study.edit(**sources.set_vcg_dipole(study.contents, formats.read_recording(vcg)))
         elif source or position or moment or not study.contents.sources:
-            study.edit(
-                **sources.set_named_source(
-                    study.contents,
-                    source or ("dipole" if moment else "paced" if position else "sinus"),
-                    position,
-                    moment,
-                )
-            )
+            name = source or _default_source(position, moment)
+            study.edit(**sources.set_named_source(study.contents, name, position, moment))
         solver = study.contents.solver
         if from_labels:
             solver = replace(solver, method="grid", from_labels=True)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from studio.commands.forward.sources import GENERATORS
+from studio.commands.forward.source_table import Family, source_titles
 from studio.model.results import ACTIVATION, TORSO
 from studio.views.marks import tip_of
 from studio.views.plots import ecg_of
@@ -71,7 +71,7 @@ def test_a_dipole_and_its_arrow_are_dragged(modeller):
 
 
 def test_every_generator_gives_a_map_and_can_be_removed(modeller):
-    for name in GENERATORS:
+    for name in source_titles(Family.GENERATOR):
         modeller.choose("Generator", name)
         assert modeller.contents.status("simulation") == "done"
         assert np.ptp(modeller.contents.simulation.maps[TORSO].values) > 1e-3, name

@@ -11,6 +11,7 @@ from solvers import Dipole
 from solvers.sources.beat import Beat, Stimulus, Zone
 from studio import Contents, Processing, SolverSettings, Study, ViewSettings
 from studio.commands.forward import sources
+from studio.commands.forward.source_table import Family, source_titles
 from studio.commands.signals import measured
 from studio.model.tracker_setup import TrackerSetup
 
@@ -42,7 +43,7 @@ def every_kind():
     study.edit(reference="average", sources=[Dipole((5, 0, 0))])
     study.edit(kept={"=Before": replace(study.simulate(), title="=Before")})
     beat = Beat((Stimulus((40, 0, 0)),), zones=(Zone(((0, 40, 0),), radius=15, speed=0.5),))
-    study.edit(sources=[beat, *(sources.make_generator(study.contents, name) for name in sources.GENERATORS)])
+    study.edit(sources=[beat, *(sources.make_source(study.contents, name) for name in source_titles(Family.GENERATOR))])
     made = study.simulate()
     study.edit(recording=Recording(made.signals[:, :120], 1000), processing=Processing(rejected=(2,)))
     heart = Recording(made.maps["Heart potential"].values[:, :120], 1000)

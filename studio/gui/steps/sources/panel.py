@@ -8,22 +8,13 @@ from solvers.simulation import Source
 from solvers.sources.beat import BLOCKS, Beat
 from studio import formats
 from studio.commands.forward import sources
+from studio.commands.forward.source_table import SOURCES, Family, source_titles
 from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.steps.base import Panel
 from studio.gui.steps.sources import tools
 from studio.model.contents import Contents
 
-_PRESETS = {
-    "": "choose…",
-    "sinus": "Sinus rhythm",
-    "lbbb": "Left bundle branch block",
-    "rbbb": "Right bundle branch block",
-    "paced": "Paced from the RV",
-    "ectopic": "Ectopic from the LV",
-    "ischaemia": "Ischaemia",
-    "infarct": "Infarct",
-}
 _TISSUES = {
     "ischaemic": (1, 0.85, 0.93, "epicardium"),
     "slow": (0.4, 1, 1, "wall"),
@@ -54,11 +45,12 @@ class SourcesPanel(Panel):
     slices = 0.5
 
     def build(self) -> None:
-        self.choice("Beat", "A beat of the textbook, placed on this heart.", _PRESETS, self._preset)
+        beats = {"": "choose…"} | source_titles(Family.BEAT)
+        self.choice("Beat", "A beat of the textbook, placed on this heart.", beats, self._preset)
         self.choice(
             "Generator",
             "A simple source. It replaces a beat, and joins other generators.",
-            {"": "add…"} | {name: name for name in sources.GENERATORS},
+            {"": "add…"} | source_titles(Family.GENERATOR),
             self._add,
         )
         self.button(
@@ -168,14 +160,14 @@ class SourcesPanel(Panel):
     def _preset(self, name: str) -> None:
         self["Beat"] = ""
         if name:
-            self.session.run(_PRESETS[name], lambda contents: sources.set_named_source(contents, name))
-            self.session.notice(f"{_PRESETS[name]}. The ECG shows the previous trace in grey.")
+            self.session.run(SOURCES[name].title, lambda contents: sources.set_named_source(contents, name))
+            self.session.notice(f"{SOURCES[name].title}. The ECG shows the previous trace in grey.")
 
     def _add(self, name: str) -> None:
         self["Generator"] = ""
         if name:
             kept = tuple(source for source in self.contents.sources if not isinstance(source, Beat))
-            self.session.edit(f"Add {name}", {"sources": (*kept, sources.make_generator(self.contents, name))})
+            self.session.edit(f"Add {name}", {"sources": (*kept, sources.make_source(self.contents, name))})
             self.refresh(self.contents)
             self["Editing"] = len(kept)
             if not self.controls["Drag"].isChecked():
