@@ -104,13 +104,12 @@ def simulate(
     ] = False,
 ) -> None:
     """Compute the signals, maps and report of a source in a model."""
-    from dataclasses import replace
 
     from devices.signals.recording import Recording
-    from segmentation.core.errors import InputError
     from studio import formats
     from studio.commands.anatomy.model_folder import read_surfaces
     from studio.commands.forward import sources
+    from studio.commands.forward.simulation import choose_solver
     from studio.model.contents import Contents
     from studio.study.study import Study
 
@@ -130,15 +129,9 @@ def simulate(
         elif source or position or moment or not study.contents.sources:
             name = source or _default_source(position, moment)
             study.edit(**sources.set_named_source(study.contents, name, position, moment))
-        solver = study.contents.solver
-        if from_labels:
-            solver = replace(solver, method="grid", from_labels=True)
-            if model.is_dir():
-                study.edit(labels=formats.read_labels(model / "labels.nii.gz"), surfaces=study.contents.surfaces)
-        solver = replace(solver, method=method or solver.method, spacing=solver.spacing if spacing is None else spacing)
-        if (spacing is not None or from_labels) and solver.method != "grid":
-            raise InputError("--spacing and --from-labels belong to the resistor network. Pass --method grid.")
-        study.edit(solver=solver)
+        if from_labels and model.is_dir():
+            study.edit(labels=formats.read_labels(model / "labels.nii.gz"), surfaces=study.contents.surfaces)
+        study.edit(**choose_solver(study.contents, method, spacing=spacing, from_labels=from_labels))
         study.edit(conductivities={**study.contents.conductivities, **_conductivities(study, conductivity or [])})
         result = study.simulate()
     assert result.signals is not None and result.electrodes is not None
