@@ -1,6 +1,6 @@
 """Signals as they were recorded."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -68,3 +68,9 @@ class Recording:
     def gaps(self) -> tuple[float, ...]:
         """The times in ms at which samples are missing, and the pieces were joined end to end."""
         return tuple(sorted(time for time, text in self.events if text.startswith(GAP)))
+
+
+def as_simulated(recording: Recording) -> Recording:
+    """Return a recording marked as a model's work, with the note that tells its reader so."""
+    notes = dict.fromkeys((*recording.notes, SIMULATED))
+    return replace(recording, simulated=True, notes=tuple(notes))

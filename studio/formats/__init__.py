@@ -1,13 +1,11 @@
 """Read and write files. Formats are told by content; the manual lists them under Formats.
 
 Where a file holds several candidates, `item` picks one by name or by number from 1, and so does a
-path that ends in #NAME. `length_unit` is "mm", "cm", "m" or "um"; `axes` is "lps", "ras" or "meshes.ecgsim".
+path that ends in #NAME. `length_unit` is "mm", "cm", "m" or "um"; `axes` is "lps", "ras" or "ecgsim".
 """
 
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
@@ -18,10 +16,8 @@ from segmentation.geometry.surface import Surface
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan
 from studio.formats import registry
-from studio.formats.arrays import numpy_files, variables
-from studio.formats.items import FilePath, Options, SeveralItems, replacing
+from studio.formats.items import FilePath, Options, SeveralItems
 from studio.formats.registry import kind_of, split_item
-from studio.formats.text import tables
 
 __all__ = [
     "SeveralItems",
@@ -96,60 +92,33 @@ def read_sweep(path: FilePath) -> Sweep:
     return _read(path, "sweep", None)
 
 
-def _suffix(path: FilePath, what: str, choices: tuple[str, ...]) -> str:
-    name = Path(path).name.lower()
-    suffix = next((choice for choice in choices if name.endswith(choice)), Path(name).suffix)
-    if suffix not in choices:
-        raise InputError(f"{path}: That extension is not one for {what}. Choose one of: {', '.join(choices)}.")
-    return suffix
-
-
 def write_surface(path: FilePath, surface: Surface) -> None:
     """Write .ply, .stl, .obj, .vtk, .vtp, or .pts with its .fac."""
-    modules = {
-        ".ply": "meshes.ply",
-        ".stl": "meshes.stl",
-        ".obj": "meshes.obj",
-        ".vtk": "meshes.vtk_files",
-        ".vtp": "meshes.vtk_files",
-        ".pts": "meshes.points",
-    }
-    registry.module(modules[_suffix(path, "a surface", tuple(modules))]).write(path, surface)
+    registry.write(path, "surface", surface)
 
 
 def write_electrodes(path: FilePath, electrodes: Electrodes) -> None:
     """Write a .csv table."""
-    _suffix(path, "electrodes", (".csv",))
-    tables.write_electrodes(path, electrodes if isinstance(electrodes, Electrodes) else Electrodes(electrodes))
+    if not isinstance(electrodes, Electrodes):
+        electrodes = Electrodes(electrodes)
+    registry.write(path, "electrodes", electrodes)
 
 
 def write_volume(path: FilePath, volume: Scan | Labels) -> None:
     """Write .nii.gz, .nii, .nrrd or .mha. In .nrrd, labels keep their names and colours."""
-    from studio.formats.volumes import images
-
-    _suffix(path, "a volume", (".nii.gz", ".nii", ".nrrd", ".mha"))
-    images.write(path, volume)
+    registry.write(path, "scan", volume)
 
 
 def write_recording(path: FilePath, recording: Recording) -> None:
-    """Write .bdf, .edf, .hea (WFDB), .mat (a `ts` structure), .csv, .npz or .npy (the signals alone)."""
+    """Write .bdf, .edf, .hea (WFDB), .mat (a `ts` structure), .csv, .npz or .npy (the signals alone).
+
+    All but .npy keep the mark of simulated signals. A table's goes beside it, in NAME.csv-metadata.json.
+    """
     if not isinstance(recording, Recording):
         raise InputError(f"{path}: Bare signals have no sample rate. Give a devices.Recording(signals, sample_rate).")
-    suffix = _suffix(path, "a recording", (".bdf", ".edf", ".hea", ".mat", ".csv", ".npz", ".npy"))
-    if suffix == ".csv":
-        tables.write_recording(path, recording)
-    elif suffix == ".npz":
-        numpy_files.write(path, variables.variables_of(recording))
-    elif suffix == ".npy":
-        with replacing(path) as partial, partial.open("wb") as file:
-            np.save(file, recording.signals)
-    elif suffix == ".mat":
-        registry.module("arrays.matlab").write(path, {"ts": variables.variables_of(recording)})
-    else:
-        registry.module("signals.physionet" if suffix == ".hea" else "signals.edf").write(path, recording)
+    registry.write(path, "recording", recording)
 
 
 def write_sweep(path: FilePath, sweep: Sweep) -> None:
     """Write a PLUS sequence, .igs.mha."""
-    _suffix(path, "a sweep", (".mha",))
-    registry.module("volumes.plus").write(path, sweep)
+    registry.write(path, "sweep", sweep)

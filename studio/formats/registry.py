@@ -1,12 +1,8 @@
-"""The one table of formats: each module, and how its files are told by their content."""
+"""The one table of formats, and the reading and writing that go by it."""
 
-import importlib
 import os
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,60 +10,233 @@ import numpy as np
 
 from segmentation.core.errors import InputError
 from segmentation.core.progress import Cancelled
+from studio.formats import recognition
 from studio.formats.items import FilePath, Item, Options, SeveralItems
-from studio.formats.meshes import ecgsim, points, stl
-from studio.formats.text.parsing import decoded
+from studio.formats.recognition import HEAD_BYTES, Format, Start, Writer, begins, named, reads_as
 
-_MOST_FILES = 100_000
-_PICTURE = rb"\x89PNG|II[*+]\0|MM\0[*+]|\xff\xd8\xff"
-_VOLUME = rb"NRRD|ObjectType|NDims|\x1f\x8b|\x5c\x01\x00\x00|\x00\x00\x01\x5c|\x1c\x02\x00\x00n\+2"
+MOST_FILES = 100_000
+KINDS = ("study", "scan", "sweep", "surface", "recording", "electrodes", "matrix")
+"""What a file may hold. A file with several kinds is mainly the first of them."""
 
+_MESH = ("surface", "electrodes", "matrix")
+_ARRAYS = ("surface", "recording", "electrodes", "matrix")
 
-@dataclass(frozen=True)
-class Start:
-    """What a format is told by: a file's first bytes, the same as text, its size and its extension."""
-
-    path: Path
-    head: bytes
-    size: int
-
-    @cached_property
-    def text(self) -> str:
-        return decoded(self.head).lstrip()
-
-    @property
-    def suffix(self) -> str:
-        return self.path.suffix.lower()
-
-
-# The first match wins. Only formats with no mark of their own are told by their extension.
-FORMATS: tuple[tuple[str, Callable[[Start], object]], ...] = (
-    ("volumes.dicom", lambda f: f.head[128:132] == b"DICM" or (f.head[:2] == b"\x08\0" and b"1.2.840.10008" in f.head)),
-    ("ecgi.study_file", lambda f: f.head.startswith(b"\x89HDF") and (b"ecgi-studio" in f.head or f.suffix == ".ecgi")),
-    ("meshes.stl", lambda f: stl.is_binary(f.head, f.size) or re.match(r"solid.*\n\s*facet", f.text, re.IGNORECASE)),
-    (
-        "arrays.matlab",
-        lambda f: f.head.startswith((b"MATLAB", b"\x89HDF")) or f.head[124:128] in (b"\0\1IM", b"\1\0MI"),
-    ),
-    ("arrays.numpy_files", lambda f: f.head.startswith((b"\x93NUMPY", b"PK\3\4"))),
-    (
-        "signals.edf",
-        lambda f: f.head.startswith((b"\xffBIOSEMI", b"0       ")) and re.match(rb"\d\d.\d\d.", f.head[168:176]),
-    ),
-    ("meshes.ply", lambda f: re.match(rb"ply\s", f.head) or re.match(r"ply\s", f.text)),
-    ("meshes.vtk_files", lambda f: f.head.startswith(b"# vtk") or f.text.startswith("# vtk") or b"<VTKFile" in f.head),
-    ("volumes.plus", lambda f: b"Seq_Frame" in f.head or re.match(r"<[?!A-Za-z]", f.text)),
-    ("volumes.images", lambda f: re.match(_VOLUME, f.head)),
-    ("pictures", lambda f: re.match(_PICTURE, f.head)),
-    ("meshes.obj", lambda f: "\0" not in f.text and re.search(r"^[ \t]*v[ \t]+[-+.0-9]", f.text, re.MULTILINE)),
-    ("text.slicer", lambda f: re.match(r'\{\s*"', f.text) or f.suffix == ".json"),
-    ("meshes.points", lambda f: f.suffix in points.SUFFIXES),
-    ("signals.physionet", lambda f: f.suffix in (".hea", ".dat", ".xyz") and f.path.with_suffix(".hea").is_file()),
-    ("meshes.ecgsim", lambda f: ecgsim.is_binary(f.head, f.size) or ecgsim.is_text(f.path, f.head)),
-    ("arrays.matlab", lambda f: f.suffix == ".mat" and 0 in f.head[:4]),
-    ("meshes.stl", lambda f: f.suffix == ".stl"),
-    ("text.tables", lambda f: True),
+DICOM = Format(
+    name="DICOM",
+    module="volumes.dicom",
+    extensions=(".dcm", ".ima"),
+    reads=("scan", "recording"),
+    mark=recognition.is_dicom,
 )
+PICTURES = Format(
+    name="Stack of images",
+    module="volumes.images",
+    extensions=(".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp"),
+    reads=("scan",),
+    mark=begins(rb"\x89PNG|II[*+]\0|MM\0[*+]|\xff\xd8\xff"),
+    reader="picture_items",
+)
+
+# The first mark that fits wins, and failing that the first hint.
+FORMATS: tuple[Format, ...] = (
+    DICOM,
+    Format(
+        name="ECGI Studio study",
+        module="ecgi.study_file",
+        extensions=(".ecgi",),
+        reads=("study",),
+        mark=recognition.is_study,
+        writers=(Writer("study", (".ecgi",)),),
+    ),
+    Format(
+        name="PLY",
+        module="meshes.ply",
+        extensions=(".ply",),
+        reads=_MESH,
+        mark=recognition.is_ply,
+        writers=(Writer("surface", (".ply",)),),
+    ),
+    Format(
+        name="STL",
+        module="meshes.stl",
+        extensions=(".stl",),
+        reads=("surface", "electrodes"),
+        mark=recognition.is_stl,
+        hint=named(".stl"),
+        writers=(Writer("surface", (".stl",)),),
+    ),
+    Format(
+        name="BDF",
+        module="signals.edf",
+        extensions=(".bdf",),
+        reads=("recording",),
+        mark=recognition.is_bdf,
+        writers=(Writer("recording", (".bdf",)),),
+    ),
+    Format(
+        name="EDF",
+        module="signals.edf",
+        extensions=(".edf", ".rec"),
+        reads=("recording",),
+        mark=recognition.is_edf,
+        writers=(Writer("recording", (".edf",)),),
+    ),
+    Format(
+        name="WFDB",
+        module="signals.physionet",
+        extensions=(".hea",),
+        reads=("recording",),
+        hint=recognition.is_wfdb,
+        writers=(Writer("recording", (".hea",)),),
+    ),
+    Format(
+        name="map3d or CARP",
+        module="meshes.points",
+        extensions=recognition.POINT_FILES,
+        reads=_MESH,
+        hint=named(*recognition.POINT_FILES),
+        writers=(Writer("surface", (".pts",)),),
+    ),
+    Format(
+        name="ECGSIM",
+        module="meshes.ecgsim",
+        extensions=(".tri", ".refecg", ".source", ".elec", ".dep", ".rep", ".asc"),
+        reads=_ARRAYS,
+        hint=recognition.is_ecgsim,
+    ),
+    Format(
+        name="MATLAB",
+        module="arrays.matlab",
+        extensions=(".mat",),
+        reads=_ARRAYS,
+        mark=recognition.is_matlab,
+        hint=recognition.is_matlab_4,
+        writers=(Writer("recording", (".mat",), "write_recording"),),
+    ),
+    Format(
+        name="NumPy",
+        module="arrays.numpy_files",
+        extensions=(".npz", ".npy"),
+        reads=_ARRAYS,
+        mark=begins(rb"\x93NUMPY|PK\x03\x04"),
+        writers=(Writer("recording", (".npz",), "write_recording"), Writer("recording", (".npy",), "write_signals")),
+    ),
+    Format(
+        name="VTK",
+        module="meshes.vtk_files",
+        extensions=(".vtk", ".vtp", ".vtu"),
+        reads=_MESH,
+        mark=recognition.is_vtk,
+        writers=(Writer("surface", (".vtk", ".vtp")),),
+    ),
+    Format(
+        name="PLUS sequence",
+        module="volumes.plus",
+        extensions=(".igs.mha", ".igs.nrrd", ".mha", ".nrrd"),
+        reads=("sweep",),
+        mark=lambda file: b"Seq_Frame" in file.head,
+        writers=(Writer("sweep", (".igs.mha", ".mha")),),
+    ),
+    Format(
+        name="PLUS configuration",
+        module="volumes.plus",
+        extensions=(".xml",),
+        reads=("matrix",),
+        mark=reads_as(r"<[?!A-Za-z]"),
+    ),
+    Format(
+        name="NIfTI",
+        module="volumes.images",
+        extensions=(".nii.gz", ".nii", ".hdr"),
+        reads=("scan",),
+        mark=begins(rb"\x1f\x8b|\x5c\x01\0\0|\0\0\x01\x5c|\x1c\x02\0\0n\+2"),
+        writers=(Writer("scan", (".nii.gz", ".nii")),),
+    ),
+    Format(
+        name="NRRD",
+        module="volumes.images",
+        extensions=(".nrrd", ".nhdr"),
+        reads=("scan",),
+        mark=begins(rb"NRRD"),
+        writers=(Writer("scan", (".nrrd",)),),
+    ),
+    Format(
+        name="MetaImage",
+        module="volumes.images",
+        extensions=(".mha", ".mhd"),
+        reads=("scan",),
+        mark=begins(rb"ObjectType|NDims"),
+        writers=(Writer("scan", (".mha",)),),
+    ),
+    PICTURES,
+    Format(
+        name="OBJ",
+        module="meshes.obj",
+        extensions=(".obj",),
+        reads=("surface", "electrodes"),
+        mark=recognition.is_obj,
+        writers=(Writer("surface", (".obj",)),),
+    ),
+    Format(
+        name="3D Slicer markups",
+        module="text.slicer",
+        extensions=(".mrk.json",),
+        reads=("electrodes",),
+        mark=reads_as(r'\{\s*"'),
+        hint=named(".json"),
+    ),
+    Format(
+        name="Text table",
+        module="text.tables",
+        extensions=(".csv", ".tsv", ".txt", ".fcsv"),
+        reads=("recording", "electrodes", "matrix"),
+        hint=lambda file: True,
+        writers=(
+            Writer("recording", (".csv",), "write_recording"),
+            Writer("electrodes", (".csv",), "write_electrodes"),
+        ),
+    ),
+)
+
+
+def format_of(path: Path) -> Format:
+    """Return the format of a file, by its content if it has a mark."""
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    if not head:
+        raise InputError("It is empty. Copy or export it again.")
+    start = Start(path, head, path.stat().st_size)
+    for row in FORMATS:
+        if row.mark is not None and row.mark(start):
+            return row
+    return next(row for row in FORMATS if row.hint is not None and row.hint(start))
+
+
+def readable(kind: str | None = None) -> dict[str, tuple[str, ...]]:
+    """Return the name and the extensions of each format that may hold a kind of thing, or anything."""
+    return {row.name: row.extensions for row in FORMATS if kind is None or kind in row.reads}
+
+
+def writable(kind: str) -> dict[str, str]:
+    """Return each extension under which a kind of thing is written, with its format's name."""
+    return {extension: row.name for extension, row, _ in _writers(kind)}
+
+
+def _writers(kind: str) -> Iterator[tuple[str, Format, Writer]]:
+    for row in FORMATS:
+        for writer in row.writers:
+            if writer.kind == kind:
+                yield from ((extension, row, writer) for extension in writer.extensions)
+
+
+def write(path: FilePath, kind: str, value: object) -> None:
+    """Write a thing in the format that the path's extension names."""
+    for extension, row, writer in _writers(kind):
+        if Path(path).name.lower().endswith(extension):
+            row.function(writer.function)(path, value)
+            return
+    choices = ", ".join(writable(kind))
+    raise InputError(f"{path}: No {kind} can be written with that extension. Choose one of: {choices}.")
 
 
 @contextmanager
@@ -96,10 +265,6 @@ def reading(path: FilePath) -> Iterator[None]:
         ) from error
 
 
-def module(name: str) -> Any:
-    return importlib.import_module(f"studio.formats.{name}")
-
-
 def contents(path: FilePath) -> list[Item]:
     """Return all that a file or a folder of slices holds."""
     target = Path(path)
@@ -110,27 +275,22 @@ def contents(path: FilePath) -> list[Item]:
             return _folder(target.parent)
         if target.exists() and not target.is_file():
             raise InputError("It is a pipe or a device. Save its data to a file first.")
-        with target.open("rb") as file:
-            head = file.read(8192)
-        if not head:
-            raise InputError("It is empty. Copy or export it again.")
-        start = Start(target, head, target.stat().st_size)
-        name = next(name for name, matches in FORMATS if matches(start))
-        return module("volumes.images").stack_items([target]) if name == "pictures" else module(name).items(target)
+        row = format_of(target)
+        return list(row.function(row.reader)(target))
 
 
 def _folder(folder: Path) -> list[Item]:
     files: list[Path] = []
     for parent, _, names in os.walk(folder):
         files += [Path(parent, name) for name in sorted(names) if not name.startswith(".") and name != "DICOMDIR"]
-        if len(files) > _MOST_FILES:
-            raise InputError(f"It holds over {_MOST_FILES:,} files. Choose the folder of one scan.")
+        if len(files) > MOST_FILES:
+            raise InputError(f"It holds over {MOST_FILES:,} files. Choose the folder of one scan.")
     files = [file for file in files if file.is_file()]
-    found = module("volumes.dicom").folder_items(files)
-    pictures = [file for file in files if file.suffix.lower() in module("volumes.images").PICTURES]
+    found: list[Item] = DICOM.function("folder_items")(files)
+    pictures = [file for file in files if file.suffix.lower() in PICTURES.extensions]
     if not found and not pictures:
         raise InputError("The folder holds no DICOM series and no pictures. Choose the folder of a scan, or one file.")
-    return found or module("volumes.images").stack_items(pictures)
+    return found or PICTURES.function("stack_items")(pictures)
 
 
 def kind_of(path: FilePath) -> str:
@@ -143,8 +303,7 @@ def main_kind(path: FilePath, found: list[Item]) -> str:
         raise InputError(
             f"{path}: It holds no scan, mesh, electrodes, signals or matrix. Check that it is the right file."
         )
-    order = ("study", "scan", "sweep", "surface", "recording", "electrodes", "matrix")
-    return min(found, key=lambda item: (item.spare, order.index(item.kind))).kind
+    return min(found, key=lambda item: (item.spare, KINDS.index(item.kind))).kind
 
 
 def candidates(path: FilePath, kind: str, every: list[Item] | None = None) -> list[Item]:
@@ -154,7 +313,7 @@ def candidates(path: FilePath, kind: str, every: list[Item] | None = None) -> li
     if not found:
         raise InputError(
             f"{path}: It holds no {kind}; what it holds is of the kind {main_kind(path, every)!r}. "
-            "Check that it is the right file."
+            f"Choose a file in one of these formats: {', '.join(readable(kind))}."
         )
     return found
 

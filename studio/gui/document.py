@@ -1,10 +1,6 @@
 """Opening, saving, recovering and exporting."""
 
 import os
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,8 +9,6 @@ import psutil
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
-from segmentation.core.errors import InputError
-from segmentation.core.progress import report
 from studio import datasets, formats
 from studio.commands import opening
 from studio.commands.anatomy import surface_edits
@@ -22,6 +16,7 @@ from studio.folders import own_folder
 from studio.formats.ecgi import study_file
 from studio.formats.items import Options
 from studio.gui import dialogs
+from studio.gui.export_process import DRAWN_IN_3D, export_apart
 from studio.gui.remedies import names_an_option
 from studio.gui.session import Session
 from studio.model.contents import Change, Contents
@@ -31,7 +26,6 @@ from studio.views.export import EXPORTS, export
 from studio.views.script import script_of
 
 _AUTOSAVE_MS, _RECENT = 45_000, 8
-_DRAWN_IN_3D = (".png", ".mp4", ".gif", ".html")
 
 
 class Document:
@@ -214,7 +208,7 @@ class Document:
     def export(self) -> None:
         contents = self.session.contents
         if path := dialogs.ask_target(self._parent, "Export", {suffix: name for suffix, (name, _) in EXPORTS.items()}):
-            write = _export_apart if Path(path).suffix.lower() in _DRAWN_IN_3D else export
+            write = export_apart if Path(path).suffix.lower() in DRAWN_IN_3D else export
             self.session.write(path, lambda: write(contents, Path(path)))
 
     def copy_script(self) -> None:
@@ -235,27 +229,3 @@ class Document:
 
     def _ask_path(self) -> str:
         return dialogs.ask_target(self._parent, "Save the study", {".ecgi": "ECGI Studio study"})
-
-
-def _export_apart(contents: Contents, path: Path) -> None:
-    """Export in another process: OpenGL cannot be used off the GUI thread of this one."""
-    with tempfile.TemporaryDirectory() as folder, Path(folder, "errors").open("w+", errors="replace") as errors:
-        study_file.write(study := Path(folder, "study.ecgi"), contents)
-        child = subprocess.Popen(
-            [sys.executable, "-m", "studio.cli", "export", study, "--out", path],
-            stdout=subprocess.DEVNULL,
-            stderr=errors,
-        )
-        try:
-            while child.poll() is None:
-                report(f"Drawing {path.name}")
-                time.sleep(0.1)
-        finally:
-            child.kill()
-            child.wait()
-            path.with_name(f".part{child.pid}-{path.name}").unlink(missing_ok=True)
-        errors.seek(0)
-        if child.returncode:
-            raise InputError(
-                errors.read().strip().rpartition("\n")[2].removeprefix("Error: ") or f"{path.name} could not be drawn."
-            )

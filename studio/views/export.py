@@ -1,13 +1,13 @@
 """Write what a study shows, in the format that a path's extension names."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
-import pyvista
 
 from devices.signals.recording import Recording
 from segmentation.core.errors import InputError, require_choice
@@ -16,6 +16,7 @@ from segmentation.geometry.surface import Surface
 from studio import formats
 from studio.formats.arrays import matlab, numpy_files
 from studio.formats.items import replacing
+from studio.formats.meshes import vtk_files
 from studio.formats.text.parsing import write_table
 from studio.model.contents import Contents
 from studio.model.results import HEART, Result
@@ -87,7 +88,8 @@ def _table(path: Path, contents: Contents) -> None:
     result = _result(contents)
     if result.signals is not None:
         names = result.names if result.electrodes is None else result.electrodes.names
-        formats.write_recording(path, Recording(result.signals, result.sample_rate, names))
+        simulated = result is contents.simulation
+        formats.write_recording(path, Recording(result.signals, result.sample_rate, names, simulated=simulated))
     for name, shown in result.maps.items():
         if shown.values.ndim == 1 or result.signals is None:
             columns = (
@@ -118,37 +120,52 @@ def _blocks(contents: Contents, sample: int) -> dict[str, Any]:
     return dict(meshes.values())
 
 
+def _write_collection(path: Path, parts: Iterable[tuple[str, Any]], index: str) -> None:
+    """Write meshes into a folder beside the file that lists them. Nothing is replaced until all is written."""
+    with ExitStack() as pending:
+        pending.enter_context(replacing(path)).write_text(index, "utf-8")
+        for name, mesh in parts:
+            pending.enter_context(replacing(path.with_suffix("") / name)).write_bytes(vtk_files.encoded(mesh))
+
+
 def _multiblock(path: Path, contents: Contents) -> None:
-    with replacing(path) as partial:
-        blocks = pyvista.MultiBlock(_blocks(contents, shown_sample(contents)))
-        blocks.save(path)
-        path.replace(partial)
+    parts, entries = [], []
+    for number, (name, mesh) in enumerate(_blocks(contents, shown_sample(contents)).items()):
+        file = f"{path.stem}_{number}.vtp"
+        parts.append((file, mesh))
+        entries.append(f'<DataSet index="{number}" name={quoteattr(name)} file={quoteattr(f"{path.stem}/{file}")}/>')
+    _write_collection(path, parts, _index("vtkMultiBlockDataSet", entries))
 
 
 def _series(path: Path, contents: Contents) -> None:
-    times, folder, entries = _result(contents).times, path.with_suffix(""), []
-    blocks, maps = _blocks(contents, 0), _result(contents).maps
-    with replacing(path) as partial:
-        folder.mkdir(exist_ok=True)
-        for sample, time in enumerate(times):
-            report("Writing the time series", sample / len(times))
-            for part, mesh in enumerate(blocks.values()):
-                moving = [
-                    (key, m)
-                    for name, m in maps.items()
-                    if m.values.ndim == 2 and (key := f"{name} ({m.unit})") in mesh.point_data
-                ]
-                for key, shown in moving:
-                    mesh.point_data[key] = np.array(shown.at(sample))
-                file = f"{part}-{sample if moving else 0:05}.vtp"
-                if moving or not sample:
-                    mesh.save(folder / file)
-                entries.append(
-                    f'<DataSet timestep="{time:g}" part="{part}" file={quoteattr(f"{folder.name}/{file}")}/>'
-                )
-        partial.write_text(
-            '<VTKFile type="Collection"><Collection>\n' + "\n".join(entries) + "\n</Collection></VTKFile>\n", "utf-8"
-        )
+    result = _result(contents)
+    moving = {f"{name} ({shown.unit})": shown for name, shown in result.maps.items() if shown.values.ndim == 2}
+    blocks = list(_blocks(contents, 0).values())
+    changes = [[key for key in moving if key in mesh.point_data] for mesh in blocks]
+
+    def file(part: int, sample: int) -> str:
+        return f"{part}-{sample if changes[part] else 0:05}.vtp"
+
+    def parts() -> Iterator[tuple[str, Any]]:
+        for sample in range(len(result.times)):
+            report("Writing the time series", sample / len(result.times))
+            for part, mesh in enumerate(blocks):
+                for key in changes[part]:
+                    mesh.point_data[key] = np.array(moving[key].at(sample))
+                if changes[part] or sample == 0:
+                    yield file(part, sample), mesh
+
+    entries = [
+        f'<DataSet timestep="{time:g}" part="{part}" file={quoteattr(f"{path.stem}/{file(part, sample)}")}/>'
+        for sample, time in enumerate(result.times)
+        for part in range(len(blocks))
+    ]
+    _write_collection(path, parts(), _index("Collection", entries))
+
+
+def _index(kind: str, entries: list[str]) -> str:
+    lines = [f'<VTKFile type="{kind}" version="1.0">', f"<{kind}>", *entries, f"</{kind}>", "</VTKFile>"]
+    return "\n".join(lines) + "\n"
 
 
 def _meshes(path: Path, contents: Contents) -> None:

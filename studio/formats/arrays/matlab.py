@@ -15,8 +15,9 @@ import h5py
 import numpy as np
 from scipy.io import loadmat, savemat
 
+from devices.signals.recording import Recording
 from segmentation.core.errors import InputError
-from studio.formats.arrays.variables import items_of
+from studio.formats.arrays.variables import items_of, variables_of
 from studio.formats.items import DEEPEST, FilePath, Item, inflated, replacing, require_bytes
 
 _TYPES = {
@@ -137,3 +138,7 @@ def _node(node: Any, name: str, depth: int, seen: set[Any]) -> Variables:
 def write(path: FilePath, variables: Mapping[str, Any]) -> None:
     with replacing(path) as partial, partial.open("wb") as file:
         savemat(file, dict(variables), do_compression=True, long_field_names=True)
+
+
+def write_recording(path: FilePath, recording: Recording) -> None:
+    write(path, {"ts": variables_of(recording)})

@@ -8,8 +8,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from devices.signals.recording import Recording
 from segmentation.core.errors import InputError
-from studio.formats.arrays.variables import items_of
+from studio.formats.arrays.variables import items_of, variables_of
 from studio.formats.items import FilePath, Item, replacing, require_bytes
 
 
@@ -43,3 +44,12 @@ def _array(file: IO[bytes]) -> Any:
 def write(path: FilePath, variables: Mapping[str, Any]) -> None:
     with replacing(path) as partial, partial.open("wb") as file:
         np.savez_compressed(file, **variables)
+
+
+def write_recording(path: FilePath, recording: Recording) -> None:
+    write(path, variables_of(recording))
+
+
+def write_signals(path: FilePath, recording: Recording) -> None:
+    with replacing(path) as partial, partial.open("wb") as file:
+        np.save(file, recording.signals)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from devices.electrodes.electrodes import Electrodes
-from devices.signals.recording import Recording
+from devices.signals.recording import Recording, as_simulated
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
@@ -18,6 +18,7 @@ _VERTICES = ("pts", "node", "nodes", "vertices", "points", "v")
 _FACES = ("fac", "face", "faces", "cells", "tri", "triangles", "connectivitylist", "f")
 _SIGNALS = ("potvals", "signals")
 _RATES = ("samplefrequency", "sample_rate", "fs", "samplerate", "sampling_rate", "srate", "fsample")
+_SIMULATED = "ecgi_studio_simulated"
 
 
 def recording_of(
@@ -156,9 +157,11 @@ def _recording(signals: Array, group: dict[str, Any], options: Options) -> Recor
     if signals.ndim == 2 and len(signals) != count == signals.shape[1]:
         signals = signals.T
     labels = tuple(names) if len(names) == len(np.atleast_2d(signals)) else ()
-    return recording_of(
-        signals, options, rate or None, unit_named(unit, SIGNAL_UNITS) if isinstance(unit, str) else None, labels, bad
-    )
+    unit = unit_named(unit, SIGNAL_UNITS) if isinstance(unit, str) else None
+    recording = recording_of(signals, options, rate or None, unit, labels, bad)
+    if _numeric(group.get(_SIMULATED)) and group[_SIMULATED].all():
+        return as_simulated(recording)
+    return recording
 
 
 def variables_of(recording: Recording) -> dict[str, Any]:
@@ -166,6 +169,7 @@ def variables_of(recording: Recording) -> dict[str, Any]:
     flags = np.isin(np.arange(len(recording.signals)) + 1, recording.bad_channels).astype(float)
     counts = {"numleads": float(len(flags)), "numframes": float(recording.signals.shape[1])}
     rate = {} if recording.sample_rate is None else {"samplefrequency": float(recording.sample_rate)}
+    mark = {_SIMULATED: 1.0} if recording.simulated else {}
     return {
         "potvals": recording.signals,
         "unit": "mV",
@@ -173,4 +177,5 @@ def variables_of(recording: Recording) -> dict[str, Any]:
         "names": np.array(recording.names),
         **counts,
         **rate,
+        **mark,
     }

@@ -1,6 +1,5 @@
 """ECGSIM's triangulations, and its binary and text matrices."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -13,24 +12,8 @@ from segmentation.geometry.orientation import oriented
 from segmentation.geometry.surface import Surface
 from studio.formats.arrays.variables import from_zero, items_of
 from studio.formats.items import Item, Options, require_bytes
-from studio.formats.text.parsing import decoded, read_text
-
-
-def is_binary(head: bytes, size: int) -> bool:
-    rows, columns = np.frombuffer(head[:8].ljust(8, b"\0"), "<i4").tolist()
-    return rows > 0 and columns > 0 and size == 8 + 4 * rows * columns
-
-
-def is_text(path: Path, head: bytes) -> bool:
-    """A triangulation starts with a count and a row numbered 1; a matrix with its rows and columns."""
-    start = decoded(head)
-    if re.match(r"\s*[0-9]+[ \t]*\n\s*1([ \t]+\S+){3}[ \t]*\n", start):
-        # With no faces after it, it is a plain list of numbered points.
-        return path.suffix.lower() == ".tri" or len(read_text(path).split()) > 1 + 4 * int(start.split()[0])
-    match = re.match(r"\s*([0-9]{1,9})[ \t]+([0-9]{1,9})[ \t]*\n\s*(.*)", start)
-    if match is None or len(match[3].split()) == 2 != int(match[2]):
-        return False
-    return len(read_text(path).split()) == 2 + int(match[1]) * int(match[2])
+from studio.formats.recognition import is_ecgsim_binary
+from studio.formats.text.parsing import read_text
 
 
 def _placed(points: Array, options: Options) -> Array:
@@ -39,7 +22,7 @@ def _placed(points: Array, options: Options) -> Array:
 
 def items(path: Path) -> list[Item]:
     with path.open("rb") as file:
-        if is_binary(head := file.read(8), path.stat().st_size):
+        if is_ecgsim_binary(head := file.read(8), path.stat().st_size):
             require_bytes(path.stat().st_size)
             return items_of({"values": np.fromfile(file, "<f4").reshape(np.frombuffer(head, "<i4"))})
     text = read_text(path).strip().replace(",", ".")

@@ -13,8 +13,6 @@ from studio.formats.arrays.variables import from_zero
 from studio.formats.items import FilePath, Item, Options, replacing
 from studio.formats.text.parsing import read_table, read_text
 
-SUFFIXES = (".pts", ".fac", ".surf", ".elem", ".leadlinks", ".channels")
-
 
 def _beside(path: Path, *suffixes: str) -> Path | None:
     names = (path.with_suffix(cased) for suffix in suffixes for cased in (suffix, suffix.upper()))

@@ -9,6 +9,7 @@ from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
 from studio.formats.items import FilePath, Item, replacing, require_vertices
 from studio.formats.meshes.common import CUT, axes_in, mesh_items
+from studio.formats.recognition import STL_FACET_BYTES, STL_HEADER_BYTES, spare_stl_bytes
 from studio.formats.text.parsing import read_text
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -18,19 +19,15 @@ def _facets(head: bytes) -> int:
     return int.from_bytes(head[80:84], "little")
 
 
-def is_binary(head: bytes, size: int, *, padded: bool = False) -> bool:
-    spare = size - 84 - _FACET.itemsize * _facets(head)
-    return size > 84 and (spare == 0 or (padded and 0 < spare < _FACET.itemsize))
-
-
 def items(path: Path) -> list[Item]:
     with path.open("rb") as file:
-        head = file.read(84)
-    if is_binary(head, path.stat().st_size, padded=True):
+        head = file.read(STL_HEADER_BYTES)
+    size = path.stat().st_size
+    if size > STL_HEADER_BYTES and 0 <= spare_stl_bytes(head, size) < STL_FACET_BYTES:
         # A closed mesh has half as many vertices as faces.
         require_vertices(_facets(head) // 2)
         header = head[:80].decode("latin-1")
-        corners = np.fromfile(path, _FACET, _facets(head), offset=84)["corners"].reshape(-1, 3)
+        corners = np.fromfile(path, _FACET, _facets(head), offset=STL_HEADER_BYTES)["corners"].reshape(-1, 3)
     else:
         text = read_text(path)
         header = text[:200]

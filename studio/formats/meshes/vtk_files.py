@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -51,14 +52,27 @@ def _items(path: Path, size: int) -> list[Item]:
         return mesh_items(found["points"], found["faces"], "ras" if found["ras"] else "lps", values)
 
 
+def encoded(mesh: Any, *, legacy: bool = False) -> bytes:
+    """Return the bytes of a .vtp or .vtk file. VTK does not write them itself, as it says nothing of a full disk."""
+    from vtkmodules.vtkIOLegacy import vtkPolyDataWriter
+    from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
+
+    writer: Any = vtkPolyDataWriter() if legacy else vtkXMLPolyDataWriter()
+    if legacy:
+        writer.SetFileTypeToBinary()
+    else:
+        writer.SetDataModeToBinary()
+    writer.SetInputData(mesh)
+    writer.WriteToOutputStringOn()
+    writer.Write()
+    written = writer.GetOutputStdString() if legacy else writer.GetOutputString()
+    return written.encode() if isinstance(written, str) else bytes(written)
+
+
 def write(path: FilePath, surface: Surface) -> None:
     import pyvista
 
+    mesh = pyvista.PolyData.from_regular_faces(np.array(surface.vertices), np.array(surface.faces))
+    mesh.field_data["SPACE"] = ["LPS"]
     with replacing(path) as partial:
-        # VTK's writers report no error, so the folder is tried first and the result measured.
-        partial.touch()
-        mesh = pyvista.PolyData.from_regular_faces(np.array(surface.vertices), np.array(surface.faces))
-        mesh.field_data["SPACE"] = ["LPS"]
-        mesh.save(partial)
-        if not partial.stat().st_size:
-            raise OSError
+        partial.write_bytes(encoded(mesh, legacy=Path(path).suffix.lower() == ".vtk"))

@@ -11,7 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from devices.amplifiers.amplifier import HIGHEST, LOWEST, Block, Stream, packed
-from studio.formats.signals.edf import END, STATUS, ascii_field, subject_code, subject_in
+from studio.formats.signals.edf import END, SIMULATOR, STATUS, ascii_field, is_simulated, subject_code, subject_in
 
 _TEXT_BYTES, _LONGEST_TEXT = 384, 200
 _ANNOTATIONS = "BDF Annotations"
@@ -35,10 +35,8 @@ def _header(stream: Stream, subject: str, began: datetime) -> bytes:
     rows = [(label, "", unit, -top, top, -digits, digits, "", samples, "") for label in labels]
     rows += [(STATUS, "", "Boolean", LOWEST, HIGHEST, LOWEST, HIGHEST, "", samples, "")] * stream.has_status
     rows += [(_ANNOTATIONS, "", "", -1, 1, LOWEST, HIGHEST, "", _TEXT_BYTES // 3, "")]
-    day, maker = (
-        f"{began.day:02}-{_MONTHS[began.month - 1]}-{began.year}",
-        "ECGI_Studio" + "_simulated" * stream.simulated,
-    )
+    day = f"{began.day:02}-{_MONTHS[began.month - 1]}-{began.year}"
+    maker = SIMULATOR if stream.simulated else "ECGI_Studio"
     fields: list[tuple[object, int]] = [
         ("BIOSEMI", 7),
         (f"{subject_code(subject)} X X X", 80),
@@ -135,5 +133,6 @@ def summary_of(path: Path) -> Summary | None:
         seconds = int(head[236:244]) * float(head[244:252])
     except (OSError, ValueError):
         return None
-    simulated = b"simulated" in head[88:168].lower()
-    return Summary(path, subject_in(head), began, seconds, simulated) if head[0] == 0xFF and seconds > 0 else None
+    if head[0] != 0xFF or not seconds > 0:
+        return None
+    return Summary(path, subject_in(head), began, seconds, is_simulated(head))

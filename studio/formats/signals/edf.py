@@ -11,7 +11,7 @@ import edfio
 import numpy as np
 
 from devices.amplifiers.amplifier import BATTERY_LOW, CMS_IN_RANGE
-from devices.signals.recording import GAP, SIMULATED, Recording
+from devices.signals.recording import GAP, Recording, as_simulated
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.formats.items import SIGNAL_UNITS, FilePath, Item, Options, replacing, require_bytes, unit_named
@@ -19,6 +19,7 @@ from studio.formats.text.parsing import decoded
 
 warnings.filterwarnings("ignore", module="edfio")
 END, STATUS = "end of data", "Status"
+SIMULATOR = "ECGI_Studio_simulated"
 _LONGEST_CODE = 72
 
 
@@ -72,9 +73,7 @@ def _read(path: Path, options: Options) -> Recording:
             )
         if (status & BATTERY_LOW).any():
             notes.append("The amplifier's battery was low.")
-    if b"simulated" in head[88:168].lower():
-        notes.append(SIMULATED)
-    return Recording(
+    recording = Recording(
         signals,
         options.sample_rate or rate,
         tuple(_text(signal.label) for signal in leads),
@@ -83,6 +82,13 @@ def _read(path: Path, options: Options) -> Recording:
         subject=subject_in(head),
         notes=tuple(notes),
     )
+    return as_simulated(recording) if is_simulated(head) else recording
+
+
+def is_simulated(head: bytes) -> bool:
+    """Return whether the equipment's code, the fifth word of EDF+'s recording field, is that of our simulations."""
+    words = head[88:168].decode("latin-1").split()
+    return len(words) >= 5 and words[0] == "Startdate" and words[4] in (SIMULATOR, "simulated")
 
 
 def _text(field: str) -> str:
@@ -155,7 +161,7 @@ def write(path: FilePath, recording: Recording) -> None:
     ]
     about = {
         "patient": edfio.Patient(code=subject_code(recording.subject)),
-        "recording": edfio.Recording(equipment_code="simulated" if SIMULATED in recording.notes else "X"),
+        "recording": edfio.Recording(equipment_code=SIMULATOR if recording.simulated else "X"),
     }
     with replacing(path) as partial:
         container(signals, annotations=events, data_record_duration=seconds, **about).write(partial)  # type: ignore[arg-type]

@@ -7,10 +7,13 @@ from pathlib import Path
 
 import wfdb
 
-from devices.signals.recording import Recording
+from devices.signals.recording import Recording, as_simulated
 from segmentation.core.errors import InputError
 from studio.formats.items import SIGNAL_UNITS, FilePath, Item, Options, replacing, require_bytes, unit_named
 from studio.formats.text.parsing import read_text
+
+_SIMULATED = "<ecgi-studio-simulated>: 1"
+"""A key and its value, in the form that PhysioNet's headers give facts about a record."""
 
 
 def items(path: Path) -> list[Item]:
@@ -31,7 +34,8 @@ def items(path: Path) -> list[Item]:
         odd = ", ".join(label for label, unit in zip(labels, units, strict=True) if unit is None)
         note = f"These channels give no unit of voltage, and were read as mV: {odd}. See --signal-unit."
         signals = (record.p_signal * [SIGNAL_UNITS[unit or "mV"] for unit in units]).T
-        return Recording(signals, options.sample_rate or float(record.fs), labels, notes=(note,) if odd else ())
+        recording = Recording(signals, options.sample_rate or float(record.fs), labels, notes=(note,) if odd else ())
+        return as_simulated(recording) if _SIMULATED in (header.comments or ()) else recording
 
     return [Item("recording", "signals", load)]
 
@@ -50,8 +54,9 @@ def write(path: FilePath, recording: Recording) -> None:
             list(recording.names),
             recording.signals.T.copy(),
             fmt=["32"] * count,
+            comments=[_SIMULATED] if recording.simulated else [],
             write_dir=folder,
         )
-        for suffix in (".dat", ".hea"):
-            with replacing(target.with_suffix(suffix)) as partial:
-                shutil.copyfile(Path(folder, target.stem + suffix), partial)
+        with replacing(target.with_suffix(".hea")) as header, replacing(target.with_suffix(".dat")) as samples:
+            shutil.copyfile(Path(folder, f"{target.stem}.hea"), header)
+            shutil.copyfile(Path(folder, f"{target.stem}.dat"), samples)

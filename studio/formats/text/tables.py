@@ -13,6 +13,7 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.formats.arrays.variables import noted, recording_of, taken_for_leads
 from studio.formats.items import LENGTH_UNITS, SIGNAL_UNITS, FilePath, Item, Options, unit_named
+from studio.formats.text import table_metadata
 from studio.formats.text.parsing import Table, as_text, read_table, write_table
 from studio.formats.text.titles import LENGTHS, VOLTAGES, stated_rate, stated_unit
 
@@ -82,7 +83,7 @@ def items(path: Path) -> list[Item]:
     placed = (_axes(keys) is not None and not timed) or (not table.header and len(numeric) == 3)
     return [
         Item("electrodes", "positions", partial(_electrodes, table), not placed),
-        Item("recording", "signals", partial(_recording, table), placed or bare),
+        Item("recording", "signals", partial(_marked_recording, path, table), placed or bare),
         Item("matrix", "values", lambda _: table.numbers(numeric, gaps=True), placed or not bare),
     ]
 
@@ -155,6 +156,10 @@ def _leads_in_columns(table: Table, leads: int | None) -> Table:
 def _rises_evenly(values: Array) -> bool:
     steps = np.diff(values)
     return bool(len(steps) > 3 and np.ptp(steps) < 0.2 * steps.min())
+
+
+def _marked_recording(path: Path, table: Table, options: Options) -> Recording:
+    return table_metadata.applied(path, _recording(table, options))
 
 
 def _recording(table: Table, options: Options) -> Recording:
@@ -237,3 +242,4 @@ def write_electrodes(path: FilePath, electrodes: Electrodes) -> None:
 def write_recording(path: FilePath, recording: Recording) -> None:
     header = ["time (ms)", *(f"{name} (mV)" for name in recording.names)]
     write_table(path, header, np.column_stack([recording.times, recording.signals.T]).tolist())
+    table_metadata.write(Path(path), recording)

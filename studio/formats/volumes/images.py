@@ -20,8 +20,6 @@ from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan, Volume, grid_affine, require_voxels
 from studio.formats.items import AXES, FilePath, Item, Options, replacing
 
-PICTURES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
-
 # Otherwise ITK refuses the NIfTI file of a tilted gantry. `_affine` puts back the shear that it drops.
 os.environ.setdefault("ITK_NIFTI_SFORM_PERMISSIVE", "1")
 sitk.ProcessObject.SetGlobalWarningDisplay(False)
@@ -112,6 +110,10 @@ def items(path: Path) -> list[Item]:
     layers = reader.GetNumberOfComponents()
     phases = math.prod(size[3:]) * layers
     return [Item("scan", f"phase {k + 1}" if phases > 1 else "volume", partial(load, k)) for k in range(phases)]
+
+
+def picture_items(path: Path) -> list[Item]:
+    return stack_items([path])
 
 
 def stack_items(files: list[Path]) -> list[Item]:

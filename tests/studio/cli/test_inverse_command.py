@@ -8,7 +8,7 @@ import pytest
 
 import solvers
 from devices.electrodes.electrodes import Electrodes
-from devices.signals.recording import SIMULATED, Recording
+from devices.signals.recording import Recording
 from segmentation.core.errors import InputError
 from segmentation.geometry.shapes import sphere
 from segmentation.geometry.surface import Surface, flipped
@@ -207,7 +207,7 @@ def test_names_that_nearly_all_match_in_another_order_are_not_taken_in_order(wav
 
 
 def test_simulated_signals_still_give_arrays_on_the_users_vertices(wave, command, tmp_path):
-    formats.write_recording(path := tmp_path / "a.bdf", replace(wave.recording, notes=(SIMULATED,)))
+    formats.write_recording(path := tmp_path / "a.bdf", replace(wave.recording, simulated=True))
     assert "coarser meshes" in command(wave.recording.signals, "--signals", path)[2]
     found = np.load(tmp_path / "result.npz")["potentials"]
     assert metrics.map_correlation(found, wave.truth.maps[HEART].values, wave.recording.signals) > 0.8

@@ -10,6 +10,7 @@ import pyvista
 import scipy.io
 from PIL import Image
 
+from segmentation import InputError
 from studio import Map, Study, ViewSettings, formats
 from studio.model.results import ACTIVATION, TORSO
 from studio.views import flat, plots, render
@@ -119,3 +120,23 @@ def test_the_unrolled_torso_puts_the_left_side_a_quarter_turn_from_the_sternum(b
     flat.unrolled_torso(figure := plots.new_figure(6, 3), replace(brief.contents, kept={"x": leftward}))
     mesh = figure.axes[0].collections[0]
     assert mesh.get_coordinates()[15, mesh.get_array()[15].argmax(), 0] == pytest.approx(90, abs=15)
+
+
+@pytest.mark.parametrize("name", ["r.vtm", "r.pvd"])
+def test_a_full_disk_leaves_an_earlier_paraview_export_whole(brief, tmp_path, name):
+    resource = pytest.importorskip("resource")
+
+    def files():
+        return {file: file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()}
+
+    brief.export(tmp_path / name)
+    before = files()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    # All but the largest part fit.
+    resource.setrlimit(resource.RLIMIT_FSIZE, (max(map(len, before.values())) - 1, limits[1]))
+    try:
+        with pytest.raises(InputError, match="could not be written"):
+            brief.export(tmp_path / name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert files() == before
