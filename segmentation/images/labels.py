@@ -15,7 +15,7 @@ class Structure:
 
     value: int
     name: str
-    colour: str = field(metadata={"cosmetic": True})
+    colour: str
 
 
 STRUCTURES = (

@@ -1,13 +1,9 @@
 """All that a study holds at one moment, and which of its stages are stale."""
 
-import hashlib
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import Any, TypedDict, TypeVar, cast
-from weakref import WeakKeyDictionary
-
-import numpy as np
+from dataclasses import dataclass, field, replace
+from typing import TypedDict, TypeVar, cast
 
 from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
@@ -20,6 +16,7 @@ from segmentation.images.scan import Scan
 from segmentation.tracing.outline import Outline
 from solvers.conductor import TISSUES
 from solvers.simulation import Source
+from studio.model.fingerprints import STAMP_LENGTH, fingerprint
 from studio.model.results import Result
 from studio.model.settings import InverseSettings, Processing, SolverSettings, ViewSettings
 from studio.model.tracker_setup import TrackerSetup
@@ -36,7 +33,6 @@ _INPUTS = {
 }
 RESULTS = ("simulation", "measured", "reconstruction")
 """The fields that can be computed again from the others."""
-_digests: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
 class Change(TypedDict, total=False):
@@ -131,13 +127,16 @@ class Contents:
 
     def inputs(self, stage: str) -> tuple[str, ...]:
         """Return the fields that a stage is made from."""
-        simulated = stage == "reconstruction" and not self.inverts_recording
-        names = _INPUTS.get(stage, ()) + (("sources", "solver") if simulated else ())
-        return names + (("labels",) if "solver" in names and self.solver.uses_labels else ())
+        names = list(_INPUTS.get(stage, ()))
+        if stage == "reconstruction" and not self.inverts_recording:
+            names += ["sources", "solver"]
+        if "solver" in names and self.solver.uses_labels:
+            names.append("labels")
+        return tuple(names)
 
     def stamp(self, stage: str) -> str:
         """Return the fingerprints of a stage's inputs as they are now, parted by spaces."""
-        return " ".join(fingerprint(getattr(self, name))[:16] for name in self.inputs(stage))
+        return " ".join(fingerprint(getattr(self, name))[:STAMP_LENGTH] for name in self.inputs(stage))
 
     def status(self, stage: str) -> str:
         """Return "missing", "stale" or "done" for a field. All that is made from a stale stage is stale."""
@@ -178,36 +177,3 @@ def present(value: T | None) -> T:
     """Return a field of a change that the command is known to have filled."""
     assert value is not None
     return value
-
-
-def fingerprint(value: Any) -> str:
-    """Return a digest of a value's content. It is remembered for the large, immutable ones."""
-    digest = hashlib.sha1(usedforsecurity=False)
-    if is_dataclass(value):
-        large = type(value).__eq__ is object.__eq__
-        if large and value in _digests:
-            return _digests[value]
-        # A field at its default is left out, so that adding one makes no saved study stale.
-        parts = {
-            f.name: part
-            for f in fields(value)
-            if not f.metadata.get("cosmetic")
-            and (part := fingerprint(getattr(value, f.name))) != fingerprint(f.default)
-        }
-        text = fingerprint([type(value).__name__, parts])
-        if large:
-            _digests[value] = text
-        return text
-    if isinstance(value, np.ndarray):
-        digest.update(f"{value.shape}{value.dtype.str}".encode())
-        for plane in value.T if value.ndim == 3 else [value]:
-            digest.update(np.ascontiguousarray(plane).data)
-    elif isinstance(value, Mapping | list | tuple):
-        digest.update(
-            " ".join(map(fingerprint, sorted(value.items()) if isinstance(value, Mapping) else value)).encode()
-        )
-    else:
-        digest.update(
-            repr(float(value) if isinstance(value, int | float | np.number) else value and str(value)).encode()
-        )
-    return digest.hexdigest()
