@@ -66,6 +66,14 @@ def review_recording(contents: Contents) -> Review:
     return replace(review, final=final, result=replace(result, notes=notes + result.notes))
 
 
+def processed_result(contents: Contents) -> Result:
+    """Return the recording with all its processing, and with its maps if its channels have places on the torso."""
+    review = review_recording(contents)
+    if review.result is None:
+        raise InputError(review.problem)
+    return review.result
+
+
 def figures_of(review: Review) -> dict[str, str]:
     """Return what is printed of a recording and of its processing."""
     (channels, samples), rate = review.recording.signals.shape, review.whole.sample_rate

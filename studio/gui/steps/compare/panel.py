@@ -1,8 +1,7 @@
 """Keep results by name, and set two side by side."""
 
-from dataclasses import replace
-
 from segmentation.core.errors import InputError
+from studio.commands.results import keep_result, remove_result
 from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.steps.base import Panel, listed
@@ -67,16 +66,12 @@ class ComparePanel(Panel):
         self["Facts"] = listed(compared[2]) if compared else listed(result.figures, result.notes) if result else ""
 
     def _keep(self) -> None:
-        contents, result, shown = self.contents, self.session.result, shown_name(self.contents)
-        name = self["Name"].strip() or f"{shown} {len(contents.kept) + 1}"
-        if result is None or name in (*contents.results, "Simulation", "Measured", "Reconstruction", ANATOMY, "truth"):
-            raise InputError(
-                "There is no result to keep yet." if result is None else f"The name {name!r} is taken. Choose another."
-            )
+        result = self.session.result
+        if result is None:
+            raise InputError("There is no result to keep yet.")
+        name = self["Name"].strip() or f"{shown_name(self.contents)} {len(self.contents.kept) + 1}"
+        self.session.edit("Keep result", keep_result(self.contents, result, name))
         self["Name"] = ""
-        self.session.edit("Keep result", {"kept": {**contents.kept, name: replace(result, title=name)}})
 
     def _remove(self) -> None:
-        self.session.edit(
-            "Remove result", {"kept": {k: v for k, v in self.contents.kept.items() if k != shown_name(self.contents)}}
-        )
+        self.session.edit("Remove result", remove_result(self.contents, shown_name(self.contents)))

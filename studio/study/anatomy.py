@@ -1,0 +1,128 @@
+"""The study's commands from a scan to surfaces and electrodes."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from segmentation.geometry.checks import Defect
+from studio import formats
+from studio.commands.anatomy import electrodes, fitting, generic, scans, surface_edits, surfaces, tracing
+from studio.formats.items import FilePath
+from studio.study.document import Document
+
+
+class AnatomyCommands(Document):
+    """The methods of `Study` that the Scan, Trace, Surfaces and Electrodes steps correspond to."""
+
+    def open_scan(self, path: FilePath, **options: Any) -> None:
+        """Start from a scan; the options are those of `studio.formats.read_scan`."""
+        scan = formats.read_scan(path, **options)
+        self.history.apply("Open scan", scans.start_from_scan(scan, Path(path).absolute().name))
+
+    def segment(self) -> None:
+        """Label body, lungs, heart and bone."""
+        self.history.apply("Segment", scans.segment_scan(self.contents))
+
+    def threshold(self, name: str, low: float, high: float, *, overwrite: bool = False) -> None:
+        """Give a structure the voxels whose values lie in a range; with `overwrite`, also those of other structures."""
+        change = tracing.threshold(self.contents, name, low, high, on_slice=None, overwrite=overwrite)
+        self.history.apply("Threshold", change)
+
+    def grow_from_seeds(self) -> None:
+        """Grow the labels that are painted so far until they fill the scan."""
+        self.history.apply("Grow from seeds", tracing.grow_from_seeds(self.contents))
+
+    def fill_between_slices(self, name: str, *, axis: int = 2, overwrite: bool = False) -> None:
+        """Label what a structure's outlines enclose, and the empty slices between those traced, along an axis."""
+        self.history.apply("Fill between", tracing.fill_between_slices(self.contents, name, axis, overwrite=overwrite))
+
+    def make_surfaces(self, **options: float) -> None:
+        """Make surfaces; the options are those of `segmentation.surfaces_from_labels`."""
+        self.history.apply("Make surfaces", surfaces.make_surfaces(self.contents, **options))
+
+    def fit_surface(self, name: str, *, edge: float = 10.0, **options: Any) -> float:
+        """Fit a structure's surface to its outlines, digitised points and pins.
+
+        Parameters
+        ----------
+        name
+            The structure, such as "heart".
+        edge
+            The side of the heart's triangles in mm; larger organs get larger ones.
+        **options
+            Those of `segmentation.fit_surface`.
+
+        Returns
+        -------
+        float
+            The RMS distance of the data from the surface, in mm.
+        """
+        if name in self.contents.pins:
+            options.setdefault("pins", self.contents.pins[name])
+        fit = fitting.fit_of(self.contents, name, self.contents.points.get(name, ()), **options)
+        self.history.apply(f"Fit {name}", fitting.apply_fit(self.contents, name, fit, edge=edge))
+        return fit.rms
+
+    def stitch_surface(self, name: str, *, edge: float = 10.0) -> None:
+        """Join a structure's parallel outlines with triangles of a side in mm."""
+        self.history.apply(f"Stitch {name}", fitting.stitch_structure(self.contents, name, edge=edge))
+
+    def fit_to_landmarks(self, *, method: str = "host mesh") -> float:
+        """Take the model to the study's landmarks, by "host mesh", "similarity" or "rigid"; return the RMS in mm."""
+        moved = generic.fit_landmarks(self.contents, method=method)
+        self.history.apply("Customise the model", generic.move_model(self.contents, moved))
+        return moved.rms
+
+    def check_surfaces(self) -> list[Defect]:
+        """Return what is wrong with the surfaces, with what rules out a solve first."""
+        return surface_edits.defects_of(self.contents.surfaces)
+
+    def repair_surfaces(self) -> None:
+        """Close, orient and separate the surfaces, so that they can be solved on."""
+        repaired = surface_edits.repair_surfaces(self.contents.surfaces)
+        self.history.apply("Repair", surface_edits.replace_surfaces(self.contents, repaired))
+
+    def estimate_ventricles(self) -> None:
+        """Fit generic ventricles inside the heart's outline."""
+        self.history.apply("Estimate ventricles", surfaces.add_estimated_ventricles(self.contents))
+
+    def join_ventricles(self, epicardium: str, left: str, right: str | None = None) -> None:
+        """Make the ventricles from the surfaces that are named as epicardium and as each endocardium."""
+        self.history.apply("Join ventricles", surface_edits.build_ventricles(self.contents, epicardium, left, right))
+
+    def move_heart(self, *, shift: ArrayLike = (0, 0, 0), turn: ArrayLike = (0, 0, 0), scale: float = 1.0) -> None:
+        """Move the heart, with the sources in it.
+
+        Parameters
+        ----------
+        shift : (3,)
+            In mm.
+        turn : (3,)
+            A rotation vector in degrees, about the heart's centre.
+        scale
+            The factor by which it grows.
+        """
+        matrix = surface_edits.heart_motion(self.contents, shift=shift, turn=turn, scale=scale)
+        self.history.apply("Move the heart", surface_edits.move_heart(self.contents, matrix))
+
+    def place_electrodes(
+        self, layouts: Iterable[str] = electrodes.USUAL_LAYOUTS, *, rows: int = 8, columns: int = 16
+    ) -> None:
+        """Place any of "12-lead", "frank", "vest" (of rows × columns), "jacket" and "octahedral"."""
+        if isinstance(layouts, str):
+            layouts = [layouts]
+        change = electrodes.place_electrodes(self.contents, layouts, rows=rows, columns=columns)
+        self.history.apply("Place electrodes", change)
+
+    def slide_electrodes(self, *, up: float = 0.0, turn: float = 0.0, vest_only: bool = False) -> None:
+        """Slide the electrodes along the skin: `up` in mm, and `turn` in degrees about the body's axis."""
+        change = electrodes.slide_electrodes(self.contents, up=up, turn=turn, vest_only=vest_only)
+        self.history.apply("Slide electrodes", change)
+
+    def register_electrodes(self, *, scale: bool = False) -> str:
+        """Lay digitised electrodes on the skin by ICP, and return an account of the error that is left."""
+        change, account = electrodes.register_electrodes(self.contents, scale=scale)
+        self.history.apply("Register electrodes", change)
+        return account

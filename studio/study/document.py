@@ -1,0 +1,93 @@
+"""The study as a document: its contents, its history and its file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self, cast
+
+from segmentation.core.errors import InputError, require_choice
+from studio.formats import registry
+from studio.formats.ecgi import study_file
+from studio.formats.items import FilePath, Options
+from studio.model.contents import Change, Contents
+from studio.model.field_types import conforms, describe
+from studio.study.history import History
+
+
+class Document:
+    """What `Study` has apart from its commands."""
+
+    def __init__(self, contents: Contents | None = None) -> None:
+        self.history = History(contents or Contents())
+        self.path: Path | None = None
+
+    @classmethod
+    def open(cls, path: FilePath) -> Self:
+        """Return the study in an .ecgi file of this or any earlier release."""
+        study = cls(registry.read(path, "study", None, Options()))
+        study.path = Path(path)
+        return study
+
+    @property
+    def contents(self) -> Contents:
+        """What it holds now."""
+        return self.history.contents
+
+    @property
+    def modified(self) -> bool:
+        """Whether it differs from its file, apart from the view and a simulation that can be solved again."""
+        return self.history.modified
+
+    def status(self, stage: str) -> str:
+        """Return "missing", "stale" or "done" for a field of the contents, such as "surfaces"."""
+        require_choice("stage", stage, vars(self.contents))
+        return self.contents.status(stage)
+
+    def edit(self, **values: Any) -> None:
+        """Set fields of the contents, as one step that can be undone.
+
+        Parameters
+        ----------
+        **values
+            New values by the names of the fields of `Contents`. One of the wrong type is refused.
+        """
+        change = {}
+        for name, value in values.items():
+            require_choice("field", name, vars(self.contents))
+            change[name] = _own_copy(value)
+            wanted = Change.__annotations__[name]
+            if not conforms(change[name], wanted):
+                raise InputError(f"The new {name} is a {type(value).__name__}. It should be {describe(wanted)}.")
+        self.history.apply("Edit", cast(Change, change))
+
+    def undo(self) -> None:
+        """Go back one step, if there is one."""
+        self.history.undo()
+
+    def redo(self) -> None:
+        """Go forward one step, if there is one."""
+        self.history.redo()
+
+    def save(self, path: FilePath | None = None) -> None:
+        """Write the study. An earlier file is replaced only once the new one is whole."""
+        target = path or self.path
+        if target is None:
+            raise InputError("The study has no file yet. Give a path that ends in .ecgi.")
+        contents = self.contents
+        study_file.write(target, contents)
+        self.path = Path(target)
+        self.history.saved = contents
+
+    def export(self, path: FilePath) -> None:
+        """Write the shown result as a picture, movie, report, table or mesh, by the path's extension."""
+        from studio.views.export import export
+
+        export(self.contents, Path(path))
+
+
+def _own_copy(value: Any) -> Any:
+    """Keep the history safe from what the caller does to a list or a dict later."""
+    if isinstance(value, list | set):
+        return tuple(value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value

@@ -1,0 +1,101 @@
+"""The study's commands that take in signals, solve, and judge the results."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from devices.signals.recording import Recording
+from segmentation.core.arrays import Point
+from solvers.conductor import Conductor
+from studio.commands import results
+from studio.commands.forward import simulation, sources
+from studio.commands.inverse import reconstruction
+from studio.commands.signals import measured, review
+from studio.formats.items import FilePath
+from studio.model.contents import Change, present
+from studio.model.results import Result
+from studio.study.document import Document
+
+
+class SolvingCommands(Document):
+    """The methods of `Study` that the Sources, Solve, Signals, Inverse and Compare steps correspond to."""
+
+    @property
+    def conductor(self) -> Conductor:
+        """The conductor made of its surfaces."""
+        return simulation.conductor_of(self.contents)
+
+    def set_source(self, name: str, *, position: Point | None = None) -> None:
+        """Set a source by the name that `simulate --source` takes. A position in mm is where it lies or starts."""
+        self.history.apply("Set the source", sources.set_named_source(self.contents, name, position))
+
+    def simulate(self) -> Result:
+        """Solve the forward problem for the study's sources."""
+        change = simulation.solve_forward(self.contents)
+        # Solving is no step of its own, unless it had to add something to the model.
+        self.history.apply("Simulate", change, merge=len(change) == 1)
+        return present(change["simulation"])
+
+    def open_recording(self, path: FilePath) -> None:
+        """Open a recording, with the filters and the screening of leads that it needs."""
+        self.history.apply("Open the recording", review.open_recording_file(self.contents, str(path)))
+
+    def process(self, **settings: Any) -> Result:
+        """Return the recording filtered, screened, averaged and mapped, after changing any fields of `Processing`."""
+        change: Change = {"processing": replace(self.contents.processing, **settings)}
+        change["measured"] = review.processed_result(self.contents.changed(change))
+        self.history.apply("Process the signals", change)
+        return present(change["measured"])
+
+    def set_truth(self, known: Recording | Iterable[int]) -> None:
+        """Give the electrograms that were measured on the heart, against which reconstructions are scored.
+
+        Parameters
+        ----------
+        known
+            A recording with a channel for each vertex of the heart, or those channels of the study's own, from 1.
+        """
+        if not isinstance(known, Recording):
+            known = tuple(known)
+        self.history.apply("Set the truth", measured.set_truth(self.contents, known))
+
+    def reconstruct(self, **settings: Any) -> Result:
+        """Solve the inverse problem, after changing any fields of `InverseSettings`."""
+        change: Change = {"inverse": replace(self.contents.inverse, **settings)}
+        change |= reconstruction.reconstruct(self.contents.changed(change))
+        return self._reconstructed("Reconstruct", change)
+
+    def locate_heart(self) -> Result:
+        """Move the heart to where the recording is likeliest, if it clearly says so, and reconstruct there."""
+        return self._reconstructed("Locate the heart", reconstruction.locate_heart(self.contents))
+
+    def map_resolution(self) -> Result:
+        """Return the reconstruction with a map of the width of each vertex's point spread, in mm."""
+        return self._reconstructed("Resolution", reconstruction.map_resolution(self.contents))
+
+    def map_singular_vector(self, number: int) -> Result:
+        """Return the reconstruction with a pair of singular vectors, counted from 1, on the heart and the torso."""
+        return self._reconstructed("Singular vector", reconstruction.map_singular_vector(self.contents, number))
+
+    def map_uncertainty(self, *, noise: float = 0.02, displacement: float = 5.0, trials: int = 12) -> Result:
+        """Return the reconstruction with a map of each activation time's standard deviation, in ms.
+
+        Parameters
+        ----------
+        noise
+            The standard deviation of the noise that each trial adds, in mV.
+        displacement
+            How far each trial moves the heart, in mm.
+        trials
+            How many times to solve.
+        """
+        change = reconstruction.map_uncertainty(self.contents, noise, displacement, trials)
+        return self._reconstructed("Uncertainty", change)
+
+    def keep(self, result: Result, name: str) -> None:
+        """Keep a result under a name. Later edits do not change it."""
+        self.history.apply("Keep result", results.keep_result(self.contents, result, name))
+
+    def _reconstructed(self, label: str, change: Change) -> Result:
+        self.history.apply(label, change)
+        return present(change["reconstruction"])
