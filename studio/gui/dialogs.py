@@ -9,6 +9,7 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QColorDialog, QDialog, QDialogButtonBox, QFileDialog, QInputDialog, QMessageBox, QVBoxLayout
 
 from studio.folders import own_folder
+from studio.formats import registry
 from studio.formats.items import AXES, LENGTH_UNITS, SIGNAL_UNITS, Options
 from studio.gui.form import Form
 from studio.gui.session import Session
@@ -25,12 +26,24 @@ def _noted(path: str) -> str:
     return path
 
 
-def ask_files(parent: Any, title: str) -> list[str]:
-    return [_noted(path) for path in QFileDialog.getOpenFileNames(parent, title, settings().value("folder", ""))[0]]
+def _filters(kind: str | None) -> str:
+    # All files come first, because formats are told by content, and DICOM often has no extension.
+    filters = ["All files (*)"]
+    for name, extensions in registry.readable(kind).items():
+        patterns = " ".join(f"*{extension}" for extension in extensions)
+        filters.append(f"{name} ({patterns})")
+    return ";;".join(filters)
 
 
-def ask_file(parent: Any, title: str) -> str:
-    return _noted(QFileDialog.getOpenFileName(parent, title, settings().value("folder", ""))[0])
+def ask_files(parent: Any, title: str, kind: str | None = None) -> list[str]:
+    """Return the paths to open. The formats on offer are those that can hold a kind of data, or all."""
+    paths, _ = QFileDialog.getOpenFileNames(parent, title, settings().value("folder", ""), _filters(kind))
+    return [_noted(path) for path in paths]
+
+
+def ask_file(parent: Any, title: str, kind: str | None = None) -> str:
+    path, _ = QFileDialog.getOpenFileName(parent, title, settings().value("folder", ""), _filters(kind))
+    return _noted(path)
 
 
 def ask_folder(parent: Any, title: str) -> str:

@@ -136,4 +136,4 @@ def write_processed(contents: Contents, path: Path) -> None:
         marks = final.beat.fiducials
         events = ((marks.qrs_onset, "QRS onset"), (marks.qrs_end, "QRS end"), (marks.t_end, "T end"))
     made = Recording(signals, final.sample_rate, review.names, bad_channels=bad, events=events, notes=final.notes)
-    formats.write_recording(path, replace(made, subject=review.recording.subject))
+    formats.write_recording(path, replace(made, subject=review.recording.subject, simulated=review.recording.simulated))

@@ -9,6 +9,7 @@ import numpy as np
 from segmentation.core.errors import InputError
 from studio.commands.signals import review
 from studio.commands.signals.review import Review
+from studio.formats import registry
 from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.session import Tool
@@ -22,7 +23,6 @@ from studio.views import actors
 from studio.views.panes import ANATOMY, map_names, shown_map
 
 _SHOWN, _REACH = "Measured", 25.0
-_KINDS = {".bdf": "BDF", ".edf": "EDF", ".hea": "WFDB", ".mat": "MATLAB ts", ".csv": "Table", ".npz": "NumPy"}
 _SWITCHES = {
     "Remove the baseline": "baseline",
     "Mains": "mains",
@@ -223,7 +223,7 @@ class SignalsPanel(Panel):
         )
 
     def _open(self) -> None:
-        if path := dialogs.ask_file(self, "Open a recording"):
+        if path := dialogs.ask_file(self, "Open a recording", "recording"):
             self.session.run(
                 "Open the recording",
                 lambda contents: review.open_recording_file(contents, path),
@@ -232,5 +232,5 @@ class SignalsPanel(Panel):
 
     def _save(self) -> None:
         contents = self.contents
-        if path := dialogs.ask_target(self, "Save the processed signals", _KINDS):
+        if path := dialogs.ask_target(self, "Save the processed signals", registry.writable("recording")):
             self.session.write(path, lambda: review.write_processed(contents, Path(path)))
