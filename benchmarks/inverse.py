@@ -34,8 +34,8 @@ from solvers.primaries import DoubleLayer
 from solvers.transfers import primary_transfer
 from studio import Study, formats
 from studio.model.contents import Contents
+from studio.model.inverse_methods import INVERSE_METHODS
 from studio.model.results import ACTIVATION
-from studio.model.settings import INVERSE_METHODS
 
 RULES = ("lcurve", "creso", "zero-crossing", "gcv", "robust-gcv", "discrepancy", "optimum")
 WALKER = {1e-6: 206, 1e-5: 63.3, 1e-4: 22.0, 2e-4: 16.3, 1e-3: 7.97}
@@ -114,7 +114,7 @@ def potential_methods() -> Iterator[str]:
 def source_methods() -> Iterator[str]:
     yield "Relative residuals; for utah-paced, medians of five beats, and the times' correlation and site error."
     yield f"{'':14}   sock   cage  paced  times   site"
-    for method in INVERSE_METHODS[len(potentials.METHODS) :]:
+    for method in (name for name, row in INVERSE_METHODS.items() if not row.decomposed):
         residuals, timed = [], []
         for name in ("utah-sock", "utah-cage", "utah-paced"):
             own = tank(name)

@@ -1,7 +1,7 @@
 """The command that goes from a recording back to the heart."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -19,6 +19,10 @@ from studio.cli.terminal import (
     require_apart,
     tell,
 )
+from studio.model.inverse_methods import INVERSE_METHODS
+
+if TYPE_CHECKING:
+    from studio.model.settings import InverseSettings
 
 
 def inverse(
@@ -29,13 +33,7 @@ def inverse(
     out: Out,
     channels: Annotated[str | None, Option(help="Each electrode's channel, from 1, such as 1-192.")] = None,
     sample_rate: SampleRate = None,
-    method: Annotated[
-        str,
-        Option(
-            help="tikhonov, tsvd, greensite, greensite-tsvd, mfs, tv, activation, on-off, dipole, gabor-nelson or "
-            "multipole."
-        ),
-    ] = "tikhonov",
+    method: Annotated[str, Option(help=f"One of {', '.join(INVERSE_METHODS)}.")] = "tikhonov",
     order: Annotated[int, Option(help="What is kept small: 0 the potential, 1 its gradient, 2 its Laplacian.")] = 1,
     rule: Annotated[
         str,
@@ -79,7 +77,7 @@ def inverse(
     from devices.electrodes.electrodes import parse_channels
     from segmentation.core.errors import InputError
     from studio import formats
-    from studio.commands.inverse import reconstruction
+    from studio.commands.inverse import diagnostics, location, reconstruction
     from studio.commands.inverse.case import case_of
     from studio.commands.signals import measured
     from studio.model.contents import Contents
@@ -97,18 +95,9 @@ def inverse(
         start=start,
         window=window,
     )
-    if rule == "fixed" and regularisation is None:
-        raise InputError("--rule fixed needs a λ. Give it with --regularisation.")
-    if rule == "optimum" and truth is None:
-        raise InputError("--rule optimum needs the true potentials. Give them with --truth, or choose another rule.")
-    if method == "activation" and (truth is not None or locate_heart or pattern is not None):
-        raise InputError(
-            "--truth, --locate-heart and --pattern work on heart-surface potentials, which activation imaging "
-            "does not give. Leave them out, or choose another --method."
-        )
-    files = {"torso": torso, "ventricles" if method == "activation" else "heart": heart} | {
-        f"lung_{k}": file for k, file in enumerate(lung or (), 1)
-    }
+    _check_options(settings, truth=truth is not None, on_outline=locate_heart or pattern is not None)
+    files = {"torso": torso, settings.row.surface: heart}
+    files |= {f"lung_{number}": file for number, file in enumerate(lung or (), 1)}
     require_apart(out, WRITTEN, *files.values(), electrodes, signals, truth)
     surfaces = {name: formats.read_surface(file, length_unit=length_unit, axes=axes) for name, file in files.items()}
     leads = formats.read_electrodes(electrodes, length_unit=electrode_unit or length_unit, axes=axes)
@@ -155,19 +144,40 @@ def inverse(
                 study.edit(**measured.set_truth(study.contents, known))
         with concerning(electrodes, signals):
             case_of(study.contents)
-        command = reconstruction.locate_heart if locate_heart else reconstruction.reconstruct
+        command = location.locate_heart if locate_heart else reconstruction.reconstruct
         study.edit(**command(study.contents))
         if resolution:
-            study.edit(**reconstruction.map_resolution(study.contents))
+            study.edit(**diagnostics.map_resolution(study.contents))
         if pattern is not None:
-            study.edit(**reconstruction.map_singular_vector(study.contents, pattern))
+            study.edit(**diagnostics.map_singular_vector(study.contents, pattern))
         if spread:
-            study.edit(**reconstruction.map_uncertainty(study.contents))
+            study.edit(**diagnostics.map_uncertainty(study.contents))
     result = study.contents.reconstruction
     assert result is not None
     # Simulated signals are inverted on other meshes, and the arrays must follow the vertices of the user's.
-    own = study.contents.surface("ventricles" if method == "activation" else "heart")
+    own = study.contents.surface(settings.row.surface)
     result = replace(result, maps={k: made if made.on_torso else made.on(own) for k, made in result.maps.items()})
     if usual.baseline and baseline is None and not average:
         tell(["The recording is long, so its baseline and any hum were removed. Pass --no-baseline to keep them."])
     finish(study, result, out)
+
+
+def _check_options(settings: "InverseSettings", *, truth: bool, on_outline: bool) -> None:
+    """Refuse options that cannot work together, and name those that the method does not read."""
+    from segmentation.core.errors import InputError
+
+    method = settings.row
+    if settings.rule == "fixed" and settings.regularisation is None:
+        raise InputError("--rule fixed needs a λ. Give it with --regularisation.")
+    if settings.rule == "optimum" and not truth:
+        raise InputError("--rule optimum needs the true potentials. Give them with --truth, or choose another rule.")
+    if method.surface != "heart" and (truth or on_outline):
+        raise InputError(
+            f"--truth, --locate-heart and --pattern work on heart-surface potentials, which --method {settings.method} "
+            "does not give. Leave them out, or choose another --method."
+        )
+    usual = type(settings)()
+    offered = {name for row in INVERSE_METHODS.values() for name in row.options}
+    for name in sorted(offered - set(method.options)):
+        if getattr(settings, name) != getattr(usual, name):
+            tell([f"--{name.replace('_', '-')} has no effect on --method {settings.method}."])

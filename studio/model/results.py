@@ -15,6 +15,7 @@ from solvers.inverse.rules import LCurve
 
 TORSO, HEART, MEMBRANE = "Torso potential", "Heart potential", "Transmembrane potential"
 ACTIVATION, RECOVERY, INTERVAL = "Activation", "Recovery", "Activation-recovery interval"
+HEART_REACH_MM = 12.0  # Two heart surfaces are compared only where they lie this close.
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,35 +107,68 @@ class Result:
         """Return the result with one more map."""
         return replace(self, maps={**self.maps, name: added})
 
+    def with_figures(self, figures: Mapping[str, str], numbers: Mapping[str, float]) -> "Result":
+        """Return the result with more figures, and the metrics behind them."""
+        return replace(self, figures={**self.figures, **figures}, metrics={**self.metrics, **numbers})
+
     def truth(self) -> "Result":
         """Return the true maps as a result of their own."""
         return Result(title="Truth", sample_rate=self.sample_rate, start=self.start, maps=self.truths)
 
 
 def compare(first: Result, second: Result, name: str) -> tuple[Map, Map, dict[str, str]]:
-    """Return the second result's map on the first's surface and times, their difference, and the metrics."""
-    if (
-        name not in first.maps
-        or name not in second.maps
-        or first.maps[name].values.ndim != second.maps[name].values.ndim
-    ):
+    """Return the second result's map on the first's surface and times, their difference, and `score` as text."""
+    other = _aligned(first, second, name)
+    own = first.maps[name]
+    difference = replace(own, values=own.values - other.values, signed=True)
+    return other, difference, score_figures(_scores(first, name, other), own.unit)
+
+
+def score(first: Result, second: Result, name: str) -> dict[str, float]:
+    """Return how well one result's map agrees with another's.
+
+    The keys are `correlation`, `rms` (in the map's unit), `relative_rms` and `nids`. Heart potentials have
+    `map_correlation`, the median over the beat of each instant's correlation, in place of `correlation`.
+    """
+    return _scores(first, name, _aligned(first, second, name))
+
+
+def score_figures(scores: Mapping[str, float], unit: str) -> dict[str, str]:
+    """Return scores as they are printed."""
+    if "map_correlation" in scores:
+        figures = {"Median map correlation": f"{scores['map_correlation']:.3f}"}
+    else:
+        figures = {"Correlation": f"{scores['correlation']:.3f}"}
+    figures["RMS difference"] = f"{scores['rms']:.3g} {unit}"
+    figures["Relative RMS"] = f"{scores['relative_rms']:.3f}"
+    figures["NIDS"] = f"{scores['nids']:.3f}"
+    return figures
+
+
+def _aligned(first: Result, second: Result, name: str) -> Map:
+    """Return the second result's map on the first's surface and times; NaN where it does not reach."""
+    own, other = first.maps.get(name), second.maps.get(name)
+    if own is None or other is None or own.values.ndim != other.values.ndim:
         shared = ", ".join(key for key in first.maps if key in second.maps) or "none"
         raise InputError(f"The two results do not both have a map of {name}. The maps that they share: {shared}.")
-    own = first.maps[name]
-    other = second.maps[name].on(own.surface, reach=np.inf if own.on_torso else 12.0)
+    other = other.on(own.surface, reach=np.inf if own.on_torso else HEART_REACH_MM)
     if own.values.ndim == 2:
+        count = other.values.shape[1]
         columns = np.round((first.times - second.start) * second.sample_rate / 1000).astype(int)
-        values = other.values[:, columns.clip(0, other.values.shape[1] - 1)]
-        other = replace(other, values=np.where((columns >= 0) & (columns < other.values.shape[1]), values, np.nan))
-    estimate, truth = own.values, other.values
-    if not np.isfinite(estimate - truth).any():
+        covered = (columns >= 0) & (columns < count)
+        other = replace(other, values=np.where(covered, other.values[:, columns.clip(0, count - 1)], np.nan))
+    if not np.isfinite(own.values - other.values).any():
         raise InputError(f"The two maps of {name} share no place and time. Compare results on one anatomy.")
-    figures = {"Correlation": f"{metrics.correlation(estimate, truth):.3f}"}
-    if name == HEART and first.signals is not None and estimate.ndim == 2:
-        figures = {"Median map correlation": f"{metrics.map_correlation(estimate, truth, first.signals):.3f}"}
-    figures |= {
-        "RMS difference": f"{metrics.rms(estimate, truth):.3g} {own.unit}",
-        "Relative RMS": f"{metrics.relative_rms(estimate, truth):.3f}",
-        "NIDS": f"{metrics.nids(estimate, truth, own.surface):.3f}",
-    }
-    return other, replace(own, values=estimate - truth, signed=True), figures
+    return other
+
+
+def _scores(result: Result, name: str, other: Map) -> dict[str, float]:
+    estimate, truth = result.maps[name].values, other.values
+    if name == HEART and result.signals is not None and estimate.ndim == 2:
+        scores = {"map_correlation": metrics.map_correlation(estimate, truth, result.signals)}
+    else:
+        scores = {"correlation": metrics.correlation(estimate, truth)}
+    scores["rms"] = metrics.rms(estimate, truth)
+    scores["relative_rms"] = metrics.relative_rms(estimate, truth)
+    scores["nids"] = metrics.nids(estimate, truth, other.surface)
+    return scores

@@ -7,9 +7,9 @@ from segmentation.core.arrays import Point
 from segmentation.core.errors import InputError, require_choice, require_positive
 from solvers import transfers
 from solvers.forward_solvers import forward_solver
-from solvers.inverse import activation, potentials, rules, timing
+from solvers.inverse import activation, rules, timing
+from studio.model.inverse_methods import INVERSE_METHODS, InverseMethod
 
-INVERSE_METHODS = (*potentials.METHODS, "activation", "on-off", "dipole", "gabor-nelson", "multipole")
 # From where each view looks, in LPS.
 VIEWS: dict[str, Point] = {
     "anterior": (0, -1, 0),
@@ -77,6 +77,11 @@ class InverseSettings:
             require_choice(name, getattr(self, name), choices)
         if self.window is not None and not self.window[0] < self.window[1]:
             raise InputError("The time window ends before it starts. Give its start, then its end, in ms.")
+
+    @property
+    def row(self) -> InverseMethod:
+        """The method's row in the table of inverse methods."""
+        return INVERSE_METHODS[self.method]
 
 
 @dataclass(frozen=True, kw_only=True)

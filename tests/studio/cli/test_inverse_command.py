@@ -15,7 +15,8 @@ from segmentation.geometry.surface import Surface, flipped
 from solvers import metrics, reconstruct_potentials
 from solvers.inverse.potentials import METHODS
 from studio import Study, formats
-from studio.commands.inverse.reconstruction import locate_heart, map_resolution, map_singular_vector, map_uncertainty
+from studio.commands.inverse.diagnostics import map_resolution, map_singular_vector, map_uncertainty
+from studio.commands.inverse.location import locate_heart
 from studio.commands.signals import measured
 from studio.model.contents import Contents
 from studio.model.results import ACTIVATION, HEART

@@ -11,8 +11,8 @@ from devices.signals.recording import Recording
 from segmentation.geometry.surface import Surface
 from solvers import metrics
 from studio import formats
+from studio.model.inverse_methods import INVERSE_METHODS
 from studio.model.results import ACTIVATION, HEART
-from studio.model.settings import INVERSE_METHODS
 from studio.views.panes import panes_of, shown_map
 from tests.studio.cli.test_inverse_command import wave_contents
 

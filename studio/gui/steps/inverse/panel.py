@@ -12,15 +12,11 @@ from segmentation.core.errors import InputError
 from solvers.inverse import potentials
 from studio import formats
 from studio.commands.inverse.case import case_of, following_channels, mapped_channels
-from studio.commands.inverse.reconstruction import (
-    DISAGREEMENT,
-    locate_heart,
-    map_resolution,
-    map_singular_vector,
-    map_uncertainty,
-    problem_of,
-    reconstruct,
-)
+from studio.commands.inverse.diagnostics import map_resolution, map_singular_vector, map_uncertainty
+from studio.commands.inverse.location import locate_heart
+from studio.commands.inverse.methods.activation import DISAGREEMENT
+from studio.commands.inverse.methods.potentials import problem_of
+from studio.commands.inverse.reconstruction import reconstruct
 from studio.commands.signals import measured
 from studio.gui import dialogs
 from studio.gui.form import fill
