@@ -56,7 +56,7 @@ INVERSE_METHODS: dict[str, InverseMethod] = {
         title="Activation imaging",
         function=f"{_METHODS}.activation:solve",
         surface="ventricles",
-        options=("start", "regularisation"),
+        options=("start", "regularisation", "upstroke_height", "upstroke_width"),
         gives_activation=True,
     ),
     "on-off": InverseMethod(title="On-off model", function=f"{_METHODS}.on_off:solve", options=("noise",)),

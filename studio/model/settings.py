@@ -50,6 +50,7 @@ class InverseSettings:
 
     `data` is "recording", "simulation", or "auto" for the recording if there is one. A simulation is
     given `added_noise` in mV, and is inverted on other meshes than made it. `window` is in ms.
+    `upstroke_height` (mV) and `upstroke_width` (ms) shape the action potential that activation imaging assumes.
     """
 
     method: str = "tikhonov"
@@ -64,6 +65,8 @@ class InverseSettings:
     data: str = "auto"
     added_noise: float = 0.01
     seed: int = 0
+    upstroke_height: float = 100.0
+    upstroke_width: float | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (

@@ -42,6 +42,8 @@ class Case:
     bad: tuple[int, ...] = ()
     """The rows to leave out."""
     truths: Mapping[str, Map] = field(default_factory=dict)
+    origins: Array | None = None
+    """Where the beat truly began, (sites, 3); by default, the true activation map's earliest site."""
     notes: tuple[str, ...] = ()
     simulated: bool = False
     """Whether a model made the signals."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from segmentation.core.arrays import Array
 from segmentation.core.errors import place
 from solvers import metrics
 from solvers.inverse.timing import earliest_site
@@ -20,19 +21,22 @@ _SCORED = {HEART: "potential", ACTIVATION: "activation"}
 
 
 def reconstruct(contents: Contents) -> Change:
-    """Solve the inverse problem with the study's settings.
-
-    The result's `metrics` hold `residual`, and where they apply `regularisation`, `qrs_onset` and `qrs_end`.
-    With a truth they also hold `site_error`, and each measure of `score` after `potential_` or `activation_`.
-    """
+    """Solve the inverse problem with the study's settings."""
     change: Change = {}
     if contents.inverse.row.surface == "ventricles":
         change = ensure_ventricles(contents)
     contents = contents.changed(change)
     conductor_of(contents)  # A defect is then reported on the user's meshes, and not on coarser copies.
-    case = case_of(contents)
-    result = _result(contents, case, solve_case(case))
-    return change | {"reconstruction": _scored(result)}
+    return change | {"reconstruction": reconstruct_case(case_of(contents))}
+
+
+def reconstruct_case(case: Case) -> Result:
+    """Solve a case with its model's settings, and score the result against its truths.
+
+    The result's `metrics` hold `residual`, and where they apply `regularisation`, `qrs_onset` and `qrs_end`.
+    With a truth they also hold `site_error`, and each measure of `score` after `potential_` or `activation_`.
+    """
+    return _scored(_result(case, solve_case(case)), case.origins)
 
 
 def solve_case(case: Case) -> Outcome:
@@ -48,8 +52,8 @@ def worst_lead(result: Result) -> int:
     return int(misfits.argmax())
 
 
-def _result(contents: Contents, case: Case, outcome: Outcome) -> Result:
-    signals, skin = measured.torso_result(contents, case.model.surface("torso"), case.signals, case.good)
+def _result(case: Case, outcome: Outcome) -> Result:
+    signals, skin = measured.torso_result(case.model, case.model.surface("torso"), case.signals, case.good)
     reference = (case.signals - signals)[case.good[0]]
     maps = {TORSO: skin, **outcome.maps}
     truths = {**case.truths, **outcome.truths}
@@ -87,7 +91,7 @@ def _result(contents: Contents, case: Case, outcome: Outcome) -> Result:
     )
 
 
-def _scored(result: Result) -> Result:
+def _scored(result: Result, origins: Array | None) -> Result:
     """Return the result with its scores against whatever truth it has."""
     figures, numbers = dict(result.figures), dict(result.metrics)
     for name, prefix in _SCORED.items():
@@ -97,9 +101,11 @@ def _scored(result: Result) -> Result:
         numbers |= {f"{prefix}_{measure}": value for measure, value in scores.items()}
         for measure, text in score_figures(scores, result.maps[name].unit).items():
             figures[f"{name}: {_within_sentence(measure)}"] = text
-    if result.site is not None and ACTIVATION in result.truths:
+    if origins is None and ACTIVATION in result.truths:
         known = result.truths[ACTIVATION]
-        numbers["site_error"] = metrics.site_error(result.site, earliest_site(known.values, known.surface))
+        origins = earliest_site(known.values, known.surface)[None]
+    if result.site is not None and origins is not None:
+        numbers["site_error"] = min(metrics.site_error(result.site, origin) for origin in origins)
         figures["Site error"] = f"{numbers['site_error']:.1f} mm"
     return replace(result, figures=figures, metrics=numbers)
 

@@ -20,6 +20,7 @@ from studio.commands.inverse.location import locate_heart
 from studio.commands.signals import measured
 from studio.model.contents import Contents
 from studio.model.results import ACTIVATION, HEART
+from tests.studio.inverse.toy_method import add_toy_method
 
 AXIS = np.array([0.6, 0, 0.8])
 
@@ -276,3 +277,11 @@ def test_command_reconstructs_the_measured_sock(data, cli, tmp_path):
     assert np.ptp(found["activation"]) < 40, "The run holds two beats, and only one is timed."
     assert 0.1 < np.abs(found["potentials"]).max() < 100
     assert (found["activation"].shape, found["earliest_site"].shape) == (found["potentials"].shape[:1], (3,))
+
+
+def test_command_reaches_a_method_added_to_the_table_and_names_an_idle_option(wave, command, monkeypatch):
+    add_toy_method(monkeypatch)
+    code, out, errors = command(wave.recording.signals, "--method", "toy", "--timing", "slope", "--order", 2)
+    assert code == 0
+    assert "Copied from: 162 leads" in out
+    assert "--order has no effect" in errors and "--timing" not in errors

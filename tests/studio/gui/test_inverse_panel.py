@@ -1,5 +1,6 @@
 """The Inverse panel, on a wave over a sphere and on the measured sock."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +12,12 @@ from devices.signals.recording import Recording
 from segmentation.geometry.surface import Surface
 from solvers import metrics
 from studio import formats
+from studio.commands.signals import measured
 from studio.model.inverse_methods import INVERSE_METHODS
 from studio.model.results import ACTIVATION, HEART
 from studio.views.panes import panes_of, shown_map
 from tests.studio.cli.test_inverse_command import wave_contents
+from tests.studio.inverse.toy_method import add_toy_method
 
 
 @pytest.fixture
@@ -194,7 +197,7 @@ def test_activation_imaging_shows_where_its_starts_end_apart(solved):
     assert "From critical points: residual" in text_of(user, "Facts")
     usual = float(result_of(user).figures["Relative residual"])
     user.choose("Start", "focus")
-    user.type("Smoothing", 5)
+    user.type("Regularisation", 5)
     user.click("Reconstruct")
     assert float(result_of(user).figures["Relative residual"]) > usual
     assert not user.panel.controls["Compare the starts"].isVisible()
@@ -219,3 +222,28 @@ def test_a_simulation_is_inverted_with_the_noise_asked_for(user):
     assert "coarser meshes" in text_of(user, "Warnings")
     user.type("Added noise", 200)
     assert np.std(result_of(user).signals - quiet.signals) == pytest.approx(0.19, rel=0.2)
+
+
+def test_a_method_added_to_the_table_is_offered_with_its_own_options(user, monkeypatch):
+    add_toy_method(monkeypatch)
+    user.start(wave_contents(), "Inverse")
+    user.choose("Method", "toy")
+    assert user.control("Method").currentText() == "Nearest lead"
+    assert user.panel.controls["Timing"].isVisible() and not user.panel.controls["Rule"].isVisible()
+    user.click("Reconstruct")
+    assert result_of(user).figures["Copied from"] == "162 leads"
+
+
+def test_mapping_channels_does_not_process_the_recording_on_the_gui_thread(user, monkeypatch):
+    contents, threads, processed = wave_contents(), set(), measured.processed
+
+    def watched(*arguments):
+        threads.add(threading.current_thread())
+        return processed(*arguments)
+
+    monkeypatch.setattr(measured, "processed", watched)
+    signals = np.vstack([contents.recording.signals] * 2)
+    user.start(replace(contents, recording=Recording(signals, sample_rate=1000), truth=None), "Inverse")
+    user.type("Channels", "163-324")
+    user.click("Reconstruct")
+    assert threads and threading.main_thread() not in threads

@@ -28,6 +28,8 @@ def solve(case: Case) -> Outcome:
         ventricles,
         sample_rate=case.sample_rate,
         start=model.inverse.start,
+        amplitude=model.inverse.upstroke_height,
+        upstroke=model.inverse.upstroke_width,
         regularisation=model.inverse.regularisation,
         exclude=case.bad,
     )
