@@ -15,7 +15,7 @@ from devices.trackers import igtl
 from devices.trackers.calibration import bead_pixels, calibrate_pivot, calibrate_probe, wire_crossing
 from devices.trackers.compounding import compound
 from devices.trackers.readings import Reading
-from devices.trackers.simulated_subject import LAG, Room
+from devices.trackers.simulated_subject import LAG, SimulatedSubject
 from devices.trackers.timing import find_lag
 from segmentation.core.arrays import apply_affine
 from segmentation.phantom.phantom import Phantom
@@ -77,10 +77,10 @@ def misses(matrix, pixels, points):
     return np.linalg.norm(apply_affine(matrix, np.c_[pixels, np.zeros(len(pixels))]) - points, axis=1)
 
 
-def error_over_the_fan(matrix, room):
+def error_over_the_fan(matrix, subject):
     """Return the RMS distance, over the whole fan, between where a calibration and the truth put a pixel."""
-    pixels = np.argwhere(room.picture(0) > 0)[::20, ::-1]
-    true = apply_affine(room.calibrations["ImageToProbe"], np.c_[pixels, np.zeros(len(pixels))])
+    pixels = np.argwhere(subject.picture(0) > 0)[::20, ::-1]
+    true = apply_affine(subject.calibrations["ImageToProbe"], np.c_[pixels, np.zeros(len(pixels))])
     return np.sqrt(np.mean(misses(matrix, pixels, true) ** 2))
 
 
@@ -106,20 +106,20 @@ def bead():
     for jitter in ((0.3, 0.05), (1.0, 0.3)):
         errors, residuals = [], []
         for seed in range(3):
-            room = Room(surfaces(), jitter=jitter, seed=seed)
-            room.perform("bead")
-            sweep = room.recorded(12_000, lag=LAG)
+            subject = SimulatedSubject(surfaces(), jitter=jitter, seed=seed)
+            subject.perform("bead")
+            sweep = subject.recorded(12_000, lag=LAG)
             found = calibrate_probe(bead_pixels(sweep), poses=sweep.tool_to_reference())
-            errors.append(error_over_the_fan(found.matrix, room))
+            errors.append(error_over_the_fan(found.matrix, subject))
             residuals.append(found.rms)
         result = f"{max(errors):.2f} mm over the fan; residual {max(residuals):.2f}"
         row(f"Bead, sensor noise {jitter[0]} mm and {jitter[1]}°, worst of 3", result, "≤ 2")
 
 
 def lag():
-    room = Room(surfaces())
-    room.perform("floor")
-    row("Lag: simulated", f"{find_lag(room.recorded(6000)):.1f} ms", f"{LAG:g}")
+    subject = SimulatedSubject(surfaces())
+    subject.perform("floor")
+    row("Lag: simulated", f"{find_lag(subject.recorded(6000)):.1f} ms", f"{LAG:g}")
     video, poses = (
         formats.read_sweep(DATA / "tracked-ultrasound" / f"WaterTankBottomTranslation{name}.igs.mha")
         for name in ("VideoBuffer", "TrackerBuffer-trimmed")

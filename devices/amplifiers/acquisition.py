@@ -4,6 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,11 @@ from segmentation.core.errors import InputError
 
 Sink = Callable[[Stream, Block], None]
 
-_POLL, _GATHER, _RETRY, _KEPT, _GIVE_UP = 0.1, 0.02, 0.25, 10.0, 5
+_POLL_INTERVAL_S = 0.1
+_GATHER_S = 0.02
+_RETRY_DELAY_S = 0.25
+_KEPT_S = 10.0
+_STALLS_BEFORE_DROP = 5
 _SCRAMBLED = "The channels look scrambled. Check the number of channels, and whether the status channel is sent."
 # The bits of BioSemi's status word that give the speed mode and the model, and so never change.
 _FIXED_BITS = 0b1010_1110 << 16
@@ -46,14 +51,23 @@ class Acquisition:
     def __init__(
         self, amplifier: Amplifier, *, sink: Sink | None = None, stall: float = 1.0, patience: float = 30.0
     ) -> None:
-        self.amplifier, self.sink, self._stall, self._patience = amplifier, sink, stall, patience
+        self.amplifier = amplifier
+        self.sink = sink
+        self._stall = stall
+        self._patience = patience
         self.stream: Stream | None = None
         self.error: Exception | None = None
         """Why it failed, if it did."""
-        self._state, self._samples, self._gaps, self._cause, self._heard = "connecting", 0, 0, "", 0.0
+        self._state = "connecting"
+        self._samples = 0
+        self._gaps = 0
+        self._cause = ""
+        self._heard = 0.0
         self._blocks: deque[Block] = deque()
-        self._arrivals: deque[tuple[float, int]] = deque(maxlen=round(_KEPT / _GATHER))
-        self._held, self._lock, self._stopping = 0, threading.Condition(), threading.Event()
+        self._arrivals: deque[tuple[float, int]] = deque(maxlen=round(_KEPT_S / _GATHER_S))
+        self._held = 0
+        self._lock = threading.Condition()
+        self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="Acquisition", daemon=True)
 
     def __enter__(self) -> "Acquisition":
@@ -129,8 +143,10 @@ class Acquisition:
                 problems.append(_SCRAMBLED)
             elif (status := recent[-1].status) is not None:
                 cms, battery = bool(status[-1] & CMS_IN_RANGE), bool(status[-1] & BATTERY_LOW)
-                problems += ["CMS is out of range, so no channel is valid. Check the CMS and DRL leads."] * (not cms)
-                problems += ["The battery is low."] * battery
+                if not cms:
+                    problems.append("CMS is out of range, so no channel is valid. Check the CMS and DRL leads.")
+                if battery:
+                    problems.append("The battery is low.")
         return Health(
             state=state,
             samples=self._samples,
@@ -157,7 +173,17 @@ class Acquisition:
         except Exception as error:
             state, self.error = "failed", error
         finally:
+            self._finish(state)
+
+    def _finish(self, state: str) -> None:
+        """Close the amplifier, and wake whoever waits, whatever the driver does."""
+        try:
             self.amplifier.close()
+        except Exception as error:
+            state = "failed"
+            # An earlier failure is the cause, and so the one to report.
+            self.error = self.error or error
+        finally:
             with self._lock:
                 self._state = state
                 self._lock.notify_all()
@@ -166,27 +192,29 @@ class Acquisition:
         # Silence is counted in empty reads, not by the clock, so a pause of this program is not the peer's stall.
         silence = 0.0
         while not self._stopping.is_set():
-            block = self.amplifier.read(_POLL)
-            silence = silence + _POLL if block is None else 0.0
+            block = self.amplifier.read(_POLL_INTERVAL_S)
+            silence = silence + _POLL_INTERVAL_S if block is None else 0.0
             if block is not None:
                 self._take(stream, block)
-                if len(block) < _POLL * stream.sample_rate:
+                if len(block) < _POLL_INTERVAL_S * stream.sample_rate:
                     # Many small packets cost less when they are read together.
-                    self._stopping.wait(_GATHER)
-            elif silence > _GIVE_UP * self._stall:
+                    self._stopping.wait(_GATHER_S)
+            elif silence > _STALLS_BEFORE_DROP * self._stall:
                 raise ConnectionError("nothing was sent")
             elif silence > self._stall and self._state != "reconnecting":
                 self._state = "stalled"
 
     def _reconnect(self) -> None:
         while not self._stopping.is_set():
-            self.amplifier.close()
+            # A driver may well fail to close a link that is already dead.
+            with suppress(OSError):
+                self.amplifier.close()
             if time.monotonic() - self._heard > self._patience:
                 raise InputError(
                     f"The link dropped ({self._cause}), and no data came for {self._patience:g} s. "
                     "Check the amplifier and its cable, and connect again."
                 )
-            if self._stopping.wait(_RETRY):
+            if self._stopping.wait(_RETRY_DELAY_S):
                 return
             try:
                 stream = self.amplifier.open()
@@ -206,13 +234,11 @@ class Acquisition:
         gaps = sum(text.startswith(GAP) for _, text in block.marks)
         with self._lock:
             self._state, self._heard = "running", now
-            self._samples, self._held, self._gaps = (
-                self._samples + len(block),
-                self._held + len(block),
-                self._gaps + gaps,
-            )
+            self._samples += len(block)
+            self._held += len(block)
+            self._gaps += gaps
             self._blocks.append(block)
-            while self._held - len(self._blocks[0]) >= _KEPT * stream.sample_rate:
+            while self._held - len(self._blocks[0]) >= _KEPT_S * stream.sample_rate:
                 self._held -= len(self._blocks.popleft())
             if broken:
                 self._arrivals.clear()

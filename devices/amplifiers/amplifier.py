@@ -9,11 +9,14 @@ from devices.signals.recording import SIMULATED, Recording
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 
-LOWEST, HIGHEST = -(2**23), 2**23 - 1
+LOWEST = -(2**23)
+HIGHEST = 2**23 - 1
 GAIN = 1 / 32
 """µV for each count of BioSemi's usual amplifiers."""
-CMS_IN_RANGE, BATTERY_LOW = 1 << 20, 1 << 22
-MOST_CHANNELS, FASTEST = 1024, 100_000
+CMS_IN_RANGE = 1 << 20
+BATTERY_LOW = 1 << 22
+MOST_CHANNELS = 1024
+FASTEST = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +40,9 @@ class Stream:
 
     def recording(self, counts: Array, events: tuple[tuple[float, str], ...] = ()) -> Recording:
         """Return counts as a recording in mV."""
-        notes = (SIMULATED,) * self.simulated
-        return Recording(counts * (self.gain / 1000), self.sample_rate, self.names, events=events, notes=notes)
+        signals = counts * (self.gain / 1000)
+        notes = (SIMULATED,) if self.simulated else ()
+        return Recording(signals, self.sample_rate, self.names, events=events, notes=notes, simulated=self.simulated)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,21 +5,25 @@ import time
 import numpy as np
 
 from devices.amplifiers.amplifier import GAIN, LOWEST, Amplifier, Block, Stream, counts_of
-from devices.signals.recording import GAP, SIMULATED, Recording
+from devices.signals.recording import GAP, Recording
 
 
 class ReplayAmplifier(Amplifier):
     """Plays a recording once or, with `loop`, over and over with a gap marked at each seam."""
 
     def __init__(self, recording: Recording, *, loop: bool = False) -> None:
-        self._recording, self._loop = recording, loop
+        self._recording = recording
+        self._loop = loop
         largest = max(np.abs(row[np.isfinite(row)]).max(initial=0) for row in recording.signals)
+        # The gain is doubled until the largest value fits in 24 bits.
+        overload = 1000 * largest / (GAIN * -LOWEST)
+        doublings = np.ceil(np.log2(max(overload - 1e-9, 1)))
         self._stream = Stream(
             names=recording.names,
             sample_rate=recording.rate,
-            gain=GAIN * 2.0 ** np.ceil(np.log2(max(1000 * largest / (GAIN * -LOWEST) - 1e-9, 1))),
+            gain=GAIN * 2.0**doublings,
             has_status=recording.status is not None and len(recording.status) == recording.signals.shape[1],
-            simulated=SIMULATED in recording.notes,
+            simulated=recording.simulated,
         )
         self._marks = tuple((round(at * recording.rate / 1000), text) for at, text in recording.events)
 

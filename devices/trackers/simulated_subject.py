@@ -19,10 +19,13 @@ SENSORS = ("Probe", "Stylus", "Reference")
 TASKS = ("sweep", "pivot", "point", "bead", "tip", "floor")
 """Turn the probe over the heart; swing the stylus; hold it on a target; circle a bead; hold the stylus's tip in the
 picture; move the probe up and down above a tank's floor."""
-BEAT, HALF_TURN, LAG = 800.0, 9600.0, 60.0
-"""In ms: from one R wave to the next, the time in which the probe sees the whole heart, and the pictures' delay."""
+BEAT = 800.0  # The RR interval, in ms.
+HALF_TURN = 9600.0  # The time in which the probe sees the whole heart, in ms.
+LAG = 60.0  # The images' delay, in ms.
 TICK = 4.0
-_POSE_TICKS, _PICTURE_TICKS, _CALIBRATION_TICKS = 5, 10, 25
+_POSE_TICKS = 5
+_PICTURE_TICKS = 10
+_CALIBRATION_TICKS = 25
 # The time from the R wave in ms, the width in ms and the height in mV of P, Q, R, S and T.
 _WAVES = np.array([(-160, 25, 0.12), (-24, 8, -0.12), (0, 10, 1.1), (26, 9, -0.25), (270, 50, 0.3)])
 
@@ -46,7 +49,7 @@ def _wave(time: float, period: float) -> float:
     return math.sin(2 * math.pi * time / period)
 
 
-class Room:
+class SimulatedSubject:
     """A function of time, in ms. `jitter` is each sensor's noise: in mm along each axis, and in degrees about each."""
 
     def __init__(
@@ -54,8 +57,13 @@ class Room:
     ) -> None:
         if not {"torso", "heart"} <= surfaces.keys():
             raise InputError("The simulator needs surfaces called torso and heart. Make or open them first.")
-        self._fan, self._heart, self._jitter, self._seed = echo.Fan(), echo.Heart(surfaces), jitter, seed
-        self._torso, heart = surfaces["torso"], surfaces["heart"]
+        self.surfaces = surfaces
+        self._fan = echo.Fan()
+        self._heart = echo.Heart(surfaces)
+        self._jitter = jitter
+        self._seed = seed
+        self._torso = surfaces["torso"]
+        heart = surfaces["heart"]
         axis = np.linalg.svd(heart.vertices - heart.centre, full_matrices=False)[2][0]
         toward_apex = axis * np.sign(axis @ (1, -1, -1) or 1)
         reach = np.nan_to_num(ray_distances(self._torso, heart.centre, toward_apex)[0][0], nan=100.0)

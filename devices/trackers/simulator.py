@@ -12,7 +12,7 @@ from typing import Self
 
 from devices.trackers import flock, igtl
 from devices.trackers.readings import Driver, Reading, now
-from devices.trackers.simulated_subject import SENSORS, TICK, Room
+from devices.trackers.simulated_subject import SENSORS, TICK, SimulatedSubject
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
@@ -84,7 +84,7 @@ class FlockUnit:
 
 
 class _PacedLink(igtl.OpenIGTLink):
-    """The real driver, with the room's time as the clock that recordings are measured by."""
+    """The real driver, with the subject's time as the clock that recordings are measured by."""
 
     def __init__(self, port: int, closing: threading.Event) -> None:
         super().__init__(port=port)
@@ -103,7 +103,7 @@ class _PacedLink(igtl.OpenIGTLink):
         return math.inf if self._closing.is_set() else self._stamp
 
     def unread(self, sent: float) -> float:
-        """Return how much of the room's time has been sent to this driver, and not yet read."""
+        """Return how much of the subject's time has been sent to this driver, and not yet read."""
         return sent - self._stamp if self._heard else 0.0
 
 
@@ -114,10 +114,14 @@ class TrackerSimulator:
     """
 
     def __init__(self, surfaces: Mapping[str, Surface], *, flock_of_birds: bool = False, seed: int = 0) -> None:
-        self._room, self._start, self._closing = Room(surfaces, seed=seed), now(), threading.Event()
+        self._subject = SimulatedSubject(surfaces, seed=seed)
+        self._start = now()
+        self._closing = threading.Event()
         self._unit = FlockUnit(self._sensors) if flock_of_birds else None
         self._server = socket.create_server(("127.0.0.1", 0))
-        self._link, self._tick = _PacedLink(port := self._server.getsockname()[1], self._closing), 1
+        port = self._server.getsockname()[1]
+        self._link = _PacedLink(port, self._closing)
+        self._tick = 1
         self.drivers: tuple[Driver, ...] = (self._link,)
         """What to give a Tracker."""
         self._threads = [threading.Thread(target=self._serve, name="Tracker simulator", daemon=True)]
@@ -146,7 +150,7 @@ class TrackerSimulator:
                 self._unit.close()
 
     def _sensors(self) -> list[Array]:
-        return list(self._room.sensors(now() - self._start).values())
+        return list(self._subject.sensors(now() - self._start).values())
 
     def _serve(self) -> None:
         while not self._closing.is_set():
@@ -163,16 +167,16 @@ class TrackerSimulator:
                 time.sleep(max(-behind, TICK) / 1000)
                 continue
             if self._unit is None:
-                # On a busy computer the room's time runs slow, so that no frame is missing.
+                # On a busy computer the subject's time runs slow, so that no frame is missing.
                 self._start += max(behind - _SLACK, 0)
             elif behind > _MOST_BEHIND:
-                # A Flock's poses are timed by their arrival, so the room must keep to the clock.
+                # A Flock's poses are timed by their arrival, so the subject must keep to the clock.
                 self._tick += int(behind / TICK)
             ticks, self._tick = range(self._tick, self._tick + _BATCH), self._tick + _BATCH
-            readings = (one for tick in ticks for one in self._room.readings(tick, sensors=self._unit is None))
+            readings = (one for tick in ticks for one in self._subject.readings(tick, sensors=self._unit is None))
             client.sendall(b"".join(map(igtl.packed, readings)))
 
 
-def room_of(simulator: TrackerSimulator) -> Room:
-    """Return the simulated room, whose hand can be given tasks."""
-    return simulator._room
+def subject_of(simulator: TrackerSimulator) -> SimulatedSubject:
+    """Return the simulated subject, whose hand can be given tasks."""
+    return simulator._subject

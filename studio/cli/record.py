@@ -3,10 +3,10 @@
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -15,15 +15,22 @@ from studio.cli.terminal import concerning, progress, tell
 if TYPE_CHECKING:
     from devices.amplifiers.acquisition import Acquisition
     from devices.amplifiers.amplifier import Amplifier
+    from studio.commands.acquisition.amplifiers import AmplifierKind, AmplifierSettings
     from studio.commands.acquisition.recorder import Recorder
 
-_OPTIONS = {
-    "simulator": ("--study", "--fault", "--sample-rate"),
-    "activeview": ("--host", "--port", "--channels", "--sample-rate", "--gain", "--no-status"),
-    "lsl": ("--stream",),
-    "replay": ("--file", "--sample-rate"),
+_FLAGS = {
+    "faults": "--fault",
+    "host": "--host",
+    "port": "--port",
+    "channels": "--channels",
+    "sample_rate": "--sample-rate",
+    "gain": "--gain",
+    "status": "--no-status",
+    "stream": "--stream",
+    "file": "--file",
+    "file_rate": "--sample-rate",
 }
-_NEEDED = {"activeview": "--channels", "lsl": "--stream", "replay": "--file"}
+"""The flag that sets each of an amplifier's options."""
 
 
 def record(
@@ -47,81 +54,113 @@ def record(
     listing: Annotated[bool, Option("--list", help="List the earlier recordings, or with lsl its streams.")] = False,
 ) -> None:
     """Record from the simulated jacket or an amplifier, straight to BDF."""
-    from devices import Acquisition, ActiViewAmplifier, LslAmplifier, ReplayAmplifier
-    from devices.amplifiers import activeview, lsl
-    from segmentation.core.errors import InputError, require_choice, require_positive
-    from studio import formats
-    from studio.commands.acquisition.recorder import Recorder, described, earlier_recordings, new_path
+    from segmentation.core.errors import require_choice, require_positive
+    from studio.commands.acquisition.amplifiers import AMPLIFIERS
+    from studio.commands.acquisition.recorder import Recorder, new_path
 
-    require_choice("device", device, _OPTIONS)
+    require_choice("device", device, AMPLIFIERS)
+    kind = AMPLIFIERS[device]
     if listing:
-        found = (
-            list(lsl.find_streams().values())
-            if device == "lsl"
-            else [f"{described(one)}: {one.path}" for one in earlier_recordings(out)]
-        )
-        print("\n".join(found) or "None was found.")
+        _list(kind, out)
         return
-    given = {"--study": study, "--fault": fault, "--host": host, "--port": port, "--channels": channels, "--gain": gain}
-    given |= {"--sample-rate": sample_rate, "--no-status": no_status or None, "--stream": stream, "--file": file}
-    # An option of a real device must never end in a simulated recording.
-    for name in (name for name, value in given.items() if value is not None and name not in _OPTIONS[device]):
-        owner = next(other for other, names in _OPTIONS.items() if name in names)
-        raise InputError(f"{name} is not for the {device} device. Leave it out, or pass --device {owner}.")
-    if device in _NEEDED and given[_NEEDED[device]] is None:
-        raise InputError(f"The {device} device needs {_NEEDED[device]}. See `ecgi-studio record --help`.")
+    given = {
+        "--study": study,
+        "--fault": tuple(fault) if fault else None,
+        "--host": host,
+        "--port": port,
+        "--channels": channels,
+        "--gain": gain,
+        "--sample-rate": sample_rate,
+        "--no-status": False if no_status else None,
+        "--stream": stream,
+        "--file": file,
+    }
+    settings = _settings(device, {flag: value for flag, value in given.items() if value is not None})
     require_positive("--patience", patience)
-    path = out if out is not None and out.suffix and not out.is_dir() else new_path(subject, out)
-    recorder, rate = Recorder(path, subject=subject, seconds=seconds), 2048.0 if sample_rate is None else sample_rate
-    remark = ""
-    try:
-        amplifier: Amplifier
-        if channels is not None:
-            address = (host or "127.0.0.1", activeview.PORT if port is None else port)
-            counts = activeview.GAIN if gain is None else gain
-            amplifier = ActiViewAmplifier(
-                *address, channels=channels, sample_rate=rate, gain=counts, status=not no_status
-            )
-        elif stream is not None:
-            amplifier = LslAmplifier(stream)
-        elif file is not None:
-            with concerning(file):
-                amplifier = ReplayAmplifier(formats.read_recording(file, sample_rate=sample_rate))
-        else:
-            amplifier = _simulator(study, rate, fault or [])
-        with _interruptible() as interrupted, Acquisition(amplifier, sink=recorder, patience=patience) as acquisition:
-            _watch(acquisition, recorder, seconds, interrupted)
-        remark = "" if recorder.done.is_set() else str(acquisition.error or "")
-    finally:
-        recorder.close(remark)
-    if not recorder.paths:
-        raise (
-            recorder.error
-            or acquisition.error
-            or InputError("No sample came, so nothing was written. Check the device.")
-        )
-    tell(f"At {time:.2f} s: {text}." for time, text in recorder.gaps)
-    assert acquisition.stream is not None
-    print(
-        f"Wrote {', '.join(map(str, recorder.paths))}: {recorder.seconds:.2f} s of {len(acquisition.stream.names)} "
-        f"channels at {acquisition.stream.sample_rate:g} Hz{', simulated' * acquisition.stream.simulated}."
-    )
-    if recorder.error or remark:
-        print(f"The recording ended early. {recorder.error or remark}", file=sys.stderr)
-        sys.exit(1)
+    if out is None or not out.suffix or out.is_dir():
+        out = new_path(subject, out)
+    recorder = Recorder(out, subject=subject, seconds=seconds)
+    _record(lambda: _amplifier(kind, settings, study), recorder, seconds, patience)
 
 
-def _simulator(path: Path | None, sample_rate: float, faults: list[str]) -> "Amplifier":
-    from devices import SimulatedAmplifier
+def _list(kind: "AmplifierKind", folder: Path | None) -> None:
+    from studio.commands.acquisition.recorder import described, earlier_recordings
+
+    if kind.find_streams is not None:
+        lines = list(kind.find_streams().values())
+    else:
+        lines = [f"{described(one)}: {one.path}" for one in earlier_recordings(folder)]
+    print("\n".join(lines) or "None was found.")
+
+
+def _flags_of(kind: "AmplifierKind") -> set[str]:
+    flags = {_FLAGS[option] for option in kind.options if option in _FLAGS}
+    if kind.serves_study:
+        flags.add("--study")
+    return flags
+
+
+def _settings(device: str, given: dict[str, Any]) -> "AmplifierSettings":
+    """Return a device's settings from the values of the flags that were given."""
+    from segmentation.core.errors import InputError
+    from studio.commands.acquisition.amplifiers import AMPLIFIERS, AmplifierSettings
+
+    kind = AMPLIFIERS[device]
+    for flag in given:
+        # An option of a real device must never end in a simulated recording.
+        if flag not in _flags_of(kind):
+            owner = next(name for name, other in AMPLIFIERS.items() if flag in _flags_of(other))
+            raise InputError(f"{flag} is not for the {device} device. Leave it out, or pass --device {owner}.")
+    for option in kind.required:
+        if given.get(_FLAGS[option], "") == "":
+            raise InputError(f"The {device} device needs {_FLAGS[option]}. See `ecgi-studio record --help`.")
+    values = {option: given[flag] for option, flag in _FLAGS.items() if option in kind.options and flag in given}
+    return AmplifierSettings(**values)
+
+
+def _amplifier(kind: "AmplifierKind", settings: "AmplifierSettings", study: Path | None) -> "Amplifier":
     from studio.commands.acquisition import jacket
     from studio.model.contents import Contents
     from studio.study.study import Study
 
-    with progress():
-        contents = Contents() if path is None else Study.open(path).contents
-        with concerning(path or "The demo"):
-            beat = jacket.served_beat(contents.changed(jacket.make_ready(contents)))
-    return SimulatedAmplifier(beat, sample_rate=sample_rate, faults=faults)
+    contents = Contents()
+    if kind.serves_study:
+        with progress():
+            if study is not None:
+                contents = Study.open(study).contents
+            with concerning(study or "The demo"):
+                contents = contents.changed(jacket.make_ready(contents))
+    source = settings.file or study
+    with concerning(source) if source else nullcontext():
+        return kind.make(settings, contents)
+
+
+def _record(make: Callable[[], "Amplifier"], recorder: "Recorder", seconds: float | None, patience: float) -> None:
+    """Record until the time is up, the data end or the user interrupts, and say what was written."""
+    from devices import Acquisition
+    from segmentation.core.errors import InputError
+
+    remark = ""
+    try:
+        acquisition = Acquisition(make(), sink=recorder, patience=patience)
+        with _interruptible() as interrupted, acquisition:
+            _watch(acquisition, recorder, seconds, interrupted)
+        if not recorder.done.is_set():
+            remark = str(acquisition.error or "")
+    finally:
+        recorder.close(remark)
+    stream = acquisition.stream
+    if stream is None or not recorder.paths:
+        nothing_came = InputError("No sample came, so nothing was written. Check the device.")
+        raise recorder.error or acquisition.error or nothing_came
+    tell(f"At {time:.2f} s: {text}." for time, text in recorder.gaps)
+    summary = f"{recorder.seconds:.2f} s of {len(stream.names)} channels at {stream.sample_rate:g} Hz"
+    if stream.simulated:
+        summary += ", simulated"
+    print(f"Wrote {', '.join(map(str, recorder.paths))}: {summary}.")
+    if recorder.error or remark:
+        print(f"The recording ended early. {recorder.error or remark}", file=sys.stderr)
+        sys.exit(1)
 
 
 @contextmanager

@@ -49,10 +49,10 @@ def served_beat(contents: Contents) -> Recording:
     if result.signals is None or result.electrodes is None:
         raise InputError("There are no electrodes to simulate. Place or import them in the Electrodes step.")
     if (channels := result.electrodes.channels) is None:
-        return Recording(result.signals, result.sample_rate, result.electrodes.names)
+        return Recording(result.signals, result.sample_rate, result.electrodes.names, simulated=True)
     signals = np.zeros((max(channels), result.signals.shape[1]))
     signals[np.array(channels) - 1] = result.signals
-    return Recording(signals, result.sample_rate)
+    return Recording(signals, result.sample_rate, simulated=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,7 +100,11 @@ def glance(contents: Contents, latest: Recording, *, heart: bool = True) -> Glan
         if electrodes is None or not heart or "heart" not in contents.surfaces:
             return seen
         beat = Recording(
-            found.signals, found.sample_rate, bad_channels=tuple(k + 1 for k in found.bad), notes=found.notes
+            found.signals,
+            found.sample_rate,
+            bad_channels=tuple(row + 1 for row in found.bad),
+            notes=found.notes,
+            simulated=latest.simulated,
         )
         change = reconstruct(
             replace(

@@ -46,7 +46,7 @@ def test_the_simulator_is_marked_takes_faults_while_it_runs_and_leaves_no_thread
         amplifier.faults = ["saturation"]
         until(lambda: acquisition.latest(0.01).signals[6, -1] > 262)
         assert (acquisition.health().cms_in_range, acquisition.health().battery_low) == (True, False)
-    assert "simulated" in acquisition.latest(1).notes[0]
+    assert acquisition.latest(1).simulated
     assert set(threading.enumerate()) <= before
 
 
@@ -94,3 +94,25 @@ def test_the_measured_rate_sees_through_late_blocks(rate):
     times = np.maximum.accumulate(samples / rate + np.random.default_rng(0).exponential(0.01, len(samples)))
     times[-20:] = times[-1] + 0.3
     assert _measured_rate(np.column_stack([times, samples]), 2048) == pytest.approx(rate, rel=0.04)
+
+
+@pytest.mark.parametrize(("simulated", "notes"), [(True, ()), (False, ("These signals are simulated.",))])
+def test_a_replay_is_simulated_by_its_recordings_flag_and_never_by_a_note(simulated, notes):
+    recording = Recording(np.ones((2, 20)), 1000, notes=notes, simulated=simulated)
+    with Acquisition(ReplayAmplifier(recording)) as acquisition:
+        acquisition.wait(1)
+    assert acquisition.stream.simulated is simulated
+    assert acquisition.latest(1).simulated is simulated
+
+
+def test_waiting_ends_with_the_error_of_a_driver_that_cannot_close():
+    class Stuck(ReplayAmplifier):
+        def close(self):
+            raise OSError("The port is gone.")
+
+    with Acquisition(Stuck(Recording(np.ones((2, 20)), 1000))) as acquisition:
+        until(lambda: not acquisition.active)
+        with pytest.raises(OSError, match="The port is gone"):
+            acquisition.wait(60)
+    assert acquisition.health().state == "failed"
+    assert acquisition.latest(1).signals.shape == (2, 20)

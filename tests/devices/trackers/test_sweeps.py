@@ -13,8 +13,8 @@ from benchmarks import tracking
 from devices import Sweep, SweepReplay, Tracker, TrackerSimulator, compound, end_diastolic_frames
 from devices.trackers.poses import LOST, resampled, rigid, tracked
 from devices.trackers.readings import Reading, assembled
-from devices.trackers.simulated_subject import BEAT, LAG, Room
-from devices.trackers.simulator import room_of
+from devices.trackers.simulated_subject import BEAT, LAG, SimulatedSubject
+from devices.trackers.simulator import subject_of
 from segmentation import InputError
 from segmentation.core.arrays import apply_affine
 from segmentation.geometry.queries import project
@@ -34,7 +34,7 @@ def edge_misses(sweep, number, heart):
 
 @pytest.fixture(scope="module")
 def sweep(body):
-    return Room(body).recorded(4000, lag=LAG)
+    return SimulatedSubject(body).recorded(4000, lag=LAG)
 
 
 def test_poses_between_samples_turn_evenly_and_none_is_made_up_in_a_gap():
@@ -160,4 +160,4 @@ def test_the_simulator_through_the_real_drivers_puts_the_heart_in_its_place(body
     ]
     assert (min if flock else max)(edge_misses(live, k, body["heart"]).mean() for k in chosen) < 1
     assert flock or np.diff(live.times) == pytest.approx(40, abs=0.01)
-    assert np.nanmedian(stylus, axis=0) == pytest.approx(room_of(simulator)._tip(0, None)[:3, 3], abs=1)
+    assert np.nanmedian(stylus, axis=0) == pytest.approx(subject_of(simulator)._tip(0, None)[:3, 3], abs=1)

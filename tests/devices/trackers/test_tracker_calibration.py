@@ -10,7 +10,7 @@ from benchmarks import tracking
 from devices import calibrate_pivot, calibrate_probe, find_lag
 from devices.trackers.calibration import bead_pixels, held_point
 from devices.trackers.poses import rigid
-from devices.trackers.simulated_subject import LAG, Room
+from devices.trackers.simulated_subject import LAG, SimulatedSubject
 from segmentation import InputError
 from segmentation.core.arrays import apply_affine
 from studio import formats
@@ -97,22 +97,22 @@ def test_fcals_points_calibrate_as_well_as_plus_on_its_validation_frames(data):
 
 
 def test_the_simulated_bead_is_found_and_calibrates_the_whole_fan_within_2_mm(body):
-    room = Room(body, jitter=(0.8, 0.2), seed=11)
-    room.perform("bead")
-    sweep = room.recorded(7000, lag=LAG).only(np.arange(0, 175, 2))
+    subject = SimulatedSubject(body, jitter=(0.8, 0.2), seed=11)
+    subject.perform("bead")
+    sweep = subject.recorded(7000, lag=LAG).only(np.arange(0, 175, 2))
     found = calibrate_probe(bead_pixels(sweep), poses=sweep.tool_to_reference())
-    assert tracking.error_over_the_fan(found.matrix, room) <= 2
-    room.perform("floor")
+    assert tracking.error_over_the_fan(found.matrix, subject) <= 2
+    subject.perform("floor")
     with pytest.raises(InputError, match="No bead"):
-        bead_pixels(room.recorded(400))
+        bead_pixels(subject.recorded(400))
 
 
 def test_the_lag_is_found_and_is_gone_once_it_is_allowed_for(body):
-    room = Room(body)
-    room.perform("floor")
-    sweep = room.recorded(3500)
+    subject = SimulatedSubject(body)
+    subject.perform("floor")
+    sweep = subject.recorded(3500)
     assert find_lag(sweep) == pytest.approx(LAG, abs=4)
-    assert find_lag(room.recorded(3500, lag=LAG)) == pytest.approx(0, abs=4)
+    assert find_lag(subject.recorded(3500, lag=LAG)) == pytest.approx(0, abs=4)
     with pytest.raises(InputError, match="does not follow"):
         find_lag(replace(sweep, frames=np.random.default_rng(0).permutation(sweep.frames)))
 

@@ -13,7 +13,6 @@ from solvers.sources.presets import preset_beat
 from studio import Contents, formats
 from studio.commands.acquisition import recorder
 from studio.gui import dialogs
-from studio.gui.steps.jacket import amplifiers
 from tests.devices.amplifiers.peers import closed_port, hold, peer, wire
 from tests.studio.gui.user import until
 
@@ -189,7 +188,7 @@ def test_streams_are_looked_for_only_on_request_and_the_chosen_one_is_read(user,
     find = Mock(side_effect=[{}, {"Cap": "Cap: 8 channels, 500 Hz", "Vest": "Vest: 4 channels, 200 Hz"}])
     amplifier = Mock(return_value=ReplayAmplifier(Recording(COUNTS / 3000, 200, tuple("wxyz")), loop=True))
     monkeypatch.setattr(lsl, "find_streams", find)
-    monkeypatch.setattr(amplifiers, "LslAmplifier", amplifier)
+    monkeypatch.setattr(lsl, "LslAmplifier", amplifier)
     panel = user.go("Jacket")
     user.choose("Device", "lsl")
     user.click("Connect", error=True)

@@ -12,12 +12,12 @@ from scipy import ndimage
 
 from benchmarks.tracking import FCAL_RESULTS, PUBLISHED_TIP, SWEEPS, error_over_the_fan
 from devices import Recording, end_diastolic_frames
-from devices.trackers.simulated_subject import LAG, Room
+from devices.trackers.simulated_subject import LAG, SimulatedSubject
 from segmentation.core.arrays import apply_affine
 from segmentation.geometry.queries import project
 from studio import Contents, Study, formats
 from studio.commands.acquisition import tracking
-from studio.commands.acquisition.tracker_link import phantom_surfaces
+from studio.commands.acquisition.trackers import phantom_surfaces
 from studio.commands.anatomy.electrodes import place_electrodes
 from tests.studio.gui.user import LEFT, until
 
@@ -100,7 +100,7 @@ def test_the_stylus_is_pivoted_and_digitises_the_electrodes_and_the_study_keeps_
     user.click("Stylus")
     user.type("Duration", 2)
     user.click("Pivot")
-    tip = step(user).link.room.calibrations["StylusTipToStylus"]
+    tip = step(user).link.subject.calibrations["StylusTipToStylus"]
     assert np.abs(setup(user).transforms["StylusTipToStylus"] - tip).max() < 1
     user.click("Electrodes")
     user.click("Use as the electrodes", error=True)
@@ -179,7 +179,7 @@ def test_the_probe_is_calibrated_by_clicks_on_the_stylus_or_on_a_bead(subject, b
     subject.choose("Click on", bead)
     mark_the_bright_spot(subject, marks)
     subject.click("Solve")
-    assert error_over_the_fan(setup(subject).transforms["ImageToProbe"], Room(phantom_surfaces())) < 2
+    assert error_over_the_fan(setup(subject).transforms["ImageToProbe"], SimulatedSubject(phantom_surfaces())) < 2
 
 
 def test_a_plus_sweep_is_opened_calibrated_compounded_and_replayed(user, answers, data):
@@ -214,7 +214,7 @@ def test_a_plus_sweep_is_opened_calibrated_compounded_and_replayed(user, answers
 
 
 def test_the_studys_recording_gates_a_sweep_that_has_no_ecg(user):
-    sweep = Room(phantom_surfaces()).recorded(1800)
+    sweep = SimulatedSubject(phantom_surfaces()).recorded(1800)
     recording = Recording([np.zeros(1000), np.interp(np.arange(1000) * 4 - 700, *sweep.ecg)], 250)
     user.start(Contents(sweep=replace(sweep, ecg=None), recording=recording), "Tracker")
     assert "no ECG" in user.panel.controls["Figures"].text()

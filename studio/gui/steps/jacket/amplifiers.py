@@ -1,115 +1,118 @@
-"""The choice of amplifier, and each one's settings."""
+"""The choice of amplifier, and the controls of the options that its row of the table names."""
 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from devices import ActiViewAmplifier, LslAmplifier, ReplayAmplifier, SimulatedAmplifier
-from devices.amplifiers import activeview, lsl
 from devices.amplifiers.amplifier import FASTEST, MOST_CHANNELS, Amplifier
-from segmentation.core.errors import InputError
-from studio import formats
-from studio.commands.acquisition import jacket
+from studio.commands.acquisition.amplifiers import AMPLIFIERS, AmplifierKind, AmplifierSettings
 from studio.gui import dialogs
 from studio.gui.form import Form, fill
 from studio.model.contents import Contents
 
-_DEVICES = {
-    "simulator": "Simulated jacket",
-    "activeview": "BioSemi ActiView",
-    "lsl": "LSL stream",
-    "replay": "Replay a file",
-}
 _FAULTS = {
     "Mains hum": ("hum", "Add 0.1 mV at 50 Hz, and its third harmonic."),
     "Drift": ("drift", "Add breathing, and each electrode's slow creep."),
     "A loose lead": ("loose", "Make one lead noisy and unsteady."),
     "A saturated lead": ("saturation", "Hold one lead at the amplifier's limit."),
 }
-_ROWS = {
-    "simulator": tuple(_FAULTS),
-    "activeview": ("Computer", "Port", "Channels", "Rate", "One count", "Status channel"),
-    "lsl": ("Find streams", "Stream"),
-    "replay": ("Choose a file…", "File"),
+_CONTROLS = {
+    "faults": tuple(_FAULTS),
+    "host": ("Computer",),
+    "port": ("Port",),
+    "channels": ("Channels",),
+    "sample_rate": ("Rate",),
+    "gain": ("One count",),
+    "status": ("Status channel",),
+    "stream": ("Find streams", "Stream"),
+    "file": ("Choose a file…", "File"),
 }
+_REMEMBERED = ("Computer", "Port", "Channels", "Rate", "One count", "Status channel")
+"""Each amplifier's values of these are kept for the next time that the program is run."""
 
 
 class DeviceChoice:
     """Adds its controls to a form."""
 
     def __init__(self, form: Form, faults_changed: Callable[[], object]) -> None:
-        self._form, self._file = form, ""
+        self._form = form
+        self._file = ""
+        usual = AmplifierSettings()
         form.choice(
             "Device",
             "Where the signals come from. ActiView is read over TCP; LSL is Lab Streaming Layer.",
-            _DEVICES,
-            lambda _: self._reveal(),
+            {name: kind.title for name, kind in AMPLIFIERS.items()},
+            lambda _: self._show_options(),
         )
         for label, (_, tip) in _FAULTS.items():
             form.check(label, tip, action=lambda _: faults_changed())
-        form.entry("Computer", "The name or address of the computer that runs ActiView.").setText("127.0.0.1")
-        form.number("Port", "The port on ActiView's TCP Server tab", activeview.PORT, (1, 65535))
-        form.number("Channels", "The channels that ActiView sends, without the status channel", 256, (1, MOST_CHANNELS))
-        form.number("Rate", "ActiView's sample rate, after any decimation", 2048, (10, FASTEST), "Hz")
+        form.entry("Computer", "The name or address of the computer that runs ActiView.").setText(usual.host)
+        form.number("Port", "The port on ActiView's TCP Server tab", usual.port, (1, 65535))
+        form.number("Channels", "The channels sent, without the status channel", usual.channels, (1, MOST_CHANNELS))
+        form.number("Rate", "The sample rate, after any decimation", usual.sample_rate, (10, FASTEST), "Hz")
         form.choice("One count", "The amplifier's gain.", {1 / 32: "1/32 µV (usual)", 1 / 8: "1/8 µV (ECG systems)"})
-        form.check("Status channel", "Tick this if ActiView adds the trigger and status channel.", True)
+        form.check("Status channel", "Tick this if ActiView adds the trigger and status channel.", usual.status)
         form.button("Find streams", "Ask the whole local network for LSL streams.", self._find)
         form.choice("Stream", "The stream to read.", ())
         form.button("Choose a file…", "Choose the recording to play, over and over.", self._choose)
         form.note("File", "With no file chosen, the study's own recording is played.")
-        for label in _ROWS["activeview"]:
-            form[label] = dialogs.settings().value(f"activeview/{label}", form[label], type(form[label]))
-        self._reveal()
+        self._defaults = {label: form[label] for label in _REMEMBERED}
+        self._show_options()
 
     @property
-    def faults(self) -> list[str]:
-        return [name for label, (name, _) in _FAULTS.items() if self._form[label]]
+    def kind(self) -> AmplifierKind:
+        return AMPLIFIERS[self._form["Device"]]
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        return tuple(name for label, (name, _) in _FAULTS.items() if self._form[label])
 
     def lock(self, locked: bool) -> None:
         """While connected, only the simulator's faults can be changed."""
-        for label in ("Device", *_ROWS["activeview"], *_ROWS["lsl"], *_ROWS["replay"]):
-            self._form.controls[label].setEnabled(not locked)
+        self._form.controls["Device"].setEnabled(not locked)
+        for option, labels in _CONTROLS.items():
+            for label in labels:
+                self._form.controls[label].setEnabled(option == "faults" or not locked)
 
     def maker(self, contents: Contents) -> Callable[[], Amplifier]:
         """Return what makes the chosen amplifier, to be called off the GUI thread."""
-        form, faults, file, own = self._form, self.faults, self._file, contents.recording
-        if form["Device"] == "simulator":
-            return lambda: SimulatedAmplifier(jacket.served_beat(contents), faults=faults)
-        if form["Device"] == "lsl":
-            if form["Stream"] is None:
-                raise InputError("No stream is chosen. Press Find streams first.")
-            return partial(LslAmplifier, form["Stream"])
-        if form["Device"] == "replay":
-            if not (file or own):
-                raise InputError("There is no recording to replay. Choose a file first.")
-            return lambda: ReplayAmplifier(own if own and not file else formats.read_recording(file), loop=True)
-        for label in _ROWS["activeview"]:
-            dialogs.settings().setValue(f"activeview/{label}", form[label])
-        return partial(
-            ActiViewAmplifier,
-            form["Computer"],
-            int(form["Port"]),
+        form = self._form
+        for label in _REMEMBERED:
+            dialogs.settings().setValue(f"{form['Device']}/{label}", form[label])
+        settings = AmplifierSettings(
+            host=form["Computer"],
+            port=int(form["Port"]),
             channels=int(form["Channels"]),
             sample_rate=form["Rate"],
             gain=form["One count"],
             status=form["Status channel"],
+            stream=form["Stream"] or "",
+            file=self._file,
+            loop=True,
+            faults=self.faults,
         )
+        return partial(self.kind.make, settings, contents)
 
-    def _reveal(self) -> None:
-        for device, labels in _ROWS.items():
+    def _show_options(self) -> None:
+        form = self._form
+        for label, default in self._defaults.items():
+            form[label] = dialogs.settings().value(f"{form['Device']}/{label}", default, type(default))
+        for option, labels in _CONTROLS.items():
             for label in labels:
-                self._form.reveal(label, device == self._form["Device"])
+                form.reveal(label, option in self.kind.options)
 
     def _find(self) -> None:
+        session = self._form.session
+
         def done(streams: dict[str, str]) -> None:
             fill(self._form.controls["Stream"], streams)
-            self._form.session.notice(
-                "" if streams else "No LSL stream of signals was found. Start one, and try again."
-            )
+            session.notice("" if streams else "No LSL stream of signals was found. Start one, and try again.")
 
-        self._form.session.work("Finding streams", lsl.find_streams, done)
+        if self.kind.find_streams is not None:
+            session.work("Finding streams", self.kind.find_streams, done)
 
     def _choose(self) -> None:
         if path := dialogs.ask_file(self._form, "Choose a recording to replay"):
-            self._file, self._form["File"] = path, Path(path).name
+            self._file = path
+            self._form["File"] = Path(path).name
             self._form.session.notice("")

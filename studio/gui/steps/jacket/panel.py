@@ -4,7 +4,7 @@ from pathlib import Path
 
 from qtpy.QtCore import QTimer
 
-from devices import Acquisition, ReplayAmplifier, SimulatedAmplifier
+from devices import Acquisition, SimulatedAmplifier
 from devices.amplifiers.acquisition import Health
 from devices.amplifiers.amplifier import MOST_CHANNELS, Amplifier
 from segmentation.core.errors import InputError
@@ -94,7 +94,7 @@ class JacketPanel(Panel):
 
     def _connect(self) -> None:
         self.session.notice("")
-        if self["Device"] == "simulator" and not jacket.is_ready(self.contents):
+        if self.devices.kind.serves_study and not jacket.is_ready(self.contents):
             self.session.run("Set up the simulator", jacket.make_ready, then=self._start)
         else:
             self._start()
@@ -206,11 +206,14 @@ class JacketPanel(Panel):
             self.controls[label].setEnabled(enabled)
         self.devices.lock(health is not None)
         self["Hint"], self["Status"] = self.hint(self.contents), "" if health is None else self._status(health)
-        kinds = []
+        warnings = []
         if acquisition is not None and acquisition.stream is not None:
-            kinds += ["SIMULATED: these signals come from a model, not from a subject."] * acquisition.stream.simulated
-            kinds += ["REPLAY of a recording."] * isinstance(acquisition.amplifier, ReplayAmplifier)
-        self.live.banner.setText(" ".join([*kinds, *(health.problems if health else ())]))
+            if acquisition.stream.simulated:
+                warnings.append("SIMULATED: these signals come from a model, not from a subject.")
+            warnings.append(self.devices.kind.banner)
+        if health is not None:
+            warnings += health.problems
+        self.live.banner.setText(" ".join(filter(None, warnings)))
         self.live.banner.setVisible(bool(self.live.banner.text()))
 
     def _status(self, health: Health) -> str:

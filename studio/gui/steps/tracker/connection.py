@@ -6,16 +6,21 @@ from serial.tools import list_ports
 
 from devices.trackers.flock import BAUD_RATES, HEMISPHERES
 from devices.trackers.igtl import PORT
-from studio.commands.acquisition.tracker_link import SOURCES, Address
+from studio.commands.acquisition.trackers import TRACKERS, TrackerSettings
 from studio.gui import dialogs
 from studio.gui.steps.tracker.page import TrackerPage
 from studio.model.contents import Contents
 
-_ROWS = {
-    "simulator": ("Poses by", "The subject slides"),
-    "flock": ("Serial port", "Baud", "Sensors", "Hemisphere", "Pictures by OpenIGTLink"),
-    "igtl": ("Host", "Port"),
-    "replay": ("File…",),
+_CONTROLS = {
+    "simulated_flock": "Poses by",
+    "serial_port": "Serial port",
+    "baud": "Baud",
+    "sensors": "Sensors",
+    "hemisphere": "Hemisphere",
+    "images": "Pictures by OpenIGTLink",
+    "host": "Host",
+    "port": "Port",
+    "file": "File…",
 }
 
 
@@ -24,7 +29,8 @@ class ConnectionPage(TrackerPage):
 
     def build(self) -> None:
         self._file = ""
-        self.choice("Source", "Each source keeps calibrations of its own in the study.", SOURCES, self._changed)
+        titles = {name: kind.title for name, kind in TRACKERS.items()}
+        self.choice("Source", "Each source keeps calibrations of its own in the study.", titles, self._changed)
         protocols = {False: "OpenIGTLink", True: "Flock of Birds"}
         self.choice("Poses by", "The protocol that the simulator sends its poses in.", protocols, self._changed)
         self.check("The subject slides", "Move the simulated subject by 12 mm.", action=lambda _: self.step.direct())
@@ -43,31 +49,33 @@ class ConnectionPage(TrackerPage):
         self.button("Disconnect", "Stop reading, and free the port.", lambda: self.step.hang_up(), beside=True)
 
     @property
-    def address(self) -> Address:
-        return Address(
-            source=self["Source"],
+    def settings(self) -> TrackerSettings:
+        return TrackerSettings(
             simulated_flock=self["Poses by"],
             serial_port=self["Serial port"].strip(),
             baud=self["Baud"],
             sensors=self["Sensors"],
             hemisphere=self["Hemisphere"],
-            pictures=self["Pictures by OpenIGTLink"],
+            images=self["Pictures by OpenIGTLink"],
             host=self["Host"].strip(),
             port=round(self["Port"]),
             file=self._file,
         )
 
     def refresh(self, contents: Contents) -> None:
-        source = self["Source"]
-        shown = _ROWS[source] + _ROWS["igtl"] * (source == "flock" and self["Pictures by OpenIGTLink"])
-        for label in (label for labels in _ROWS.values() for label in labels):
-            self.reveal(label, label in shown)
-        self["File"] = Path(self._file).name * (source == "replay")
+        kind = self.step.kind
+        shown = set(kind.options)
+        if "images" in shown and self.settings.images:
+            shown |= {"host", "port"}
+        for option, label in _CONTROLS.items():
+            self.reveal(label, option in shown)
+        self.reveal("The subject slides", kind.simulated)
+        self["File"] = Path(self._file).name if "file" in shown else ""
         self.controls["Disconnect"].setEnabled(self.step.connected)
 
     def _changed(self, _: object = None) -> None:
         self.step.hang_up()
-        if self["Source"] == "flock" and not self["Serial port"]:
+        if "serial_port" in self.step.kind.options and not self["Serial port"]:
             self["Serial port"] = next((port.device for port in list_ports.comports() if port.vid), "")
 
     def _choose(self) -> None:

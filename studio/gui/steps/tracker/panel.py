@@ -12,7 +12,8 @@ from devices.trackers.sweep import Sweep
 from devices.trackers.tracker import Moment
 from segmentation.core.errors import InputError, place
 from studio.commands.acquisition import tracking
-from studio.commands.acquisition.tracker_link import SOURCES, Link
+from studio.commands.acquisition.tracker_link import Link
+from studio.commands.acquisition.trackers import TRACKERS, TrackerKind
 from studio.gui.steps.base import PagedPanel, Panel, listed
 from studio.gui.steps.tracker.calibration import ProbePage, StylusPage
 from studio.gui.steps.tracker.connection import ConnectionPage
@@ -61,6 +62,10 @@ class TrackerPanel(PagedPanel):
         return self.controls["Connection page"]["Source"]
 
     @property
+    def kind(self) -> TrackerKind:
+        return TRACKERS[self.source]
+
+    @property
     def connected(self) -> bool:
         return self.link is not None and self.link.connected
 
@@ -72,9 +77,9 @@ class TrackerPanel(PagedPanel):
         return None if self.link is None else self.link.latest(tracking.setup_of(self.contents, self.source))
 
     def hint(self, contents: Contents) -> str:
-        return "Simulated: no device is read, and the hand that moves the tools is made up." * (
-            self.source == "simulator"
-        )
+        if self.kind.simulated:
+            return "Simulated: no device is read, and the hand that moves the tools is made up."
+        return ""
 
     def enter(self) -> None:
         # The tools are inside the body, so the skin must be see-through.
@@ -97,7 +102,7 @@ class TrackerPanel(PagedPanel):
         self._drawn = None
         if self.contents.view.result == ANATOMY:
             self.session.show(result=self._result)
-        if self.source in ("simulator", "replay") and not self.recording:
+        if not self.kind.live and not self.recording:
             self.hang_up()
 
     def shut(self) -> None:
@@ -121,7 +126,7 @@ class TrackerPanel(PagedPanel):
         if self.link is not None and self.link.connected:
             action(self.link)
         elif "Connecting" not in self.session.jobs.running or self.link is None:
-            link = self.link = Link(self.controls["Connection page"].address, self.contents.surfaces)
+            link = self.link = Link(self.kind, self.controls["Connection page"].settings, self.contents.surfaces)
 
             def done(_: None) -> None:
                 if link.connected:
@@ -169,9 +174,9 @@ class TrackerPanel(PagedPanel):
     def _live(self, moment: Moment | None) -> tuple[Any, ...]:
         if moment is None:
             return {}, "Not connected", None, None
-        title = (
-            "No picture is coming" if moment.picture is None else "Simulated" if self.source == "simulator" else "Live"
-        )
+        title = "Simulated" if self.kind.simulated else "Live"
+        if moment.picture is None:
+            title = "No picture is coming"
         return moment.poses, title, moment.picture, moment.ecg
 
     @staticmethod
@@ -201,4 +206,4 @@ class TrackerPanel(PagedPanel):
         if not figures:
             figures["Poses"] = ", ".join(moment.poses) or "none yet"
         rates = f"poses {moment.rates.get('pose', 0):.0f} Hz, pictures {moment.rates.get('picture', 0):.0f} Hz"
-        return listed({SOURCES[self.source]: rates, **figures}, moment.problems)
+        return listed({self.kind.title: rates, **figures}, moment.problems)

@@ -44,7 +44,7 @@ class _TouchPage(TrackerPage):
 
         self.step.record(
             _HOLD_SECONDS,
-            lambda link: ("point", tracking.simulated_place(link.surfaces, known, name) if link.room else None),
+            lambda link: ("point", link.subject and tracking.simulated_place(link.subject.surfaces, known, name)),
             done,
         )
 
