@@ -213,6 +213,8 @@ SCHEMA: dict[str, Record] = {
         data=Field(absent="auto"),
         added_noise=Field("mV", 0.01),
         seed=Field(absent=0),
+        upstroke_height=Field("mV", 100.0),
+        upstroke_width=Field("ms", None),
     ),
     "Processing": Record(
         "studio.model.settings.Processing",

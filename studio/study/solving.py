@@ -9,7 +9,8 @@ from segmentation.core.arrays import Point
 from solvers.conductor import Conductor
 from studio.commands import results
 from studio.commands.forward import simulation, sources
-from studio.commands.inverse import reconstruction
+from studio.commands.inverse import diagnostics, location, reconstruction
+from studio.commands.inverse.settings import change_inverse
 from studio.commands.signals import measured, review
 from studio.formats.items import FilePath
 from studio.model.contents import Change, present
@@ -60,22 +61,25 @@ class SolvingCommands(Document):
         self.history.apply("Set the truth", measured.set_truth(self.contents, known))
 
     def reconstruct(self, **settings: Any) -> Result:
-        """Solve the inverse problem, after changing any fields of `InverseSettings`."""
-        change: Change = {"inverse": replace(self.contents.inverse, **settings)}
+        """Solve the inverse problem, after changing any fields of `InverseSettings`.
+
+        Naming a rule, or changing the method or the order, releases a λ that an earlier call fixed.
+        """
+        change = change_inverse(self.contents, **settings)
         change |= reconstruction.reconstruct(self.contents.changed(change))
         return self._reconstructed("Reconstruct", change)
 
     def locate_heart(self) -> Result:
         """Move the heart to where the recording is likeliest, if it clearly says so, and reconstruct there."""
-        return self._reconstructed("Locate the heart", reconstruction.locate_heart(self.contents))
+        return self._reconstructed("Locate the heart", location.locate_heart(self.contents))
 
     def map_resolution(self) -> Result:
         """Return the reconstruction with a map of the width of each vertex's point spread, in mm."""
-        return self._reconstructed("Resolution", reconstruction.map_resolution(self.contents))
+        return self._reconstructed("Resolution", diagnostics.map_resolution(self.contents))
 
     def map_singular_vector(self, number: int) -> Result:
         """Return the reconstruction with a pair of singular vectors, counted from 1, on the heart and the torso."""
-        return self._reconstructed("Singular vector", reconstruction.map_singular_vector(self.contents, number))
+        return self._reconstructed("Singular vector", diagnostics.map_singular_vector(self.contents, number))
 
     def map_uncertainty(self, *, noise: float = 0.02, displacement: float = 5.0, trials: int = 12) -> Result:
         """Return the reconstruction with a map of each activation time's standard deviation, in ms.
@@ -89,7 +93,7 @@ class SolvingCommands(Document):
         trials
             How many times to solve.
         """
-        change = reconstruction.map_uncertainty(self.contents, noise, displacement, trials)
+        change = diagnostics.map_uncertainty(self.contents, noise, displacement, trials)
         return self._reconstructed("Uncertainty", change)
 
     def keep(self, result: Result, name: str) -> None:

@@ -60,3 +60,9 @@ def test_a_fixed_lambda_is_released_when_it_would_overrule_a_new_choice(settings
 def test_an_unknown_setting_is_refused_with_the_known_ones():
     with pytest.raises(InputError, match="regularisation"):
         change_inverse(wave_contents(), regularization=0.5)
+
+
+def test_a_rule_after_a_fixed_lambda_chooses_lambda_again():
+    study = Study(wave_contents())
+    assert study.reconstruct(regularisation=0.5).regularisation == 0.5
+    assert study.reconstruct(rule="gcv").regularisation == Study(wave_contents()).reconstruct(rule="gcv").regularisation
