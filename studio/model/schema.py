@@ -250,6 +250,10 @@ SCHEMA: dict[str, Record] = {
         scale=Field(absent="beat"),
         limit=Field(absent=1.0),
         colour_blind=Field(absent=False),
+        atria=Field(absent=True),
+        valve_rings=Field(absent=True),
+        groove=Field(absent=True),
+        heart_labels=Field(absent=True),
     ),
     # Sources.
     "ActionPotential": Record(

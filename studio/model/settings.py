@@ -133,6 +133,11 @@ class ViewSettings:
     scale: str = "beat"
     limit: float = 1.0
     colour_blind: bool = False
+    atria: bool = True
+    """Whether the atria and the great vessels are drawn, see-through."""
+    valve_rings: bool = True
+    groove: bool = True
+    heart_labels: bool = True
 
     def __post_init__(self) -> None:
         require_choice("layout", self.layout, ("side by side", "together"))
