@@ -21,7 +21,8 @@ from studio.folders import own_folder
 from studio.formats import registry
 from studio.formats.ecgi import study_file
 from studio.formats.items import FilePath, Options, replacing
-from studio.model.contents import Change, Contents, fingerprint
+from studio.model.contents import Change, Contents
+from studio.model.fingerprints import fingerprint
 from studio.sensitivity import measurements
 from studio.sensitivity.factors import OWN
 from studio.sensitivity.measurements import Tape

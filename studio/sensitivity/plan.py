@@ -9,15 +9,17 @@ from typing import Any
 from devices.electrodes.layouts import MOST_ELECTRODES
 from segmentation.core.errors import InputError
 from segmentation.phantom.phantom import Phantom
-from solvers.inverse import potentials, rules
+from solvers.forward_solvers import solvers_that
+from solvers.inverse import rules
 from studio.formats.items import FilePath
 from studio.formats.text.settings_file import Settings, read_settings
+from studio.model.inverse_methods import INVERSE_METHODS
 from studio.sensitivity.factors import FACTORS, OWN, Errors
 from studio.sensitivity.library import TorsoLibrary
 from studio.sensitivity.truth import SOURCES
 
 BUILT_IN = ("cheng", "convergence", "torsos")
-METHODS = ("activation", *potentials.METHODS)
+USUAL_METHODS = ("activation", "tikhonov")
 RULES = tuple(rule for rule in rules.RULES if rule != "fixed")
 LUNGS = ("auto", "both", "data", "none")
 _SHARED = ("sources", "methods", "rules", "repeats", "lungs")
@@ -25,7 +27,7 @@ _SHAPE = ("girth", "height", "lung_volume", "heart_tilt")
 _MOST_CASES = 100_000
 
 Method = tuple[str, str]
-"""A method with its rule for λ; activation imaging has none."""
+"""A method with its rule for λ; the rule is empty where none applies."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,8 @@ class Plan:
     phantom_detail: float
     vest: tuple[int, ...] | None
     seed: int
+    solver: str
+    """The forward solver that makes the data."""
     series: tuple[Series, ...]
 
 
@@ -79,13 +83,13 @@ def plan_of(values: dict[str, Any]) -> Plan:
 
 
 def _plan(file: Settings, path: Path) -> Plan:
-    file.only("title", "subject", "phantom", "vest", "seed", *_SHARED, "base", "series")
+    file.only("title", "subject", "phantom", "vest", "seed", "solver", *_SHARED, "base", "series")
     base, tables = Errors().with_values(_factors(file.table("base"))), file.tables("series")
     vest = file.numbers("vest", None, low=1, high=MOST_ELECTRODES, whole=True)
     if vest and not (len(vest) == 2 and 8 <= vest[0] * vest[1] <= MOST_ELECTRODES):
         file.refuse(f"Give the vest as [rows, columns], with 8 to {MOST_ELECTRODES} electrodes in all.", "vest")
     subject = _subject(file, path.parent)
-    shared = {"sources": ("two-foci",), "methods": METHODS[:2], "rules": ("lcurve",), "repeats": 1, "lungs": "auto"}
+    shared = {"sources": ("two-foci",), "methods": USUAL_METHODS, "rules": ("lcurve",), "repeats": 1, "lungs": "auto"}
     shared = _shared(file, shared)
     if not tables:
         file.refuse(f"There is nothing to vary. Add a [[series]] with vary = one of: {', '.join(FACTORS)}, torso.")
@@ -102,6 +106,7 @@ def _plan(file: Settings, path: Path) -> Plan:
         phantom_detail=file.table("phantom").number("detail", 1.0, low=0.2, high=3),
         vest=vest,
         seed=file.number("seed", 0, low=0, high=2**32, whole=True),
+        solver=file.text("solver", "bem", choices=solvers_that(lambda solver: solver.transfer)),
         series=tuple(series),
     )
 
@@ -130,7 +135,7 @@ def _shared(table: Settings, above: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that a series may give itself or take from the top of the file."""
     return {
         "sources": _once(table.texts("sources", above["sources"], choices=SOURCES)),
-        "methods": _once(table.texts("methods", above["methods"], choices=METHODS)),
+        "methods": _once(table.texts("methods", above["methods"], choices=INVERSE_METHODS)),
         "rules": _once(table.texts("rules", above["rules"], choices=RULES)),
         "repeats": table.number("repeats", above["repeats"], low=1, high=1000, whole=True),
         "lungs": table.text("lungs", above["lungs"], choices=LUNGS),
@@ -161,6 +166,22 @@ def _values(table: Settings, factors: tuple[str, ...]) -> tuple[Any, ...]:
     return table.numbers("values", tuple(map(float, FACTORS[factors[0]].usual)), low=low, high=high)
 
 
+def _methods(table: Settings, factors: tuple[str, ...], shared: Mapping[str, Any]) -> tuple[Method, ...]:
+    """Return each method with each rule that applies to it. Only those with an upstroke can show its errors."""
+    names = shared["methods"]
+    if all(factor.startswith("upstroke") for factor in factors):
+        names = [name for name in names if "upstroke_height" in INVERSE_METHODS[name].options]
+        if not names:
+            table.refuse("Only activation imaging has an upstroke. Add activation to the methods.", "vary")
+    methods: list[Method] = []
+    for name in names:
+        if "rule" in INVERSE_METHODS[name].options:
+            methods += [(name, rule) for rule in shared["rules"]]
+        else:
+            methods.append((name, ""))
+    return tuple(methods)
+
+
 def _series(table: Settings, base: Errors, above: Mapping[str, Any]) -> Series:
     table.only("name", "vary", "values", "with", "published", *_SHARED)
     factors, shared = _once(table.texts("vary", choices=(*FACTORS, "torso"))), _shared(table, above)
@@ -168,11 +189,7 @@ def _series(table: Settings, base: Errors, above: Mapping[str, Any]) -> Series:
     for name in set(held) & set(factors):
         table.refuse(f"{name} is both varied and held. Take it out of one of the two.", "with", name)
     errors = tuple(base.with_values(held | dict.fromkeys(factors, value)) for value in values)
-    methods = [(method, "" if method == "activation" else r) for method in shared["methods"] for r in shared["rules"]]
-    if all(name.startswith("upstroke") for name in factors):
-        if "activation" not in shared["methods"]:
-            table.refuse("Only activation imaging has an upstroke. Add activation to the methods.", "vary")
-        methods = [("activation", "")]
+    methods = _methods(table, factors, shared)
     lungs = shared["lungs"]
     if lungs == "auto":
         lungs = "none" if any(each.reshapes for each in errors) else "both"
@@ -188,7 +205,7 @@ def _series(table: Settings, base: Errors, above: Mapping[str, Any]) -> Series:
         values=values,
         errors=errors,
         sources=shared["sources"],
-        methods=_once(methods),
+        methods=methods,
         repeats=shared["repeats"],
         lungs=lungs,
         published={name: published.numbers(name) for name in published},

@@ -1,6 +1,7 @@
 """A sweep's curves."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,37 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 from segmentation.core.arrays import Array
+from studio.model.inverse_methods import INVERSE_METHODS
 from studio.sensitivity.factors import FACTORS, OWN
-from studio.sensitivity.plan import METHODS, RULES, Method, Series
+from studio.sensitivity.plan import RULES, Method, Series
 from studio.sensitivity.sweep import Outcome
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
-_COLOURS = dict(zip(METHODS, ("#d55e00", "#0072b2", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "k"), strict=False))
+_COLOURS = ("#d55e00", "#0072b2", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "k")
 _MARKS = dict(zip(("", *RULES), "oos^vDP*X", strict=False))
 _AXES = {
     "correlation": "Correlation of activation times",
     "rms_ms": "RMS error (ms)",
+    "residual": "Relative residual",
     "forward_error": "Relative error of the model's signals",
 }
 
 
 def label_of(method: Method) -> str:
-    return ", ".join(filter(None, method)) + " (uses the truth)" * (method[1] == "optimum")
+    """Return a method's name on screen, with its rule."""
+    name, rule = method
+    label = INVERSE_METHODS[name].title
+    if rule:
+        label += f", {rule}"
+    if rule == "optimum":
+        label += " (uses the truth)"
+    return label
+
+
+def main_column(series: Series) -> str:
+    """Return the score that a series is judged by. A method that maps no activation has only its residual."""
+    timed = any(INVERSE_METHODS[name].gives_activation for name, _ in series.methods)
+    return "correlation" if timed else "residual"
 
 
 def scores_of(outcome: Outcome, series: Series, source: str, method: Method, column: str) -> Array:
@@ -50,37 +66,68 @@ def convergence_order(outcome: Outcome, series: Series, source: str, method: Met
     return float(np.polyfit(-0.5 * np.log(counts[known]), np.log(errors[known]), 1)[0])
 
 
+def _columns(series: Series) -> list[str]:
+    """Return the scores to draw, a pane for each."""
+    if main_column(series) == "residual":
+        return ["residual"]
+    columns = ["forward_error", "correlation"] if series.factors == ("detail",) else ["correlation", "rms_ms"]
+    if not all(INVERSE_METHODS[name].gives_activation for name, _ in series.methods):
+        columns.append("residual")
+    return columns
+
+
 def draw_series(figure: Figure, outcome: Outcome, series: Series, source: str) -> None:
     """Draw each method's mean, with the range of the repeats. A red cross marks a value at which a case failed."""
-    columns = ("forward_error", "correlation") if series.factors == ("detail",) else ("correlation", "rms_ms")
-    named = series.factors == ("torso",)
-    places = _ranks(outcome, series) if named else np.array(series.values, dtype=float)
-    order, panes, legend = np.argsort(places), figure.subplots(1, 2, sharey=named), dict[str, Any]()
+    columns = _columns(series)
+    by_torso = series.factors == ("torso",)
+    places = _ranks(outcome, series) if by_torso else np.array(series.values, dtype=float)
+    order = np.argsort(places)
+    panes = figure.subplots(1, len(columns), sharey=by_torso, squeeze=False)[0]
+    legend: dict[str, Any] = {}
     for axes, column in zip(panes, columns, strict=True):
         for method in series.methods:
-            scores = scores_of(outcome, series, source, method, column)[order]
-            x, y, first = places[order], mean_of(scores), method[1] in ("", _rule(series))
-            look: dict[str, Any] = {
-                "color": _COLOURS.get(method[0]),
-                "marker": _MARKS.get(method[1]),
-                "ms": 5 if first else 4,
-            }
-            spread = np.abs([np.fmin.reduce(scores, axis=1) - y, np.fmax.reduce(scores, axis=1) - y])
-            if named:
-                axes.errorbar(y, x, xerr=spread, ls="none", **look)
-            else:
-                axes.errorbar(x, y, spread, lw=1.8 if first else 0.7, elinewidth=0.8, **look)
-            legend[label_of(method)] = Line2D([], [], lw=1.8 if first else 0.7, **look)
-            if len(failed := x[np.isnan(scores).any(axis=1)]):
-                edge = np.full(len(failed), 0.02)
-                frame = axes.get_yaxis_transform() if named else axes.get_xaxis_transform()
-                (legend["failed"],) = axes.plot(*((edge, failed) if named else (failed, edge)), "rx", transform=frame)
-        if column == "correlation" and source == series.sources[0] and not named:
-            for (name, values), dashes in zip(series.published.items(), ("--", ":", "-.") * 9, strict=False):
+            look = _look(series, method)
+            scores = scores_of(outcome, series, source, method, column)
+            _draw_scores(axes, places[order], scores[order], look, sideways=by_torso)
+            legend[label_of(method)] = Line2D([], [], **look)
+            # Every case that was solved has a count of vertices.
+            failed = np.isnan(scores_of(outcome, series, source, method, "vertices")).any(axis=1)
+            if failed.any():
+                legend["failed"] = _mark_failures(axes, places[failed], sideways=by_torso)
+        if column == "correlation" and source == series.sources[0] and not by_torso:
+            for (name, values), dashes in zip(series.published.items(), cycle(("--", ":", "-."))):
                 (legend[name],) = axes.plot(places[order], np.array(values)[order], dashes, color="#777", marker=".")
         _label(axes, outcome, series, column, places)
     figure.suptitle(f"{series.name}: {source}")
     figure.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+
+
+def _look(series: Series, method: Method) -> dict[str, Any]:
+    name, rule = method
+    names = list(dict.fromkeys(each for each, _ in series.methods))
+    is_bold = rule in ("", _rule(series))
+    return {
+        "color": _COLOURS[names.index(name) % len(_COLOURS)],
+        "marker": _MARKS.get(rule),
+        "ms": 5 if is_bold else 4,
+        "lw": 1.8 if is_bold else 0.7,
+    }
+
+
+def _draw_scores(axes: Any, places: Array, scores: Array, look: dict[str, Any], *, sideways: bool) -> None:
+    means = mean_of(scores)
+    ranges = np.abs([np.fmin.reduce(scores, axis=1) - means, np.fmax.reduce(scores, axis=1) - means])
+    if sideways:
+        axes.errorbar(means, places, xerr=ranges, ls="none", **look)
+    else:
+        axes.errorbar(places, means, ranges, elinewidth=0.8, **look)
+
+
+def _mark_failures(axes: Any, places: Array, *, sideways: bool) -> Line2D:
+    edge = np.full(len(places), 0.02)
+    if sideways:
+        return axes.plot(edge, places, "rx", transform=axes.get_yaxis_transform())[0]
+    return axes.plot(places, edge, "rx", transform=axes.get_xaxis_transform())[0]
 
 
 def _rule(series: Series) -> str:
@@ -109,7 +156,7 @@ def _label(axes: Any, outcome: Outcome, series: Series, column: str, places: Seq
     if column == "correlation":
         # A fixed top and a least span keep a trifling change from looking like a large one.
         axes.set_ylim(min(low, 0.7), 1.0)
-    elif column == "rms_ms":
+    elif column in ("rms_ms", "residual"):
         axes.set_ylim(0, high)
     elif any("forward_error" in row for row in outcome.rows if row["series"] == series.name):
         axes.set(xscale="log", yscale="log")

@@ -11,8 +11,9 @@ from segmentation.core.errors import InputError
 from segmentation.core.progress import report
 from studio.formats.items import FilePath, replacing
 from studio.formats.text.parsing import write_table
+from studio.model.inverse_methods import INVERSE_METHODS
 from studio.sensitivity.plan import Series, read_plan
-from studio.sensitivity.plots import convergence_order, draw_series, label_of, mean_of, scores_of
+from studio.sensitivity.plots import convergence_order, draw_series, label_of, main_column, mean_of, scores_of
 from studio.sensitivity.sweep import Outcome, run_plan
 from studio.views.page import Section, drawn, write_page
 
@@ -33,18 +34,24 @@ _HOW = (
 
 
 def summary_of(outcome: Outcome) -> dict[str, str]:
-    return {
-        "Subject": f"{outcome.subject}, {outcome.electrodes} electrodes",
-        "Cases": f"{outcome.cases}" + f", of which {outcome.reused} were already done" * bool(outcome.reused),
-        "Reconstructions": f"{len(outcome.rows)}" + f", of which {len(outcome.failed)} failed" * bool(outcome.failed),
-    }
+    """Return what was swept, and how much of it."""
+    cases, reconstructions = str(outcome.cases), str(len(outcome.rows))
+    if outcome.reused:
+        cases += f", of which {outcome.reused} were already done"
+    if outcome.failed:
+        reconstructions += f", of which {len(outcome.failed)} failed"
+    subject = f"{outcome.subject}, {outcome.electrodes} electrodes"
+    return {"Subject": subject, "Cases": cases, "Reconstructions": reconstructions}
 
 
 def failures_of(outcome: Outcome, series: Series | None = None) -> tuple[str, ...]:
     """Return why cases failed, once for each value."""
-    rows = [row for row in outcome.failed if series is None or row["series"] == series.name]
-    places = {f"{row['series']} at {_shown(row['value'])}{' ' * bool(row['unit'])}{row['unit']}": row for row in rows}
-    return tuple(f"{place} failed: {row['message']}" for place, row in places.items())
+    messages = {}
+    for row in outcome.failed:
+        if series is None or row["series"] == series.name:
+            place = f"{row['series']} at {_shown(row['value'])} {row['unit']}".rstrip()
+            messages[place] = row["message"]
+    return tuple(f"{place} failed: {message}" for place, message in messages.items())
 
 
 def _shown(value: Any) -> str:
@@ -57,14 +64,18 @@ def figures_of(outcome: Outcome, series: Series, source: str) -> dict[str, str]:
     def listed(values: Any) -> str:
         return ", ".join(f"{value:.2f}" if np.isfinite(value) else "none" for value in values)
 
-    figures = {f"Correlation at{f' ({series.unit})' * bool(series.unit)}": ", ".join(map(_shown, series.values))}
+    column = main_column(series)
+    heading = f"{column.capitalize()} at"
+    if series.unit:
+        heading += f" ({series.unit})"
+    figures = {heading: ", ".join(map(_shown, series.values))}
     for method in series.methods:
-        figures[label_of(method)] = listed(mean_of(scores_of(outcome, series, source, method, "correlation")))
+        figures[label_of(method)] = listed(mean_of(scores_of(outcome, series, source, method, column)))
     if source == series.sources[0]:
         figures |= {f"Published: {name}": listed(values) for name, values in series.published.items()}
     for method in series.methods if series.factors == ("detail",) else ():
         if np.isfinite(order := convergence_order(outcome, series, source, method)):
-            part = "transmembrane" if method[0] == "activation" else "epicardial"
+            part = "transmembrane" if INVERSE_METHODS[method[0]].surface == "ventricles" else "epicardial"
             figures[f"Order of the {part} transfer's error in the edge length"] = f"{order:.1f}"
     return figures
 
@@ -76,10 +87,16 @@ def write_outcome(outcome: Outcome, out: Path) -> None:
     for series in outcome.plan.series:
         for source in series.sources:
             report("Drawing the plots")
-            title, height = f"{series.name}: {source}", 4.4 + 0.12 * len(series.values) * (series.unit == "")
+            title = f"{series.name}: {source}"
+            height = 4.4
+            if series.factors == ("torso",):
+                height += 0.12 * len(series.values)
             picture = drawn(draw_series, outcome, series, source, height=height)
-            used[stem := "-".join(re.findall(r"[^\W_]+", f"{series.name[:50]} {source}".lower()))] += 1
-            with replacing(out / f"{stem}{f'_{used[stem]}' * (used[stem] > 1)}.png") as partial:
+            stem = "-".join(re.findall(r"[^\W_]+", f"{series.name[:50]} {source}".lower()))
+            used[stem] += 1
+            if used[stem] > 1:
+                stem += f"_{used[stem]}"
+            with replacing(out / f"{stem}.png") as partial:
                 partial.write_bytes(picture)
             notes = failures_of(outcome, series) if source == series.sources[0] else ()
             figures = figures_of(outcome, series, source)

@@ -18,7 +18,9 @@ from segmentation.phantom.phantom import Phantom
 from studio.commands.anatomy.surfaces import heart_centre
 from studio.commands.forward.simulation import conductor_of, ensure_ventricles
 from studio.commands.inverse.case import coarser
-from studio.model.contents import Contents, fingerprint
+from studio.model.contents import Contents
+from studio.model.fingerprints import fingerprint
+from studio.model.settings import SolverSettings
 from studio.sensitivity import measurements, runners
 from studio.sensitivity.factors import OWN, Errors
 from studio.sensitivity.library import TorsoLibrary, edition, phantom_model, read_model, torsos
@@ -27,6 +29,8 @@ from studio.sensitivity.trial import Scores, Trial, failure
 from studio.sensitivity.truth import beat_of, truth_of, without_lungs
 
 Row = dict[str, Any]
+
+_SCORING_CODE = ("solvers", "studio/commands", "studio/model", "studio/sensitivity")
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,7 @@ def subject_of(plan: Plan, study: Contents | None = None) -> Contents:
         conductivities=found.conductivities,
         electrodes=electrodes,
         sources=found.sources,
+        solver=SolverSettings(method=plan.solver, intracellular_conductivity=found.solver.intracellular_conductivity),
     )
     conductor_of(subject)
     if any("study" in series.sources for series in plan.series):
@@ -148,8 +153,8 @@ class _Trials:
     def _identified(self, torso: str, source: str) -> str:
         subject, other = self._subject, None if torso == OWN else torsos()[torso].identity
         beats = subject.sources if source == "study" else ()
-        bodies = [subject.surfaces, subject.conductivities, self._worn, other]
-        return fingerprint([edition("solvers", "studio/sensitivity"), self._seed, *bodies, beats])
+        bodies = [subject.surfaces, subject.conductivities, subject.solver, self._worn, other]
+        return fingerprint([edition(*_SCORING_CODE), self._seed, *bodies, beats])
 
     def _simulated(self, source: str, lungs: bool) -> Any:
         subject = self._subject
@@ -157,10 +162,15 @@ class _Trials:
 
     def _meshed(self, torso: str, detail: float) -> tuple[Contents, Any]:
         """Every model is meshed anew, so that no inverse meets the triangles that made its data."""
-        body = self._subject if torso == OWN else TorsoLibrary().model(torso)
-        body = body.changed(ensure_ventricles(body))
-        assumed = self._worn if torso == OWN else measurements.carried(self._worn, self._subject, body)
-        return Contents(surfaces=coarser(body.surfaces, detail), conductivities=body.conductivities), assumed
+        body, assumed = self._subject, self._worn
+        if torso != OWN:
+            body = TorsoLibrary().model(torso)
+            body = body.changed(ensure_ventricles(body))
+            assumed = measurements.carried(self._worn, self._subject, body)
+        model = Contents(
+            surfaces=coarser(body.surfaces, detail), conductivities=body.conductivities, solver=self._subject.solver
+        )
+        return model, assumed
 
 
 def run_plan(
@@ -185,7 +195,10 @@ def run_plan(
         done += 1
 
     def tell(note: str = "") -> None:
-        report(f"{done} of {len(wanted)} cases done" + f"; {note}" * bool(note), done / len(wanted))
+        message = f"{done} of {len(wanted)} cases done"
+        if note:
+            message += f"; {note}"
+        report(message, done / len(wanted))
 
     def trials() -> Iterator[tuple[Case, Trial]]:
         for case in pending:
@@ -213,7 +226,10 @@ def run_plan(
         for series, value, case in _cases(plan)
         for method in series.methods
     ]
-    compared = any(series.factors == ("torso",) for series in plan.series)
+    mismatches = {}
+    if any(series.factors == ("torso",) for series in plan.series):
+        tape = measurements.measured(subject)
+        mismatches = {name: tape.mismatch(torso.tape) for name, torso in torsos().items()}
     return Outcome(
         plan=plan,
         rows=rows,
@@ -221,9 +237,7 @@ def run_plan(
         electrodes=len(subject.electrodes or ()),
         cases=len(wanted),
         reused=reused,
-        mismatches={name: measurements.measured(subject).mismatch(t.tape) for name, t in torsos().items()}
-        if compared
-        else {},
+        mismatches=mismatches,
     )
 
 

@@ -16,6 +16,7 @@ from solvers.transfers import walker_regions
 from studio import formats
 from studio.formats.items import replacing
 from studio.formats.text.parsing import write_table
+from studio.model.results import HEART
 from studio.sensitivity.library import TorsoLibrary
 from studio.sensitivity.truth import truth_of
 from studio.views.page import Section, drawn, write_page
@@ -85,10 +86,9 @@ def read_matrices(folder: Path) -> list[Array]:
 
 
 def _patch_potentials() -> Array:
-    truth = truth_of(TorsoLibrary().model("male"), "sinus")
-    assert truth.heart is not None and truth.on_heart is not None
-    weights = (walker_regions(truth.heart) == np.arange(_SHAPE[1])[:, None]) * truth.heart.vertex_areas
-    return weights / weights.sum(axis=1, keepdims=True) @ truth.on_heart
+    heart = truth_of(TorsoLibrary().model("male"), "sinus").maps[HEART]
+    weights = (walker_regions(heart.surface) == np.arange(_SHAPE[1])[:, None]) * heart.surface.vertex_areas
+    return weights / weights.sum(axis=1, keepdims=True) @ heart.values
 
 
 def costs_of(folder: Path, seed: int = 0) -> Costs:

@@ -15,7 +15,8 @@ from solvers.conductor import on_skin
 from studio.commands.forward.simulation import conductor_of
 from studio.folders import own_folder
 from studio.formats.items import replacing
-from studio.model.contents import Contents, fingerprint
+from studio.model.contents import Contents
+from studio.model.fingerprints import fingerprint
 
 
 def _path(model: Contents) -> Path:

@@ -9,15 +9,21 @@ import pytest
 from devices.electrodes.layouts import vest_layout
 from segmentation.core.errors import InputError
 from segmentation.core.progress import Cancelled, listening
-from solvers import transfers
+from solvers.bem import epicardial
 from solvers.sources.beat import Beat
+from solvers.sources.presets import preset_beat
 from studio import formats
+from studio.commands.inverse.reconstruction import reconstruct
+from studio.model.inverse_methods import INVERSE_METHODS
+from studio.model.results import ACTIVATION
+from studio.model.settings import InverseSettings, SolverSettings
 from studio.sensitivity import run_sweep, trial
 from studio.sensitivity.factors import FACTORS, Errors
-from studio.sensitivity.plan import METHODS, RULES, read_plan
+from studio.sensitivity.plan import RULES, read_plan
 from studio.sensitivity.plots import convergence_order
 from studio.sensitivity.sweep import run_plan
 from studio.sensitivity.truth import truth_of
+from tests.studio.inverse.toy_method import add_toy_method
 
 QUICK = 'methods = "tikhonov"\n'
 
@@ -33,7 +39,7 @@ def vest(small):
 
 
 def test_the_two_foci_are_on_opposite_walls_and_the_beat_lasts_50_ms(truth):
-    assert np.ptp(truth.activation) == pytest.approx(50)
+    assert np.ptp(truth.maps[ACTIVATION].values) == pytest.approx(50)
     assert truth.origins[0, 0] - truth.origins[1, 0] > 40
     assert 0.3 < truth.scored.mean() < 0.7
 
@@ -49,11 +55,11 @@ def test_noise_has_its_size_and_follows_the_seed(truth, vest):
 
 def test_electrodes_move_as_far_as_chengs_did(truth, vest):
     """A skin whose potentials are its own coordinates tells where each electrode landed."""
-    ruler = replace(truth, on_skin=truth.skin.vertices)
+    ruler = replace(truth, skin=replace(truth.skin, values=truth.skin.surface.vertices))
     scattered = trial.spoilt_signals(ruler, vest, Errors(noise=0, electrode_scatter=5), (0, 1))
     assert np.sqrt(np.mean(np.sum((scattered - vest) ** 2, axis=1))) == pytest.approx(7, abs=0.8)
     turned = trial.spoilt_signals(ruler, vest, Errors(noise=0, electrode_turn=10), (0, 1))
-    before, after = ((points - truth.skin.centre) @ [1, 1j, 0] for points in (vest, turned))
+    before, after = ((points - truth.skin.surface.centre) @ [1, 1j, 0] for points in (vest, turned))
     assert np.degrees(np.angle(after / before)).mean() == pytest.approx(10, abs=1.5)
 
 
@@ -84,16 +90,67 @@ def test_errors_cost_accuracy_on_meshes_that_did_not_make_the_data(plan_file, tm
     assert moved_tikhonov["potential_correlation"] < tikhonov["potential_correlation"] - 0.05
     assert min(low["rms_ms"], wide["rms_ms"]) > activation["rms_ms"]
     for each in solved:
-        for name, made in (("torso", each.truth.skin), ("ventricles", each.truth.ventricles)):
-            assert len(each.model.surface(name).vertices) < 0.8 * len(made.vertices)
+        for name, made in (("torso", each.truth.skin), ("ventricles", each.truth.maps[ACTIVATION])):
+            assert len(each.model.surface(name).vertices) < 0.8 * len(made.values)
 
 
 def test_every_method_and_rule_gives_a_result_of_its_own(plan_file, tmp_path, solved):
     text = '[[series]]\nvary = "noise"\nvalues = 20\nname = "{0}"\nmethods = {1}\nrules = {2}\n'
-    text = text.format("a", list(METHODS[2:]), ["lcurve"]) + text.format("b", ["tikhonov"], list(RULES))
-    rows = run_plan(read_plan(plan_file(text)), tmp_path / "journal").rows
-    assert [row["status"] for row in rows] == ["done"] * 12 and len({row["rms_ms"] for row in rows[:6]}) == 6
-    assert len({row["regularisation"] for row in rows[5:]}) > 3
+    text = text.format("a", list(INVERSE_METHODS), ["lcurve"]) + text.format("b", ["tikhonov"], list(RULES))
+    rows = run_sweep(plan_file(text), tmp_path)
+    assert {row["status"] for row in rows} == {"done"}
+    by_method = {row["method"]: row for row in rows if row["series"] == "a"}
+    assert len({row["residual"] for row in by_method.values()}) >= 11
+    for name, method in INVERSE_METHODS.items():
+        assert (by_method[name]["correlation"] is not None) == method.gives_activation
+    assert len({row["regularisation"] for row in rows if row["series"] == "b"}) > 3
+
+
+@pytest.fixture(scope="module")
+def paced(small):
+    """A study whose beat ends with its QRS, as a sweep's does, with cells that conduct twice as well as usual."""
+    ventricles = small.surface("ventricles")
+    beat = preset_beat("paced", ventricles)
+    return replace(
+        small,
+        electrodes=vest_layout(small.surface("torso")),
+        sources=(replace(beat, duration=beat.activation_times(ventricles).max() + 20),),
+        solver=SolverSettings(intracellular_conductivity=0.16),
+    )
+
+
+@pytest.mark.parametrize(("method", "column"), [("tikhonov", "correlation"), ("activation", "whole_correlation")])
+def test_a_sweep_and_a_study_give_the_same_figures(paced, method, column, plan_file, tmp_path, solved):
+    plan = read_plan(plan_file(f'methods = "{method}"\nsources = "study"\n[[series]]\nvary = "noise"\nvalues = 0'))
+    (row,) = run_plan(plan, tmp_path / "journal", study=paced).rows
+    study = replace(paced, inverse=InverseSettings(method=method, added_noise=0))
+    metrics = reconstruct(study)["reconstruction"].metrics
+    pairs = {column: "activation_correlation", "site_error_mm": "site_error", "residual": "residual"}
+    if method == "tikhonov":
+        pairs = trial.COLUMNS_OF_METRICS
+    assert {name: row[name] for name in pairs} == pytest.approx({a: metrics[b] for a, b in pairs.items()}, rel=1e-3)
+
+
+def test_a_sweep_takes_the_studys_intracellular_conductivity(paced, plan_file, tmp_path, solved):
+    plan = read_plan(plan_file(QUICK + '[[series]]\nvary = "noise"\nvalues = 100'))
+    (strong,) = run_plan(plan, tmp_path / "journal", study=paced).rows
+    (usual,) = run_plan(plan, tmp_path / "journal", study=replace(paced, solver=SolverSettings())).rows
+    assert solved[0].truth.skin.values == pytest.approx(2 * solved[1].truth.skin.values, abs=1e-4)
+    assert solved[0].model.solver.intracellular_conductivity == 0.16
+    assert strong["residual"] < usual["residual"]
+
+
+def test_a_method_added_to_the_table_can_be_swept(plan_file, tmp_path, solved, monkeypatch):
+    add_toy_method(monkeypatch)
+    (row,) = run_sweep(plan_file('methods = "toy"\n[[series]]\nvary = "noise"\nvalues = 5'), tmp_path)
+    assert (row["method"], row["status"]) == ("toy", "done") and row["residual"] == 0 and row["rms_ms"] > 0
+
+
+def test_another_forward_solver_can_make_the_data(truth, plan_file, tmp_path, solved):
+    (row,) = run_sweep(plan_file(QUICK + 'solver = "charge"\n[[series]]\nvary = "noise"\nvalues = 5'), tmp_path)
+    by_charges, by_potentials = (each.values - each.values.mean(axis=0) for each in (solved[0].truth.skin, truth.skin))
+    assert 0.005 < np.linalg.norm(by_charges - by_potentials) / np.linalg.norm(by_potentials) < 0.3
+    assert row["correlation"] > 0.7 and row["potential_correlation"] is None
 
 
 def test_a_studys_own_beat_and_a_folder_without_ventricles_can_be_swept(small, tmp_path, solved):
@@ -107,7 +164,7 @@ def test_a_studys_own_beat_and_a_folder_without_ventricles_can_be_swept(small, t
         run_plan(read_plan(path), tmp_path / "journal")
     rising = Beat(activation=small.surface("ventricles").vertices[:, 2] + 80)
     (row,) = run_plan(read_plan(path), tmp_path / "journal", study=replace(small, sources=(rising,))).rows
-    assert row["correlation"] > 0.7 and np.array_equal(solved[-1].truth.activation, rising.activation)
+    assert row["correlation"] > 0.7 and np.array_equal(solved[-1].truth.maps[ACTIVATION].values, rising.activation)
 
 
 def test_the_forward_error_falls_as_the_meshes_are_refined(plan_file, tmp_path, solved):
@@ -118,9 +175,10 @@ def test_the_forward_error_falls_as_the_meshes_are_refined(plan_file, tmp_path, 
 
 
 def test_cases_that_share_a_model_share_its_transfer(plan_file, tmp_path, solved, monkeypatch):
-    made, real = [], transfers.epicardial_transfer
-    monkeypatch.setattr(transfers, "epicardial_transfer", lambda *given: made.append(1) or real(*given))
-    text = 'repeats = 2\nvest = [6, 9]\n[[series]]\nvary = "noise"\n[[series]]\nvary = "electrode_turn"'
+    made, real = [], epicardial.Exterior
+    monkeypatch.setattr(epicardial, "Exterior", lambda *given: made.append(1) or real(*given))
+    text = "repeats = 2\nvest = [6, 9]\nbase.lung_conductivity = 0.06\n"
+    text += '[[series]]\nvary = "noise"\n[[series]]\nvary = "electrode_turn"'
     rows = run_plan(read_plan(plan_file(QUICK + text)), tmp_path / "journal").rows
     assert len(solved) == len({row["rms_ms"] for row in rows}) == 18 and len(made) == 1
 

@@ -20,7 +20,7 @@ NOISE = '[[series]]\nvary = "noise"\n'
         (NOISE + "values = []", 3, "empty"),
         (NOISE + NOISE, 3, "earlier series is called 'Noise'"),
         (NOISE + '\n[[series]]\nname = "x"', 4, "'vary' is missing.*heart_left"),
-        (NOISE + 'methods = ["activation",\n "tikonov"]', 4, "activation, tikhonov, tsvd"),
+        (NOISE + 'methods = ["activation",\n "tikonov"]', 4, "tikhonov, tsvd.*activation"),
         (NOISE + "with = { heart_lift = 3 }", 3, "heart_left"),
         (NOISE + "with = { noise = 3 }", 3, "both varied and held"),
         (NOISE + "published.Me = [0.5]", 3, "4 correlations"),

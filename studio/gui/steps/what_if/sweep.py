@@ -9,12 +9,13 @@ from studio.gui.form import fill, narrow_combo
 from studio.gui.steps.base import Panel
 from studio.gui.steps.what_if.results import Results
 from studio.model.contents import Contents
+from studio.model.inverse_methods import INVERSE_METHODS
 from studio.sensitivity.factors import FACTORS
-from studio.sensitivity.plan import METHODS, RULES, plan_of, read_plan
+from studio.sensitivity.plan import RULES, plan_of, read_plan
 from studio.sensitivity.truth import SOURCES
 
 _KINDS = {"one": "One factor", "cheng": "Cheng's study", "convergence": "Mesh convergence", "file": "A sweep file…"}
-_ONE = ("Vary", "Values", "Source", "Activation imaging", "Potentials by", "Rule", "Repeats", "Seed")
+_ONE = ("Vary", "Values", "Source", "Activation imaging", "Other method", "Rule", "Repeats", "Seed")
 _HINTS = {
     "cheng": "Cheng's (2001) errors, alone and combined, beside his findings. It takes a few minutes.",
     "convergence": "The inverse's meshes are refined toward those that made the data.",
@@ -35,10 +36,10 @@ class SweepPage(Panel):
         fill(vary, factors)
         vary.currentIndexChanged.connect(self._suggest)
         self.entry("Values", "The sizes of the error, with spaces between them.")
-        self.choice("Source", "The true beat. 'study' is the one from the Sources step.", SOURCES)
+        self.choice("Source", "The true beat.", SOURCES)
         self.check("Activation imaging", "Fit activation times directly.", True)
-        by_potentials = {method: method for method in METHODS[1:]} | {"": "no method"}
-        self.choice("Potentials by", "Also reconstruct potentials, and time their downstrokes.", by_potentials)
+        others = {name: row.title for name, row in INVERSE_METHODS.items() if name != "activation"}
+        self.choice("Other method", "A method to run beside it, or alone.", others | {"": "None"}, self._offer_rules)
         self.choice("Rule", "How λ is chosen for the potentials. 'optimum' uses the truth.", RULES)
         self.number("Repeats", "How many draws of the noise and of the scatter", 1, (1, 100))
         self.number("Seed", "The same seed gives the same results", 0, (0, 1e6))
@@ -61,6 +62,11 @@ class SweepPage(Panel):
         self["About"] = _HINTS.get(self["Sweep"], "")
         for label in _ONE:
             self.reveal(label, self["Sweep"] == "one")
+        self._offer_rules(self["Other method"])
+
+    def _offer_rules(self, method: str) -> None:
+        has_rule = bool(method) and "rule" in INVERSE_METHODS[method].options
+        self.reveal("Rule", has_rule and self["Sweep"] == "one")
 
     def _suggest(self, *_: object) -> None:
         self["Values"] = "  ".join(f"{value:g}" for value in FACTORS[self["Vary"]].usual)
@@ -71,9 +77,13 @@ class SweepPage(Panel):
             values = [float(word) for word in words]
         except ValueError:
             raise InputError("The values are not all numbers. Write them as in 0 2.5 5, with spaces between.") from None
-        methods = ["activation"] * self["Activation imaging"] + [self["Potentials by"]] * bool(self["Potentials by"])
+        methods = []
+        if self["Activation imaging"]:
+            methods.append("activation")
+        if self["Other method"]:
+            methods.append(self["Other method"])
         if not methods:
-            raise InputError("No method is chosen. Tick activation imaging, or choose one for potentials.")
+            raise InputError("No method is chosen. Tick activation imaging, or choose another method.")
         series = {"vary": self["Vary"], "values": values, "sources": self["Source"], "repeats": self["Repeats"]}
         return {"seed": self["Seed"], "methods": methods, "rules": self["Rule"], "series": series}
 
