@@ -87,13 +87,13 @@ def _extreme(points: Array, areas: Array, direction: Array, share: float) -> Arr
     return np.average(points[farthest], axis=0, weights=areas[farthest])
 
 
-def direction_name(surface: Surface, position: Array) -> str:
+def direction_name(surface: Surface, position: Array, what: str = "heart surface") -> str:
     """Return where a position lies on a surface that shows no chambers, in the patient's directions alone."""
     low = surface.vertices.min(axis=0)
     high = surface.vertices.max(axis=0)
     left, back, up = (2 * position - low - high) / np.maximum(high - low, 1e-9)
     if np.hypot(left, back) < 0.3 * abs(up):
-        return f"{'top' if up > 0 else 'bottom'} of the heart surface"
+        return f"{'top' if up > 0 else 'bottom'} of the {what}"
     side = _SIDES[round(np.arctan2(left, -back) / (np.pi / 4)) % 8]
     third = ("lower", "middle", "upper")[int(np.digitize(up, [-1 / 3, 1 / 3]))]
-    return f"{side} side of the heart surface, {third} third"
+    return f"{side} side of the {what}, {third} third"

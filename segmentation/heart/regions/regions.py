@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from segmentation.core.arrays import Array, as_point, frozen, unit
 from segmentation.core.errors import InputError
+from segmentation.geometry.contours import contour_segments
 from segmentation.geometry.operators import smoothed
 from segmentation.geometry.orientation import oriented
 from segmentation.geometry.queries import contains, project
@@ -84,7 +85,7 @@ class HeartRegions:
     def valve_rings(self) -> Array:
         """The rims of the cavities' openings, as (k, 2, 3) line segments."""
         lining = smoothed(self.surface, self.endocardial - 0.5, LINE_SMOOTHING * self.axes.length)
-        return _zero_line(self.surface.vertices, self.surface.faces, lining)
+        return contour_segments(self.surface.vertices, self.surface.faces, lining, 0)
 
     def name_at(self, position: ArrayLike) -> str:
         """Return the name of a position in mm, such as "LV mid inferolateral (AHA 11), endocardium".
@@ -202,7 +203,7 @@ def regions_or_none(ventricles: Surface) -> HeartRegions | None:
         septal=frozen(septal),
         segment=frozen(np.where(in_rv, 0, aha_segments(axes, surface.vertices))),
         rv_region=frozen(rv_region),
-        groove=frozen(_zero_line(surface.vertices, outer_faces, rightness)),
+        groove=frozen(contour_segments(surface.vertices, frozen(outer_faces), rightness, 0)),
     )
 
 
@@ -232,15 +233,3 @@ def _septum(surface: Surface, left: Array, right: Array) -> Array:
         thickness = np.median(gaps[backs_on]) if backs_on.any() else 0.0
         septal[own] = backs_on & (gaps < np.maximum(to_outside[own], 1.5 * thickness))
     return septal
-
-
-def _zero_line(vertices: Array, faces: Array, values: Array) -> Array:
-    """Return the (k, 2, 3) line segments along which values at the vertices change sign."""
-    starts = faces.ravel()
-    ends = faces[:, [1, 2, 0]].ravel()
-    # A triangle has either two such sides or none, so the crossings come in pairs.
-    crossed = (values[starts] > 0) != (values[ends] > 0)
-    starts, ends = starts[crossed], ends[crossed]
-    shares = values[starts] / (values[starts] - values[ends])
-    crossings = vertices[starts] + shares[:, None] * (vertices[ends] - vertices[starts])
-    return crossings.reshape(-1, 2, 3)
