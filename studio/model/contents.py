@@ -58,6 +58,7 @@ class Change(TypedDict, total=False):
     truth: Result | None
     sweep: Sweep | None
     trackers: Mapping[str, TrackerSetup]
+    transfer: Array | None
     inverse: InverseSettings
     simulation: Result | None
     measured: Result | None
@@ -99,6 +100,8 @@ class Contents:
     sweep: Sweep | None = None
     trackers: Mapping[str, TrackerSetup] = field(default_factory=dict)
     """Calibrations and digitised points, by the tracker's kind."""
+    transfer: Array | None = None
+    """The user's own matrix, (leads, heart vertices), which the inverse takes in place of the model's."""
     inverse: InverseSettings = field(default_factory=InverseSettings)
     simulation: Result | None = None
     measured: Result | None = None
@@ -130,6 +133,8 @@ class Contents:
         names = list(_INPUTS.get(stage, ()))
         if stage == "reconstruction" and not self.inverts_recording:
             names += ["sources", "solver"]
+        if stage == "reconstruction" and self.transfer is not None:
+            names.append("transfer")
         if "solver" in names and self.solver.uses_labels:
             names.append("labels")
         return tuple(names)

@@ -12,6 +12,7 @@ from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
 from solvers import metrics
 from solvers.inverse.rules import LCurve
+from studio.model.inverse_verdict import Finding
 
 TORSO, HEART, MEMBRANE = "Torso potential", "Heart potential", "Transmembrane potential"
 ACTIVATION, RECOVERY, INTERVAL = "Activation", "Recovery", "Activation-recovery interval"
@@ -73,6 +74,15 @@ class Result:
     """Where that dipole is at each sample, (samples, 3)."""
     site: Array | None = None
     """Where activation begins."""
+    site_name: str = ""
+    site_radius: float | None = None
+    """The distance from `site`, in mm, within which the true site lies nine times in ten."""
+    breakthroughs: Array | None = None
+    """Where separate fronts begin, (sites, 3), the earliest first."""
+    verdict: str = ""
+    """For a reconstruction: "good", "doubtful" or "unreliable"."""
+    findings: tuple[Finding, ...] = ()
+    """The reasons for a verdict other than "good"."""
     curve: LCurve | None = None
     regularisation: float | None = None
     figures: Mapping[str, str] = field(default_factory=dict)

@@ -7,7 +7,7 @@ import numpy as np
 from devices import Recording, Sweep
 from segmentation import Labels, Outline, Scan
 from segmentation.geometry.shapes import sphere
-from solvers import Dipole
+from solvers import Dipole, epicardial_transfer
 from solvers.sources.beat import Beat, Stimulus, Zone
 from studio import Contents, Processing, SolverSettings, Study, ViewSettings
 from studio.commands.forward import sources
@@ -51,5 +51,6 @@ def every_kind():
     study.edit(
         measured=measured.result_of(study.contents, measured.measured(study.contents), study.contents.electrodes)
     )
+    study.edit(transfer=epicardial_transfer(study.conductor, "heart", study.contents.electrodes))
     study.reconstruct(order=0, window=(0, 100))
     return study.contents

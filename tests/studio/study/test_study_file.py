@@ -38,7 +38,7 @@ def assert_equal(first, second, where="study"):
 
 
 def test_a_study_with_every_kind_of_content_reopens_equal_and_current(full, tmp_path):
-    untouched = [f.name for f in fields(Contents) if getattr(full, f.name) == getattr(Contents(), f.name)]
+    untouched = [f.name for f in fields(Contents) if np.all(getattr(full, f.name) == getattr(Contents(), f.name))]
     assert not untouched
     Study(full).save(path := tmp_path / "Ünï 心 study.ecgi")
     again = Study.open(path)
