@@ -18,6 +18,7 @@ from segmentation.core.errors import InputError, require_choice, require_positiv
 MOST_BYTES = 4_000_000_000
 MOST_TEXT_BYTES = 1_000_000_000
 MOST_VERTICES = 20_000_000
+MOST_FILES = 100_000
 DEEPEST = 32
 UNPLACED = "The frames have no place in the patient, and are stacked in time along z."
 
@@ -103,6 +104,12 @@ def require_vertices(count: int) -> None:
     """Refuse a mesh beyond the limit, before it is allocated."""
     if not 0 <= count <= MOST_VERTICES:
         raise InputError(f"It declares a mesh beyond the limit of {MOST_VERTICES:,} vertices. Export a coarser one.")
+
+
+def require_files(count: int) -> None:
+    """Refuse a folder or an archive beyond the limit, before its files are opened."""
+    if count > MOST_FILES:
+        raise InputError(f"It holds over {MOST_FILES:,} files. Choose the folder of one scan.")
 
 
 def inflated(data: bytes, most: int = MOST_BYTES) -> bytes:

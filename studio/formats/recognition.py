@@ -2,6 +2,7 @@
 
 import importlib
 import re
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,6 +28,14 @@ class Start:
     @cached_property
     def text(self) -> str:
         return decoded(self.head).lstrip()
+
+    @cached_property
+    def members(self) -> list[str]:
+        """The names in it, if it is a zip archive."""
+        if not is_zip(self):
+            return []
+        with zipfile.ZipFile(self.path) as archive:
+            return archive.namelist()
 
     @property
     def suffix(self) -> str:
@@ -157,3 +166,11 @@ def is_ecgsim(file: Start) -> bool:
     if match is None or len(match[3].split()) == 2 != int(match[2]):
         return False
     return len(read_text(file.path).split()) == 2 + int(match[1]) * int(match[2])
+
+
+def is_zip(file: Start) -> bool:
+    return file.head.startswith(b"PK\3\4")
+
+
+def is_numpy(file: Start) -> bool:
+    return file.head.startswith(b"\x93NUMPY") or any(name.endswith(".npy") for name in file.members)

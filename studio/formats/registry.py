@@ -11,10 +11,9 @@ import numpy as np
 from segmentation.core.errors import InputError
 from segmentation.core.progress import Cancelled
 from studio.formats import recognition
-from studio.formats.items import FilePath, Item, Options, SeveralItems
+from studio.formats.items import FilePath, Item, Options, SeveralItems, require_files
 from studio.formats.recognition import HEAD_BYTES, Format, Start, Writer, begins, named, reads_as
 
-MOST_FILES = 100_000
 KINDS = ("study", "scan", "sweep", "surface", "recording", "electrodes", "matrix")
 """What a file may hold. A file with several kinds is mainly the first of them."""
 
@@ -23,7 +22,7 @@ _ARRAYS = ("surface", "recording", "electrodes", "matrix")
 
 DICOM = Format(
     name="DICOM",
-    module="volumes.dicom",
+    module="volumes.dicom.reader",
     extensions=(".dcm", ".ima"),
     reads=("scan", "recording"),
     mark=recognition.is_dicom,
@@ -118,8 +117,16 @@ FORMATS: tuple[Format, ...] = (
         module="arrays.numpy_files",
         extensions=(".npz", ".npy"),
         reads=_ARRAYS,
-        mark=begins(rb"\x93NUMPY|PK\x03\x04"),
+        mark=recognition.is_numpy,
         writers=(Writer("recording", (".npz",), "write_recording"), Writer("recording", (".npy",), "write_signals")),
+    ),
+    Format(
+        name="Zipped DICOM",
+        module="volumes.dicom.reader",
+        extensions=(".zip",),
+        reads=("scan",),
+        mark=recognition.is_zip,
+        reader="archive_items",
     ),
     Format(
         name="VTK",
@@ -283,8 +290,7 @@ def _folder(folder: Path) -> list[Item]:
     files: list[Path] = []
     for parent, _, names in os.walk(folder):
         files += [Path(parent, name) for name in sorted(names) if not name.startswith(".") and name != "DICOMDIR"]
-        if len(files) > MOST_FILES:
-            raise InputError(f"It holds over {MOST_FILES:,} files. Choose the folder of one scan.")
+        require_files(len(files))
     files = [file for file in files if file.is_file()]
     found: list[Item] = DICOM.function("folder_items")(files)
     pictures = [file for file in files if file.suffix.lower() in PICTURES.extensions]

@@ -21,8 +21,6 @@ def items(path: Path) -> list[Item]:
     with zipfile.ZipFile(path) as archive:
         require_bytes(sum(member.file_size for member in archive.infolist()))
         names = [name for name in archive.namelist() if name.endswith(".npy")]
-        if not names:
-            raise InputError("It is a zip archive or a workbook. Unpack it, or save the sheet as CSV.")
         return items_of({name[:-4]: _array(archive.open(name)) for name in names})
 
 
