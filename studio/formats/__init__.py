@@ -4,20 +4,25 @@ Where a file holds several candidates, `item` picks one by name or by number fro
 path that ends in #NAME. `length_unit` is "mm", "cm", "m" or "um"; `axes` is "lps", "ras" or "ecgsim".
 """
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
-from devices.trackers.sweep import Sweep
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
-from segmentation.images.labels import Labels
-from segmentation.images.scan import Scan
 from studio.formats import registry
 from studio.formats.items import FilePath, Options, SeveralItems
 from studio.formats.registry import kind_of, split_item
+
+if TYPE_CHECKING:
+    # These import much of SciPy, which a program that reads a mesh or signals should not wait for.
+    from devices.trackers.sweep import Sweep
+    from segmentation.images.labels import Labels
+    from segmentation.images.scan import Scan
 
 __all__ = [
     "SeveralItems",
