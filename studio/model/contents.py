@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypedDict, TypeVar, cast
 
+import numpy as np
+
 from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
 from devices.trackers.sweep import Sweep
@@ -145,7 +147,8 @@ class Contents:
 
     def status(self, stage: str) -> str:
         """Return "missing", "stale" or "done" for a field. All that is made from a stale stage is stale."""
-        if not getattr(self, stage):
+        value = getattr(self, stage)
+        if not isinstance(value, np.ndarray) and not value:
             return "missing"
         stale = self.outdated(stage) or any(self.status(name) == "stale" for name in self.inputs(stage))
         return "stale" if stale else "done"
