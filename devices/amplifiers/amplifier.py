@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from devices.signals.recording import SIMULATED, Recording
+from devices.signals.recording import Recording, as_simulated
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 
@@ -28,6 +28,8 @@ class Stream:
     gain: float = GAIN
     has_status: bool = False
     simulated: bool = False
+    notes: tuple[str, ...] = ()
+    """What the driver assumed or left out."""
 
     def __post_init__(self) -> None:
         for what, value, low, high in (
@@ -41,8 +43,8 @@ class Stream:
     def recording(self, counts: Array, events: tuple[tuple[float, str], ...] = ()) -> Recording:
         """Return counts as a recording in mV."""
         signals = counts * (self.gain / 1000)
-        notes = (SIMULATED,) if self.simulated else ()
-        return Recording(signals, self.sample_rate, self.names, events=events, notes=notes, simulated=self.simulated)
+        recording = Recording(signals, self.sample_rate, self.names, events=events, notes=self.notes)
+        return as_simulated(recording) if self.simulated else recording
 
 
 @dataclass(frozen=True, eq=False)

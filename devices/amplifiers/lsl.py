@@ -1,7 +1,9 @@
 """Lab Streaming Layer. It calls out to the whole local network, so nothing here runs until it is asked for."""
 
+import math
+import re
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +11,22 @@ from devices.amplifiers.amplifier import GAIN, Amplifier, Block, Stream, counts_
 from devices.signals.recording import GAP
 from segmentation.core.errors import InputError
 
-_MILLIVOLTS = {"millivolts": 1.0, "millivolt": 1.0, "mv": 1.0, "volts": 1e3, "volt": 1e3, "v": 1e3, "-3": 1.0, "0": 1e3}
-_WAIT, _JUMP = 2.0, 0.25
+_WAIT_S = 2.0
+_SHORTEST_GAP_S = 0.25  # Time stamps jitter by less than this.
+_POWERS_OF_TEN = {
+    "": 0,
+    **dict.fromkeys(("m", "milli"), -3),
+    **dict.fromkeys(("u", "μ", "micro"), -6),
+    **dict.fromkeys(("n", "nano"), -9),
+    **dict.fromkeys(("p", "pico"), -12),
+}
+
+
+class _Channel(NamedTuple):
+    name: str
+    unit: str
+    factor: float
+    """What a value is multiplied by to be in the unit."""
 
 
 def _pylsl() -> Any:
@@ -34,33 +50,93 @@ def find_streams(wait: float = 1.0) -> dict[str, str]:
     }
 
 
+def _millivolts_in(unit: str) -> float | None:
+    """Return the mV in a unit; None if it is no voltage. With no unit, values are in µV."""
+    # Case folding also makes the micro sign a Greek mu.
+    unit = unit.casefold().replace(" ", "") or "microvolts"
+    # MNE-LSL gives the power of ten, in volts.
+    if re.fullmatch(r"0|-(3|6|9|12)", unit):
+        return 10.0 ** (int(unit) + 3)
+    match = re.fullmatch(r"(\w*?)-?v(olts?)?", unit)
+    if match is None or match[1] not in _POWERS_OF_TEN:
+        return None
+    return 10.0 ** (_POWERS_OF_TEN[match[1]] + 3)
+
+
+def _channels_of(info: Any) -> list[_Channel]:
+    channels = []
+    element = info.desc().child("channels").child("channel")
+    for number in range(1, info.channel_count() + 1):
+        name = element.child_value("label") or str(number)
+        text = element.child_value("scaling_factor").strip() or "1"
+        try:
+            factor = float(text.replace(",", "."))
+        except ValueError:
+            factor = math.nan
+        if not math.isfinite(factor) or factor == 0:
+            raise InputError(f"The LSL channel {name} has the scaling factor {text!r}. Have its sender give a number.")
+        channels.append(_Channel(name, element.child_value("unit").strip(), factor))
+        element = element.next_sibling()
+    return channels
+
+
+def _notes_on(channels: list[_Channel]) -> tuple[str, ...]:
+    notes = []
+    others = [f"{one.name} ({one.unit})" for one in channels if _millivolts_in(one.unit) is None]
+    if others:
+        notes.append(f"These channels are not voltages, and are left out: {', '.join(others)}.")
+    bare = sum(not one.unit for one in channels)
+    if bare:
+        notes.append(f"The stream gives no unit for {bare} of its channels, which are taken as µV.")
+    return tuple(notes)
+
+
 class LslAmplifier(Amplifier):
-    """The LSL stream of a name. Values are taken as µV unless it gives their unit, and are kept to 1/32 µV."""
+    """The LSL stream of a name. Each channel's unit and scaling factor are applied, and values are kept to 1/32 µV.
+
+    A channel with no unit is taken as µV, and one that is no voltage is left out. The stream's notes say so.
+    """
 
     def __init__(self, name: str) -> None:
-        self._name, self._lsl = name, _pylsl()
+        self._name = name
+        self._lsl = _pylsl()
         self._inlet: Any = None
 
     def open(self) -> Stream:
-        found = [stream for stream in _signal_streams(_WAIT / 2) if stream.name() == self._name]
+        info = self._connect()
+        channels = _channels_of(info)
+        scales = {}
+        for row, channel in enumerate(channels):
+            millivolts = _millivolts_in(channel.unit)
+            if millivolts is not None:
+                scales[row] = millivolts * channel.factor
+        if not scales:
+            raise InputError(
+                f"The LSL stream {self._name!r} is in {channels[0].unit!r}, which is no voltage. "
+                "Have its sender give microvolts, or choose another stream."
+            )
+        self._rows = list(scales)
+        self._scales = np.array(list(scales.values()))[:, None]
+        names = tuple(channels[row].name for row in self._rows)
+        stream = Stream(names=names, sample_rate=info.nominal_srate(), notes=_notes_on(channels))
+        self._interval = 1 / stream.sample_rate
+        self._last_stamp = np.nan
+        self._buffer = np.empty((round(stream.sample_rate), len(channels)), self._inlet.value_type)
+        return stream
+
+    def _connect(self) -> Any:
+        """Open the inlet, and return the stream's full description."""
+        found = [stream for stream in _signal_streams(_WAIT_S / 2) if stream.name() == self._name]
         if len(found) != 1:
             remedy = "Give each its own name" if found else "Start the program that sends it, and check the name"
             raise InputError(f"{len(found) or 'No'} LSL streams of signals are called {self._name!r}. {remedy}.")
         try:
             self._inlet = self._lsl.StreamInlet(found[0], max_buflen=30, recover=False)
-            info = self._inlet.info(_WAIT)
-            self._inlet.open_stream(_WAIT)
+            info = self._inlet.info(_WAIT_S)
+            self._inlet.open_stream(_WAIT_S)
         except RuntimeError:
             raise InputError(f"The LSL stream {self._name!r} does not answer. Check the firewall.") from None
-        names, scales, channel = [], [], info.desc().child("channels").child("channel")
-        for number in range(info.channel_count()):
-            names.append(channel.child_value("label") or str(number + 1))
-            scales.append(_MILLIVOLTS.get(channel.child_value("unit").strip().lower(), 1e-3))
-            channel = channel.next_sibling()
-        stream = Stream(names=tuple(names), sample_rate=info.nominal_srate())
-        self._scales, self._tick, self._stamp = np.array(scales)[:, None], 1 / stream.sample_rate, np.nan
-        self._buffer = np.empty((round(stream.sample_rate), len(names)), self._inlet.value_type)
-        return stream
+        return info
 
     def read(self, timeout: float) -> Block | None:
         end = time.monotonic() + timeout
@@ -71,11 +147,12 @@ class LslAmplifier(Amplifier):
                 time.sleep(0.01)
         except RuntimeError:
             raise ConnectionError("the LSL stream ended") from None
-        jumps, self._stamp = np.diff(stamps, prepend=self._stamp) - self._tick, stamps[-1]
-        marks = tuple(
-            (int(at), f"{GAP} the time stamps jump by {jumps[at]:.2f} s") for at in np.flatnonzero(jumps > _JUMP)
-        )
-        return Block(counts_of(self._buffer[: len(stamps)].T * self._scales, GAIN), None, marks)
+        jumps = np.diff(stamps, prepend=self._last_stamp) - self._interval
+        self._last_stamp = stamps[-1]
+        gaps = np.flatnonzero(jumps > _SHORTEST_GAP_S)
+        marks = tuple((int(at), f"{GAP} the time stamps jump by {jumps[at]:.2f} s") for at in gaps)
+        millivolts = self._buffer[: len(stamps), self._rows].T * self._scales
+        return Block(counts_of(millivolts, GAIN), None, marks)
 
     def close(self) -> None:
         if self._inlet is not None:

@@ -1,7 +1,7 @@
 """Poses as 4×4 matrices with PLUS's names, such as "ProbeToTracker": chained, and found between samples."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,27 +37,57 @@ def tracked(poses: Array) -> Array:
     return np.asarray(np.isfinite(poses).all(axis=(-2, -1)))
 
 
+def is_invertible(matrix: Array) -> bool:
+    """Return whether a 4×4 matrix can be a pose or a calibration."""
+    if not np.isfinite(matrix).all():
+        return False
+    return bool(abs(np.linalg.det(matrix)) > 1e-9 * np.abs(matrix[:3, :3]).max() ** 3)
+
+
 def ends(name: str) -> tuple[str, str]:
     """Return the frames that a pose leads from and to. A bare name is a tool seen by the tracker."""
     match = re.fullmatch(r"(.+?)To([A-Z].*)", name.replace("RAS", "Ras"))
     return (match[1], match[2]) if match else (name, "Tracker")
 
 
+def route(names: Iterable[str], start: str, end: str) -> list[tuple[str, bool]] | None:
+    """Return the fewest poses that lead from one frame to another, and whether each is used forward; or None."""
+    links = [(name, *ends(name)) for name in names]
+    routes: dict[str, list[tuple[str, bool]]] = {start: []}
+    queue = [start]
+    for frame in queue:
+        for name, source, target in links:
+            other = target if frame == source else source
+            if frame in (source, target) and other not in routes:
+                routes[other] = [*routes[frame], (name, frame == source)]
+                queue.append(other)
+    return routes.get(end)
+
+
 def chained(poses: Mapping[str, Array], start: str, end: str) -> Array | None:
     """Return the matrices from one frame to another by the fewest poses, each used either way; or None."""
-    links = [(*ends(name), matrix) for name, matrix in {**poses, **_RAS}.items()]
-    routes: dict[str, list[tuple[Array, bool]]] = {start: []}
-    for frame in (queue := [start]):
-        for source, target, matrix in links:
-            if frame in (source, target) and (other := target if frame == source else source) not in routes:
-                routes[other] = [*routes[frame], (matrix, frame == source)]
-                queue.append(other)
-    if end not in routes:
+    known = {**poses, **_RAS}
+    steps = route(known, start, end)
+    if steps is None:
         return None
     product = np.eye(4)
-    for matrix, forward in routes[end]:
-        product = (matrix if forward else np.linalg.inv(matrix)) @ product
+    for name, forward in steps:
+        product = (known[name] if forward else np.linalg.inv(known[name])) @ product
     return product
+
+
+def image_depends_on(names: Iterable[str], frame: str) -> list[str]:
+    """Return those of a server's poses from which it makes an image's pose in a frame.
+
+    Its fixed transforms are not sent. So the image is taken to be fixed to the probe, and an unknown frame to the
+    reference sensor or the tracker. If no sensor is called the probe, any but a stylus's may be it.
+    """
+    tools = [name for name in names if ends(name)[0] != "Image"]
+    for end in (frame, "Reference", "Tracker"):
+        steps = route(tools, "Probe", end)
+        if steps is not None:
+            return [name for name, _ in steps]
+    return [name for name in tools if not name.startswith("Stylus")]
 
 
 def anchor_of(poses: Mapping[str, Array], tool: str, *, patient: bool = True) -> str | None:

@@ -7,10 +7,13 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from devices.trackers.poses import FIXED, resampled, tracked
+from devices.trackers.poses import FIXED, LOST, ends, image_depends_on, resampled, tracked
 from devices.trackers.sweep import Sweep
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
+
+_Stream = list[tuple[float, Array]]
+"""Values, each after its time in ms."""
 
 
 class Reading(NamedTuple):
@@ -54,7 +57,7 @@ def now() -> float:
     return 1000 * time.perf_counter()
 
 
-def _timed(readings: Sequence[Reading], notes: list[str]) -> dict[tuple[str, str], list[tuple[float, Array]]]:
+def _timed(readings: Sequence[Reading], notes: list[str]) -> dict[tuple[str, str], _Stream]:
     """Return one connection's streams on this computer's clock.
 
     The sender's stamps have no network jitter. The reading that came quickest tells how its clock stands to ours.
@@ -78,28 +81,49 @@ def _timed(readings: Sequence[Reading], notes: list[str]) -> dict[tuple[str, str
     }
 
 
+def _without_false_image_poses(poses: dict[str, _Stream]) -> dict[str, _Stream]:
+    """Return the poses, with an image's own pose lost wherever a sensor that it was made from is.
+
+    A PlusServer that sends no statuses gives an image and its tools one stamp, and leaves out a lost tool.
+    """
+    checked = dict(poses)
+    for name in poses:
+        source, target = ends(name)
+        if source != "Image":
+            continue
+        image_times = {time for time, _ in poses[name]}
+        for tool in image_depends_on(poses, target):
+            shared = sum(time in image_times for time, _ in poses[tool])
+            sent_together = shared >= max(len(poses[tool]) - 1, 2)
+            if sent_together:
+                seen = {time for time, pose in poses[tool] if tracked(pose)}
+                checked[name] = [(time, pose if time in seen else LOST) for time, pose in checked[name]]
+    return checked
+
+
 def assembled(connections: Sequence[Sequence[Reading]], *, lag: float = 0.0, notes: Sequence[str] = ()) -> Sweep:
     """Return a sweep with a frame for each picture, or with no pictures for each pose of the busiest sensor.
 
     `lag` is how much later, in ms, a picture is stamped than the pose that it was taken at.
     """
-    said, streams = list(notes), defaultdict[tuple[str, str], list[tuple[float, Array]]](list)
+    said, streams = list(notes), defaultdict[tuple[str, str], _Stream](list)
     for readings in connections:
         for key, stream in _timed(readings, said).items():
             streams[key] += stream
 
-    def of(kind: str) -> dict[str, list[tuple[float, Array]]]:
+    def of(kind: str) -> dict[str, _Stream]:
         return {name: sorted(s, key=lambda pair: pair[0]) for (own, name), s in streams.items() if own == kind}
 
     poses, frames = of("pose"), None
     fixed = {name: poses.pop(name)[-1][1] for name in FIXED if name in poses}
+    poses = _without_false_image_poses(poses)
     lead = max((of("picture") or poses).values(), key=len, default=[])
     if not lead:
-        raise InputError(" ".join(["No pose or picture came.", *said, "Check that the tracker is sending."]))
+        raise InputError(" ".join(["No pose or image came.", *said, "Check that the tracker is sending."]))
     if of("picture"):
         shape = Counter(picture.shape for _, picture in lead).most_common(1)[0][0]
         if odd := sum(picture.shape != shape for _, picture in lead):
-            said.append(f"{odd} pictures of another size were left out. Keep the scanner's settings during a sweep.")
+            said.append(f"{odd} images of another size were left out. Keep the scanner's settings during a sweep.")
         lead = [(at - lag, picture) for at, picture in lead if picture.shape == shape]
         frames = np.array([picture for _, picture in lead])
     times = np.array([at for at, _ in lead])

@@ -153,6 +153,7 @@ def _record(make: Callable[[], "Amplifier"], recorder: "Recorder", seconds: floa
     if stream is None or not recorder.paths:
         nothing_came = InputError("No sample came, so nothing was written. Check the device.")
         raise recorder.error or acquisition.error or nothing_came
+    tell(stream.notes)
     tell(f"At {time:.2f} s: {text}." for time, text in recorder.gaps)
     summary = f"{recorder.seconds:.2f} s of {len(stream.names)} channels at {stream.sample_rate:g} Hz"
     if stream.simulated:

@@ -3,7 +3,8 @@
 import math
 import re
 import zlib
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from devices.trackers.poses import ends
+from devices.trackers.poses import LOST, ends, is_invertible, tracked
 from devices.trackers.sweep import Sweep
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_choice
@@ -31,6 +32,9 @@ _PIXELS = {
     **dict.fromkeys(("uchar", "unsigned char", "uint8", "uint8_t"), "u1"),
     **dict.fromkeys(("ushort", "unsigned short", "uint16", "uint16_t"), "<u2"),
     **dict.fromkeys(("short", "signed short", "int16", "int16_t"), "<i2"),
+    **dict.fromkeys(("signed char", "int8", "int8_t"), "i1"),
+    **dict.fromkeys(("int", "signed int", "int32", "int32_t"), "<i4"),
+    **dict.fromkeys(("uint", "unsigned int", "uint32", "uint32_t"), "<u4"),
     "float": "<f4",
     "double": "<f8",
 }
@@ -94,79 +98,158 @@ def _numbers(values: Array) -> str:
     return " ".join(map(repr, values.ravel().tolist()))
 
 
-def _ecg(fields: Mapping[str, str], count: int) -> Array | None:
-    """Each frame carries the ECG's samples up to the next, as pairs of seconds and mV."""
-    words = " ".join(fields.get(f"Seq_Frame{k:04}_EcgSamples", "") for k in range(count)).split()
-    return (np.array(words, float).reshape(-1, 2) * (1000, 1)).T if words else None
-
-
 def _read(path: Path, _: Options) -> Sweep:
     require_bytes(path.stat().st_size)
-    data = path.read_bytes()
-    end = re.search(
-        rb"\r?\n\r?\n|\ndata file:.*\n?\Z" if data.startswith(b"NRRD") else rb"ElementDataFile\s*=.*\n?", data
-    )
-    if end is None:
-        raise InputError("Its header is cut short. Copy the file again.")
-    fields = dict(re.findall(r"^([\w ]+?) *(?::=|=|:) *(.*?)\s*$", data[: end.end()].decode("latin-1"), re.MULTILINE))
-    *picture, count = map(int, (fields.get("DimSize") or fields["sizes"]).split())
-    colours = int(fields.get("ElementNumberOfChannels", 1))
-    if len(picture) > 2 and re.match(r"vector|\w+-(color|vector)", fields.get("kinds", "")):
-        colours, *picture = picture
-    require_choice("encoding", fields.get("encoding", "raw"), ("raw", "gz", "gzip"))
+    fields, body = _header_and_body(path.read_bytes())
+    described = _frame_fields(fields)
+    shape, count, colours = _layout(fields, len(described))
     if not 0 < count <= len(fields):
         raise InputError(f"It announces {count} frames, and its header does not describe them. Copy the file again.")
-    times, poses = np.full(count, np.nan), dict[str, Array]()
-    for key, value in fields.items():
-        if (match := re.fullmatch(r"Seq_Frame([0-9]+)_(?:(\w+)Transform|Timestamp)", key)) and int(match[1]) < count:
-            if match[2] is None:
-                times[int(match[1])] = 1000 * float(value)
-            else:
-                if match[2] not in poses:
-                    poses[match[2]] = np.full((count, 4, 4), np.nan)
-                if fields.get(key + "Status", "OK") == "OK" and np.linalg.det(matrix := _matrix(value)):
-                    poses[match[2]][int(match[1])] = matrix
-    if np.isnan(times).any():
-        raise InputError(f"Frame {np.isnan(times).argmax()} has no time in its header. Copy the file again.")
-    if math.prod(picture[2:]) > 1:
-        raise InputError("Its frames are 3D. Record a sweep of 2D pictures.")
-    frames = None
-    if math.prod(picture):
-        pixel = np.dtype(_PIXELS[fields.get("ElementType") or fields["type"]])
-        if fields.get("BinaryDataByteOrderMSB") == "True" or fields.get("endian") == "big":
-            pixel = pixel.newbyteorder(">")
-        size = math.prod(picture) * count * pixel.itemsize * colours
-        require_bytes(size)
-        source = fields.get("ElementDataFile") or fields.get("data file", "LOCAL")
-        body = data[end.end() :] if source == "LOCAL" else path.with_name(Path(source).name).read_bytes()
-        if fields.get("CompressedData") == "True" or fields.get("encoding") in ("gz", "gzip"):
-            body = inflated(body, size)
-        if len(body) < size:
-            raise InputError("Its pictures are cut short. Copy the file again.")
-        frames = np.frombuffer(body[:size], pixel).reshape(count, picture[1], picture[0], -1)
-        frames = frames[..., 0] if frames.shape[3] == 1 else frames[..., :3].mean(axis=3).astype(pixel)
-        # Calibrations are for PLUS's own orientation: marked side to the right, far side down.
-        side, depth = fields.get("UltrasoundImageOrientation", fields.get("ultrasound image orientation", "MF"))[:2]
-        if side in "FN":
-            frames, side, depth = frames.transpose(0, 2, 1), depth, side
-        frames = frames[:, :: -1 if depth == "N" else 1, :: -1 if side == "U" else 1]
-    calibration = next((matrix for matrix in poses.pop("ImageToProbe", ()) if np.isfinite(matrix).all()), None)
-    sweep = Sweep(times, poses, frames, image_to_probe=calibration, ecg=_ecg(fields, count))
-    valid = [k for k in range(count) if fields.get(f"Seq_Frame{k:04}_ImageStatus", "OK") == "OK"]
-    if frames is None or len(valid) in (0, count):
+    frames = [described.get(number, {}) for number in range(count)]
+    times = _times(frames)
+    poses = _poses(frames)
+    calibration = _steady(poses.get("ImageToProbe"))
+    if calibration is not None or not tracked(poses.get("ImageToProbe", LOST)).any():
+        poses.pop("ImageToProbe", None)
+    if math.prod(shape[2:]) > 1:
+        raise InputError("Its frames are 3D. Record a sweep of 2D images.")
+    sweep = Sweep(times, poses, image_to_probe=calibration, ecg=_ecg(frames))
+    if not math.prod(shape):
         return sweep
-    note = f"{count - len(valid)} of its {count} frames are marked as having no picture, and were left out."
-    return replace(sweep.only(np.array(valid)), notes=(note,))
+    # MetaImage sequences call an image's status ImageStatus, and NRRD sequences call it Status.
+    valid = np.flatnonzero([_is_ok(frame, "ImageStatus") and _is_ok(frame, "Status") for frame in frames])
+    if not len(valid):
+        return replace(sweep, notes=("Every frame is marked as having no image, so only the poses were read.",))
+    images = _images(path, fields, body, (count, shape[1], shape[0], colours))
+    sweep = replace(sweep, frames=_marked_far(images, fields))
+    if len(valid) == count:
+        return sweep
+    note = f"{count - len(valid)} of its {count} frames are marked as having no image, and were left out."
+    return replace(sweep.only(valid), notes=(note,))
+
+
+def _header_and_body(data: bytes) -> tuple[dict[str, str], bytes]:
+    if data.startswith(b"NRRD"):
+        end = re.search(rb"\r?\n\r?\n|\ndata file:.*\n?\Z", data)
+    else:
+        end = re.search(rb"ElementDataFile\s*=.*\n?", data)
+    if end is None:
+        raise InputError("Its header is cut short. Copy the file again.")
+    header = data[: end.end()].decode("latin-1")
+    fields = dict(re.findall(r"^([\w ]+?) *(?::=|=|:) *(.*?)\s*$", header, re.MULTILINE))
+    return fields, data[end.end() :]
+
+
+def _frame_fields(fields: Mapping[str, str]) -> dict[int, dict[str, str]]:
+    """Return each frame's own fields, by its number from 0."""
+    frames: dict[int, dict[str, str]] = defaultdict(dict)
+    for key, value in fields.items():
+        if match := re.fullmatch(r"Seq_Frame([0-9]+)_(\w+)", key):
+            frames[int(match[1])][match[2]] = value
+    return frames
+
+
+def _layout(fields: Mapping[str, str], described: int) -> tuple[list[int], int, int]:
+    """Return a frame's size (columns first), the number of frames and the number of colours."""
+    sizes = [int(size) for size in (fields.get("DimSize") or fields["sizes"]).split()]
+    kinds = fields.get("Kinds", fields.get("kinds", "")).lower().split()
+    colours = int(fields.get("ElementNumberOfChannels", 1))
+    if len(kinds) == len(sizes) and re.fullmatch(r"vector|\w+-(color|vector)", kinds[0]):
+        colours, *sizes = sizes
+        kinds = kinds[1:]
+    # PLUS writes a single frame with no axis for the list of frames.
+    all_spatial = set(kinds) <= {"domain", "space"}
+    if all_spatial and (len(sizes) == 2 or (kinds and described == 1)):
+        return sizes, 1, colours
+    if {"list", "time"} & set(kinds[:-1]):
+        raise InputError("Its frames are not its last axis, as PLUS writes them. Export it again as a PLUS sequence.")
+    return sizes[:-1], sizes[-1], colours
+
+
+def _is_ok(frame: Mapping[str, str], status: str) -> bool:
+    return frame.get(status, "OK").upper() == "OK"
+
+
+def _times(frames: Sequence[Mapping[str, str]]) -> Array:
+    times = 1000 * np.array([float(frame.get("Timestamp", "nan")) for frame in frames])
+    if not np.isfinite(times).all():
+        raise InputError(f"Frame {np.isfinite(times).argmin()} has no time in its header. Copy the file again.")
+    return times
+
+
+def _poses(frames: Sequence[Mapping[str, str]]) -> dict[str, Array]:
+    """Return each transform in every frame. It is NaN where it is missing, or marked as anything but OK."""
+    poses: dict[str, Array] = {}
+    for number, frame in enumerate(frames):
+        for key, value in frame.items():
+            name = key.removesuffix("Transform")
+            if name in (key, ""):
+                continue
+            if name not in poses:
+                poses[name] = np.tile(LOST, (len(frames), 1, 1))
+            if _is_ok(frame, f"{key}Status") and is_invertible(matrix := _matrix(value)):
+                poses[name][number] = matrix
+    return poses
+
+
+def _steady(matrices: Array | None) -> Array | None:
+    """Return a calibration that all frames share. One that follows the scanner's depth stays a pose of each frame."""
+    if matrices is None:
+        return None
+    known = matrices[tracked(matrices)]
+    return known[0] if len(known) and np.allclose(known, known[0], atol=1e-6) else None
+
+
+def _ecg(frames: Sequence[Mapping[str, str]]) -> Array | None:
+    """Each frame carries the ECG's samples up to the next, as pairs of seconds and mV."""
+    words = " ".join(frame.get("EcgSamples", "") for frame in frames).split()
+    if not words:
+        return None
+    return (np.array(words, float).reshape(-1, 2) * (1000, 1)).T
+
+
+def _images(path: Path, fields: Mapping[str, str], body: bytes, shape: tuple[int, int, int, int]) -> Array:
+    """Return grey images (frames, rows, columns) from data whose shape is that, and then the colours."""
+    encoding = fields.get("encoding", "raw")
+    require_choice("encoding", encoding, ("raw", "gz", "gzip"))
+    pixel = np.dtype(_PIXELS[fields.get("ElementType") or fields["type"]])
+    if fields.get("BinaryDataByteOrderMSB", "").lower() == "true" or fields.get("endian") == "big":
+        pixel = pixel.newbyteorder(">")
+    size = math.prod(shape) * pixel.itemsize
+    require_bytes(size)
+    source = fields.get("ElementDataFile") or fields.get("data file", "LOCAL")
+    if source.upper() != "LOCAL":
+        body = path.with_name(Path(source).name).read_bytes()
+    if fields.get("CompressedData", "").lower() == "true" or encoding != "raw":
+        body = inflated(body, size)
+    if len(body) < size:
+        raise InputError("Its images are cut short. Copy the file again.")
+    images = np.frombuffer(body[:size], pixel).reshape(shape)
+    if shape[3] == 1:
+        return images[..., 0]
+    return images[..., :3].mean(axis=3).astype(pixel)
+
+
+def _marked_far(images: Array, fields: Mapping[str, str]) -> Array:
+    """Return images in the orientation that PLUS's calibrations are for: marked side to the right, far side down."""
+    side, depth = fields.get("UltrasoundImageOrientation", fields.get("ultrasound image orientation", "MF"))[:2]
+    if side in "FN":
+        images = images.transpose(0, 2, 1)
+        side, depth = depth, side
+    if depth == "N":
+        images = images[:, ::-1]
+    if side == "U":
+        images = images[:, :, ::-1]
+    return images
 
 
 def write(path: FilePath, sweep: Sweep) -> None:
     frames = np.zeros((len(sweep), 0, 0), np.uint8) if sweep.frames is None else sweep.frames
     kind = next((name for name, code in _PIXELS.items() if np.dtype(code) == frames.dtype), "MET_FLOAT")
     body = zlib.compress(np.ascontiguousarray(frames, _PIXELS[kind]).tobytes())
-    poses = {
-        **sweep.poses,
-        **({} if sweep.image_to_probe is None else {"ImageToProbe": np.tile(sweep.image_to_probe, (len(sweep), 1, 1))}),
-    }
+    poses = dict(sweep.poses)
+    if sweep.image_to_probe is not None:
+        poses["ImageToProbe"] = np.tile(sweep.image_to_probe, (len(sweep), 1, 1))
     fields: dict[str, object] = {
         "ObjectType": "Image",
         "NDims": 3,
@@ -188,9 +271,9 @@ def write(path: FilePath, sweep: Sweep) -> None:
             valid = np.isfinite(matrices[k]).all()
             fields[f"Seq_Frame{k:04}_{name}Transform"] = _numbers(matrices[k] if valid else np.eye(4))
             fields[f"Seq_Frame{k:04}_{name}TransformStatus"] = "OK" if valid else "INVALID"
-        fields[f"Seq_Frame{k:04}_Timestamp"], fields[f"Seq_Frame{k:04}_ImageStatus"] = time / 1000, "OK"
+        fields[f"Seq_Frame{k:04}_Timestamp"] = time / 1000
+        fields[f"Seq_Frame{k:04}_ImageStatus"] = "OK"
+    fields["ElementDataFile"] = "LOCAL"
+    header = "".join(f"{key} = {value}\n" for key, value in fields.items())
     with replacing(path) as partial_file:
-        partial_file.write_bytes(
-            "".join(f"{key} = {value}\n" for key, value in {**fields, "ElementDataFile": "LOCAL"}.items()).encode()
-            + body
-        )
+        partial_file.write_bytes(header.encode() + body)

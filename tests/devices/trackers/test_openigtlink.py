@@ -19,10 +19,13 @@ from scipy.spatial.transform import Rotation
 
 from devices import OpenIGTLink, Tracker
 from devices.trackers import tracker as tracker_module
-from devices.trackers.igtl import MOST_MESSAGE_BYTES, IgtlDecoder, Message, packed
+from devices.trackers.igtl import IgtlDecoder, packed
+from devices.trackers.igtl.decoder import MOST_MESSAGE_BYTES
+from devices.trackers.igtl.wire import checksum
 from devices.trackers.poses import rigid
 from devices.trackers.readings import Reading
 from segmentation import InputError
+from tests.devices.trackers.messages import Message
 from tests.waiting import until
 
 TURN = Rotation.from_euler("ZYX", (30, -20, 45), degrees=True)
@@ -102,8 +105,8 @@ def test_any_changed_byte_of_a_body_drops_that_message_alone(reading, place, cha
 
 
 @given(
-    st.sampled_from(["TRANSFORM", "IMAGE", "POSITION", "TDATA", "SENSOR", "STATUS"]),
-    st.sampled_from([0, 12, 24, 28, 48, 70, 72, 80]).flatmap(lambda size: st.binary(min_size=size, max_size=size)),
+    st.sampled_from(["TRANSFORM", "IMAGE", "POSITION", "TDATA", "QTDATA", "SENSOR", "STATUS"]),
+    st.sampled_from([0, 12, 24, 28, 48, 50, 70, 72, 80]).flatmap(lambda size: st.binary(min_size=size, max_size=size)),
     st.sampled_from([1, 2]),
 )
 def test_no_content_stops_the_stream_or_gives_a_pose_without_an_inverse(kind, content, version):
@@ -130,6 +133,18 @@ def test_a_message_beyond_the_limit_is_refused_at_its_header(size):
     tracemalloc.stop()
     assert peak < 1e6
     assert IgtlDecoder().feed(header(MOST_MESSAGE_BYTES)) == []
+
+
+@given(st.binary(max_size=300))
+def test_the_checksum_is_pyigtls_and_gives_the_check_value_of_ecma_182(data):
+    assert checksum(data) == pyigtl.messages.CRC64(data)
+    assert checksum(b"123456789") == 0x6C40DF5F0B497347
+
+
+def test_images_are_decoded_without_crcmod_which_may_have_no_compiled_part(monkeypatch):
+    data = pyigtl.ImageMessage(np.ones((1, 4, 5), np.uint8)).pack()
+    monkeypatch.delattr(pyigtl.messages, "CRC64")
+    assert IgtlDecoder().feed(data)[0].value.shape == (4, 5)
 
 
 def test_position_and_tracking_data_are_read_as_the_specification_lays_them_out():

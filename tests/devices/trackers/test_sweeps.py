@@ -57,7 +57,7 @@ def test_a_clock_that_runs_backward_and_a_changed_picture_size_are_noted():
     found = assembled([[Reading("picture", "Image", np.ones(shape), t, 1 + t % 100) for t, shape in shapes.items()]])
     assert found.times.tolist() == [0, 40, 120]
     assert "backward" in found.notes[0]
-    assert "1 pictures of another size" in found.notes[1]
+    assert "1 images of another size" in found.notes[1]
 
 
 def test_a_reference_sensor_takes_out_the_subjects_movement_and_own_calibrations_overrule_the_devices():

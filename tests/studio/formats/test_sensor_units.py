@@ -4,7 +4,8 @@ import struct
 
 import pytest
 
-from devices.trackers.igtl import IgtlDecoder, Message
+from devices.trackers.igtl import IgtlDecoder
+from tests.devices.trackers.messages import Message
 
 
 @pytest.mark.parametrize("order", ["big", "little"])

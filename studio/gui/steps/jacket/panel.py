@@ -228,4 +228,9 @@ class JacketPanel(Panel):
             named = [f"{glance.names[row]} {reason}" for row, reason in glance.bad.items()]
             more = f" and {len(named) - _NAMED} more" * (len(named) > _NAMED)
             figures["Bad leads (yellow)"] = ", ".join(named[:_NAMED]) + more or "none"
-        return listed(figures, health.problems + (glance.notes if glance else ()))
+        notes = health.problems
+        if stream:
+            notes += stream.notes
+        if glance is not None:
+            notes += glance.notes
+        return listed(figures, tuple(dict.fromkeys(notes)))
