@@ -232,7 +232,8 @@ def _images(path: Path, fields: Mapping[str, str], body: bytes, shape: tuple[int
 
 def _marked_far(images: Array, fields: Mapping[str, str]) -> Array:
     """Return images in the orientation that PLUS's calibrations are for: marked side to the right, far side down."""
-    side, depth = fields.get("UltrasoundImageOrientation", fields.get("ultrasound image orientation", "MF"))[:2]
+    orientation = fields.get("UltrasoundImageOrientation") or fields.get("ultrasound image orientation") or "MF"
+    side, depth = list(orientation[:2])
     if side in "FN":
         images = images.transpose(0, 2, 1)
         side, depth = depth, side
