@@ -13,6 +13,15 @@ GAP = "Gap:"
 SIMULATED = "These signals are simulated."
 
 
+@dataclass(frozen=True)
+class Excerpt:
+    """Where a recording was taken from a longer one: the file, and its start there and the file's length in ms."""
+
+    path: str
+    start: float
+    duration: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """Signals (channels, samples) in mV, at a rate in Hz. The rate is None where a file does not give it."""
@@ -31,6 +40,8 @@ class Recording:
     notes: tuple[str, ...] = ()
     simulated: bool = False
     """Whether a model made the signals, in which case an inverse must not use that model's meshes."""
+    excerpt: Excerpt | None = None
+    """Set if this is only a part of its file. Times, and those of events, count from the part's start."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "signals", frozen(self.signals, float))
@@ -63,6 +74,17 @@ class Recording:
     def times(self) -> Array:
         """Each sample's time in ms."""
         return np.arange(self.signals.shape[1]) * 1000 / self.rate
+
+    def part(self, samples: range) -> "Recording":
+        """Return some consecutive samples, with their events timed from the first of them."""
+        start, stop = 1000 * samples.start / self.rate, 1000 * samples.stop / self.rate
+        return replace(
+            self,
+            signals=self.signals[:, samples.start : samples.stop],
+            status=None if self.status is None else self.status[samples.start : samples.stop],
+            events=tuple((time - start, text) for time, text in self.events if start <= time < stop),
+            excerpt=self.excerpt and replace(self.excerpt, start=self.excerpt.start + start),
+        )
 
     @property
     def gaps(self) -> tuple[float, ...]:

@@ -82,9 +82,14 @@ def read_recording(
     sample_rate: float | None = None,
     signal_unit: str | None = None,
     leads: int | None = None,
+    window: tuple[float, float] | None = None,
 ) -> Recording:
-    """Return signals in mV. `signal_unit` is "mV", "uV" or "V". A number of `leads` turns a transposed matrix."""
-    return _read(path, "recording", item, sample_rate=sample_rate, signal_unit=signal_unit, leads=leads)
+    """Return signals in mV. `signal_unit` is "mV", "uV" or "V". A number of `leads` turns a transposed matrix.
+
+    `window` is the start and the end, in ms, of the part to return. Of an EDF or BDF file only that part is read.
+    Without it, such a file of over 1 GB gives its first part, with a note and with `excerpt` set.
+    """
+    return _read(path, "recording", item, sample_rate=sample_rate, signal_unit=signal_unit, leads=leads, window=window)
 
 
 def read_matrix(path: FilePath, *, item: str | int | None = None) -> Array:

@@ -6,7 +6,7 @@ import secrets
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,8 @@ class Options:
     sample_rate: float | None = None
     signal_unit: str | None = None
     leads: int | None = None
+    window: tuple[float, float] | None = None
+    """The part of a recording to read, in ms."""
 
     def __post_init__(self) -> None:
         for what, value, choices in (
@@ -52,6 +54,17 @@ class Options:
             require_positive("The voxel's size", size)
         if self.sample_rate is not None:
             require_positive("The sample rate", self.sample_rate)
+        if self.window is not None and not 0 <= self.window[0] < self.window[1]:
+            raise InputError(
+                f"The window is {self.window[0]:g} to {self.window[1]:g} ms. Give a start and a later end."
+            )
+
+    def samples(self, count: int, rate: float) -> range:
+        """Return which of a recording's samples lie in the window."""
+        start, stop = (min(time * rate / 1000, count) for time in self.window or (0, np.inf))
+        if round(start) >= round(stop):
+            raise InputError(f"The window holds no sample of its {1000 * count / rate:g} ms. Choose another.")
+        return range(round(start), round(stop))
 
     def placed(self, points: Array, unit: str = "mm", axes: str = "lps") -> Array:
         """Return points in LPS mm, from a file with its own unit and axes."""
@@ -67,6 +80,15 @@ class Item:
     name: str
     load: Callable[[Options], Any]
     spare: bool = False
+    _: KW_ONLY
+    windowed: bool = False
+    """Whether `load` itself reads only the window of a recording."""
+    unit: str = ""
+    """That of a matrix's values, as the file spells it."""
+    sample_rate: float | None = None
+    """That of a matrix's columns, if they are instants."""
+    nodes: Callable[[], Array] | None = None
+    """For a surface that keeps only some of its file's nodes, gives the mask of those."""
 
 
 class SeveralItems(InputError):

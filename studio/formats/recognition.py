@@ -174,3 +174,13 @@ def is_zip(file: Start) -> bool:
 
 def is_numpy(file: Start) -> bool:
     return file.head.startswith(b"\x93NUMPY") or any(name.endswith(".npy") for name in file.members)
+
+
+def beside(path: Path, *suffixes: str) -> Path | None:
+    """Return the file of the same name with the first of some extensions, in either letter case, that is there."""
+    names = (path.with_suffix(cased) for suffix in suffixes for cased in (suffix, suffix.upper()))
+    return next((name for name in names if name.is_file()), None)
+
+
+def is_brainvision_data(file: Start) -> bool:
+    return file.suffix in (".eeg", ".dat", ".seg") and beside(file.path, ".vhdr") is not None

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from segmentation.core.progress import Cancelled
 from studio.formats import recognition
 from studio.formats.items import FilePath, Item, Options, SeveralItems, require_files
 from studio.formats.recognition import HEAD_BYTES, Format, Start, Writer, begins, named, reads_as
+from studio.formats.remarks import collecting, remark
 
 KINDS = ("study", "scan", "sweep", "surface", "recording", "electrodes", "matrix")
 """What a file may hold. A file with several kinds is mainly the first of them."""
@@ -87,6 +89,45 @@ FORMATS: tuple[Format, ...] = (
         reads=("recording",),
         hint=recognition.is_wfdb,
         writers=(Writer("recording", (".hea",)),),
+    ),
+    Format(
+        name="BrainVision",
+        module="signals.brainvision",
+        extensions=(".vhdr",),
+        reads=("recording",),
+        mark=reads_as(r"(?i)Brain ?Vision (Core |V-Amp )?Data"),
+        hint=recognition.is_brainvision_data,
+    ),
+    Format(name="XDF", module="signals.xdf", extensions=(".xdf",), reads=("recording",), mark=begins(rb"XDF:")),
+    Format(
+        name="LabSystem Pro",
+        module="signals.lab_exports",
+        extensions=(".txt",),
+        reads=("recording",),
+        mark=reads_as(r"(?i)\[Header\].*Channels exported"),
+        reader="labsystem_items",
+    ),
+    Format(
+        name="CARTO ECG",
+        module="signals.lab_exports",
+        extensions=(".txt",),
+        reads=("recording",),
+        mark=reads_as(r"(?i)(ECG_Export|.{0,200}Raw ECG to MV)"),
+        reader="carto_items",
+    ),
+    Format(
+        name="MUSE XML",
+        module="signals.muse",
+        extensions=(".xml",),
+        reads=("recording",),
+        mark=reads_as(r"(<.*)?<RestingECG[\s>]"),
+    ),
+    Format(
+        name="openCARP IGB",
+        module="signals.igb",
+        extensions=(".igb",),
+        reads=("recording", "matrix"),
+        mark=begins(rb"x:[0-9]+\s.{0,200}type:"),
     ),
     Format(
         name="map3d or CARP",
@@ -342,8 +383,15 @@ def load(path: FilePath, found: list[Item], item: str | int | None, options: Opt
         raise SeveralItems(
             f"{path}: {problem}. Choose by writing #NAME or #NUMBER after the path: {listing}.", [c.name for c in found]
         )
-    with reading(path):
-        return chosen[0].load(options)
+    with reading(path), collecting() as remarks:
+        value = chosen[0].load(options)
+        if kind == "recording" and options.window is not None and not chosen[0].windowed:
+            value = value.part(options.samples(value.signals.shape[1], value.rate))
+    if remarks and hasattr(value, "notes"):
+        return replace(value, notes=(*value.notes, *remarks))
+    for text in remarks:
+        remark(f"{Path(path).name}: {text}")
+    return value
 
 
 def split_item(path: FilePath) -> tuple[FilePath, str | None]:

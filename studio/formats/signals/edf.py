@@ -4,115 +4,143 @@ import math
 import re
 import string
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-import edfio
 import numpy as np
 
 from devices.amplifiers.amplifier import BATTERY_LOW, CMS_IN_RANGE
-from devices.signals.recording import GAP, Recording, as_simulated
+from devices.signals.recording import GAP, Excerpt, Recording, as_simulated
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
-from studio.formats.items import SIGNAL_UNITS, FilePath, Item, Options, replacing, require_bytes, unit_named
-from studio.formats.text.parsing import decoded
+from studio.formats.items import MOST_BYTES, FilePath, Item, Options, replacing
+from studio.formats.signals import channels
+from studio.formats.signals.edf_file import EdfFile, Event, Signal
 
 warnings.filterwarnings("ignore", module="edfio")
 END, STATUS = "end of data", "Status"
 SIMULATOR = "ECGI_Studio_simulated"
+LONGEST_WHOLE_BYTES = 1_000_000_000
+"""Of a longer file only the start is read, unless a window is given."""
+FIRST_PART_VALUES = 16_000_000
+"""How much that start holds: half a minute of 256 channels at 2,048 Hz."""
 _LONGEST_CODE = 72
 
 
-def items(path: Path) -> list[Item]:
-    return [Item("recording", "signals", lambda options: _read(path, options))]
-
-
-def _read(path: Path, options: Options) -> Recording:
-    require_bytes(4 * path.stat().st_size)
-    data = bytearray(path.read_bytes())
-    head = bytes(data[:256])
-    # Some programs write the ranges with decimal commas.
-    ranges = slice(256 + 104 * int(head[252:]), 256 + 120 * int(head[252:]))
-    data[ranges] = data[ranges].replace(b",", b".")
-    edf = (edfio.read_bdf if head[0] == 0xFF else edfio.read_edf)(data, header_encoding="latin-1")
-    status: Array | None = next((signal.digital for signal in edf.signals if signal.label == STATUS), None)
-    leads = [signal for signal in edf.signals if signal.label != STATUS]
-    if not leads or not edf.num_data_records:
+def leads_of(file: EdfFile) -> list[Signal]:
+    leads = [signal for signal in file.signals if signal.name != STATUS]
+    if not leads:
         raise InputError("It holds no samples. Check that it is the right file, and whole.")
-    rates = [signal.sampling_frequency for signal in leads]
-    rate, notes = max(rates, key=lambda value: (rates.count(value), value)), []
-    if others := [signal.label for signal in leads if signal.sampling_frequency != rate]:
-        notes.append(f"Channels at another rate than {rate:g} Hz were left out: {', '.join(others)}.")
-    leads = [signal for signal in leads if signal.sampling_frequency == rate]
-    if int(head[236:244]) > edf.num_data_records:
-        notes.append(f"The file is cut short: it holds {edf.num_data_records} of its {int(head[236:244])} records.")
-    events = [(1000 * event.onset, event.text) for event in edf.annotations]
-    if head[192:197] in (b"EDF+D", b"BDF+D") and not edf.is_continuous:
-        events = _joined(events, _onsets(data, edf.num_data_records), 1000 * edf.data_record_duration)
-    if raw := [s.label for s in leads if s.physical_min == s.physical_max or s.digital_min == s.digital_max]:
-        notes.append(f"These channels have no calibration, and hold bare counts: {', '.join(raw)}.")
-    stated = [unit_named(_text(signal.physical_dimension), SIGNAL_UNITS) for signal in leads]
-    count = next((round(time * rate / 1000) for time, text in events if text == END), None)
-    odd = [signal.label for signal, unit in zip(leads, stated, strict=True) if unit is None]
-    if odd and options.signal_unit is None:
-        notes.append(
-            f"These channels give no unit of voltage, and were read as mV: {', '.join(odd)}. See --signal-unit."
-        )
-    units = [options.signal_unit or unit or "mV" for unit in stated]
-    signals = np.empty((len(leads), len(leads[0].digital[:count])))
-    for row, signal, unit in zip(signals, leads, units, strict=True):
-        row[:] = signal.data[:count] * SIGNAL_UNITS[unit]
+    return leads
+
+
+def items(path: Path) -> list[Item]:
+    """Return the channels at the ECG's rate, and as spares those at each other rate."""
+    file = EdfFile(path)
+    rates = channels.rates_by_merit(leads_of(file))
+    return [
+        Item("recording", channels.item_name(rate, rates), partial(_read, file, rate), rate != rates[0], windowed=True)
+        for rate in rates
+    ]
+
+
+def sample_count(file: EdfFile, lead: Signal, events: list[Event]) -> int:
+    """Return a lead's length, without the padding of our own files' last record."""
+    ends = [round(time * lead.rate / 1000) for time, text in events if text == END]
+    return min([file.records * lead.samples, *ends])
+
+
+def _chosen(file: EdfFile, leads: int, count: int, rate: float, options: Options) -> range:
+    """Return the samples to read."""
+    if options.window is not None:
+        return options.samples(count, rate)
+    if file.path.stat().st_size <= LONGEST_WHOLE_BYTES and 8 * leads * count <= MOST_BYTES:
+        return range(count)
+    seconds = max(FIRST_PART_VALUES // (leads * rate), 1)
+    return range(min(round(seconds * rate), count))
+
+
+def _read(file: EdfFile, own_rate: float, options: Options) -> Recording:
+    leads = [lead for lead in leads_of(file) if lead.rate == own_rate]
+    rate = options.sample_rate or own_rate
+    events = file.events()
+    count = sample_count(file, leads[0], events)
+    samples = _chosen(file, len(leads), count, rate, options)
+    channels.require_signals(len(leads), len(samples))
+    factors, unit_notes = channels.to_millivolts(leads, options)
+    signals = _values(file, leads, samples, physical=True)
+    signals *= factors
     signals.setflags(write=False)
-    if gaps := [f"{time / 1000:.1f}" for time, text in events if text.startswith(GAP)]:
-        notes.append(f"The recording has gaps, at {', '.join(gaps[:8])}{', …' * (len(gaps) > 8)} s.")
-    if status is not None and head[0] == 0xFF and len(status):
-        if (status & CMS_IN_RANGE == 0).any():
-            notes.append(
-                f"CMS was out of range for {np.mean(status & CMS_IN_RANGE == 0):.0%} of the recording. "
-                "Those samples are not valid."
-            )
-        if (status & BATTERY_LOW).any():
-            notes.append("The amplifier's battery was low.")
+    words = [signal for signal in file.signals if signal.name == STATUS and signal.rate == own_rate][:1]
+    status = _values(file, words, samples, physical=False)[0] & 0xFFFFFF if words else None
+    events = [(time * own_rate / rate, text) for time, text in events if text != END]
+    start, stop = 1000 * samples.start / rate, 1000 * samples.stop / rate
+    if len(samples) < count:
+        events = [(time - start, text) for time, text in events if start <= time < stop]
+    notes = channels.left_out(leads_of(file), own_rate) + _file_notes(file, leads, events) + unit_notes
+    if status is not None and file.sample_bytes == 3:
+        notes += _status_notes(status, file.head)
+    names = tuple(lead.name for lead in leads)
     recording = Recording(
-        signals,
-        options.sample_rate or rate,
-        tuple(_text(signal.label) for signal in leads),
-        events=tuple(event for event in events if event[1] != END),
-        status=None if status is None else np.array(status[:count]) & 0xFFFFFF,
-        subject=subject_in(head),
-        notes=tuple(notes),
+        signals, rate, names, events=tuple(events), status=status, subject=subject_in(file.head), notes=tuple(notes)
     )
-    return as_simulated(recording) if is_simulated(head) else recording
+    if len(samples) < count:
+        excerpt = Excerpt(str(file.path.absolute()), start, 1000 * count / rate)
+        note = f"This is {start / 1000:g} to {stop / 1000:g} s of a recording of {count / rate:g} s."
+        if options.window is None:
+            note += " Choose another part in the Signals step, or with `window=` in Python."
+        recording = replace(recording, excerpt=excerpt, notes=(note, *notes))
+    return as_simulated(recording) if is_simulated(file.head) else recording
+
+
+def _values(file: EdfFile, signals: list[Signal], samples: range, *, physical: bool) -> Array:
+    """Return (signals, samples), in the signals' units or as counts."""
+    length = signals[0].samples
+    values = np.empty((len(signals), len(samples)), float if physical else np.int32)
+    for records, rows in file.blocks(signals, range(samples.start // length, -(-samples.stop // length))):
+        first = max(records.start * length, samples.start)
+        last = min(records.stop * length, samples.stop)
+        for target, signal, counts in zip(values, signals, rows, strict=True):
+            wanted = counts[first - records.start * length : last - records.start * length]
+            target[first - samples.start : last - samples.start] = signal.physical(wanted) if physical else wanted
+    return values
+
+
+def _file_notes(file: EdfFile, leads: list[Signal], events: list[Event]) -> list[str]:
+    notes = []
+    if file.declared_records > file.records:
+        notes.append(f"The file is cut short: it holds {file.records} of its {file.declared_records} records.")
+    if raw := [lead.name for lead in leads if not lead.is_calibrated]:
+        notes.append(f"These channels have no calibration, and hold bare counts: {channels.listed(raw)}.")
+    if gaps := [f"{time / 1000:.1f}" for time, text in events if text.startswith(GAP)]:
+        notes.append(f"The recording has gaps, at {channels.listed(gaps)} s.")
+    return notes
+
+
+def _status_notes(status: Array, head: bytes) -> list[str]:
+    """BioSemi keeps the amplifier's state in the top byte. Other programs write only triggers, and leave it clear."""
+    if not (status >> 16).any() and not _equipment(head).startswith("ECGI_Studio"):
+        return []
+    notes = []
+    lost = status & CMS_IN_RANGE == 0
+    if lost.any():
+        notes.append(f"CMS was out of range for {lost.mean():.0%} of the recording. Those samples are not valid.")
+    if (status & BATTERY_LOW).any():
+        notes.append("The amplifier's battery was low.")
+    return notes
+
+
+def _equipment(head: bytes) -> str:
+    """Return the equipment's code, the fifth word of EDF+'s recording field."""
+    words = head[88:168].decode("latin-1").split()
+    return words[4] if len(words) >= 5 and words[0] == "Startdate" else ""
 
 
 def is_simulated(head: bytes) -> bool:
-    """Return whether the equipment's code, the fifth word of EDF+'s recording field, is that of our simulations."""
-    words = head[88:168].decode("latin-1").split()
-    return len(words) >= 5 and words[0] == "Startdate" and words[4] in (SIMULATOR, "simulated")
-
-
-def _text(field: str) -> str:
-    """Headers should be ASCII, but µV and accents come in Latin-1 or UTF-8."""
-    return decoded(field.encode("latin-1").rstrip(b"\0 "))
-
-
-def _onsets(data: bytearray, records: int) -> Array:
-    """Return each record's start in ms from the first, which EDF+ puts ahead of its annotations."""
-    count, width = int(data[252:256]), 3 if data[0] == 0xFF else 2
-    first = next(k for k in range(count) if data[259 + 16 * k : 271 + 16 * k] == b" Annotations")
-    sizes = [width * int(data[at : at + 8]) for at in range(256 + 216 * count, 256 + 224 * count, 8)]
-    starts = 256 * (count + 1) + sum(sizes[:first]) + sum(sizes) * np.arange(records)
-    onsets = np.array([float(data[at : data.index(0x14, at)]) for at in starts.tolist()])
-    return 1000 * (onsets - onsets[0])
-
-
-def _joined(events: list[tuple[float, str]], onsets: Array, length: float) -> list[tuple[float, str]]:
-    """Return the events on the clock of records joined end to end, with a gap at each break."""
-    records = np.maximum(np.searchsorted(onsets, [time for time, _ in events], "right") - 1, 0).tolist()
-    moved = [(k * length + min(t - onsets[k], length), text) for k, (t, text) in zip(records, events, strict=True)]
-    lost = enumerate(np.diff(onsets) - length, 1)
-    gaps = [(k * length, f"{GAP} {ms:g} ms are missing") for k, ms in lost if ms > 0.01]
-    return sorted((float(time), text) for time, text in moved + gaps)
+    """Return whether a header names our simulations as its equipment."""
+    return _equipment(head) in (SIMULATOR, "simulated")
 
 
 def subject_in(head: bytes) -> str:
@@ -136,6 +164,8 @@ def ascii_field(text: str, width: int) -> str:
 
 def write(path: FilePath, recording: Recording) -> None:
     """Write whole seconds, padded; an annotation marks where the data end."""
+    import edfio
+
     if not np.isfinite(recording.signals).all():
         raise InputError(f"{path}: EDF and BDF cannot hold NaN. Interpolate the bad leads, or write .mat or .npz.")
     wide = Path(path).suffix.lower() == ".bdf"

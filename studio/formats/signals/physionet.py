@@ -3,13 +3,18 @@
 import re
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import wfdb
 
 from devices.signals.recording import Recording, as_simulated
 from segmentation.core.errors import InputError
-from studio.formats.items import SIGNAL_UNITS, FilePath, Item, Options, replacing, require_bytes, unit_named
+from studio.formats.items import FilePath, Item, Options, replacing, require_bytes
+from studio.formats.signals import channels
+from studio.formats.signals.channels import Channel
 from studio.formats.text.parsing import read_text
 
 _SIMULATED = "<ecgi-studio-simulated>: 1"
@@ -17,27 +22,50 @@ _SIMULATED = "<ecgi-studio-simulated>: 1"
 
 
 def items(path: Path) -> list[Item]:
-    def load(options: Options) -> Recording:
-        name = str(path.resolve().with_suffix(""))
-        header = wfdb.rdheader(name)
-        require_bytes(8 * header.n_sig * (header.sig_len or 0))
-        record = wfdb.rdrecord(name)
-        words, names = list(record.units), list(record.sig_name)
-        # The library drops all that is not ASCII, and so makes V of µV.
-        lines = [line.split(None, 8) for line in read_text(path.with_suffix(".hea")).split("\n")]
-        lines = [line for line in lines if line and line[0][0] != "#"][1:]
-        for k, line in enumerate(lines if isinstance(header, wfdb.Record) else ()):
-            words[k] = "".join(line[2:3]).partition("/")[2] or words[k]
-            names[k] = "".join(line[8:]).strip() or names[k]
-        labels = tuple(name or str(k) for k, name in enumerate(names, 1))
-        units = [options.signal_unit or unit_named(word, SIGNAL_UNITS) for word in words]
-        odd = ", ".join(label for label, unit in zip(labels, units, strict=True) if unit is None)
-        note = f"These channels give no unit of voltage, and were read as mV: {odd}. See --signal-unit."
-        signals = (record.p_signal * [SIGNAL_UNITS[unit or "mV"] for unit in units]).T
-        recording = Recording(signals, options.sample_rate or float(record.fs), labels, notes=(note,) if odd else ())
-        return as_simulated(recording) if _SIMULATED in (header.comments or ()) else recording
+    """Return the channels at the ECG's rate, and as spares those with other numbers of samples to a frame."""
+    name = str(path.resolve().with_suffix(""))
+    header = wfdb.rdheader(name)
+    if not isinstance(header, wfdb.Record):
+        # The channels of a record in several segments are known only once it is read.
+        return [Item("recording", "signals", partial(_read, path, header, None))]
+    rates = channels.rates_by_merit(_channels(path, header, header))
+    return [
+        Item("recording", channels.item_name(rate, rates), partial(_read, path, header, rate), rate != rates[0])
+        for rate in rates
+    ]
 
-    return [Item("recording", "signals", load)]
+
+def _channels(path: Path, header: Any, record: Any) -> list[Channel]:
+    """The library drops all that is not ASCII, and so makes V of µV. Names and units are taken from the text."""
+    lines = [line.split(None, 8) for line in read_text(path.with_suffix(".hea")).split("\n")]
+    lines = [line for line in lines if line and line[0][0] != "#"][1:]
+    found = []
+    for k in range(record.n_sig):
+        fields = lines[k] if isinstance(header, wfdb.Record) else []
+        gain, _, unit = "".join(fields[2:3]).partition("/")
+        name = "".join(fields[8:]).strip() or record.sig_name[k] or str(k + 1)
+        uncalibrated = re.fullmatch(r"0+(\.0*)?(\(.*\))?", gain)
+        unit = "" if uncalibrated else unit or record.units[k]
+        found.append(Channel(name, unit, float(record.fs) * (record.samps_per_frame[k] or 1)))
+    return found
+
+
+def _read(path: Path, header: Any, rate: float | None, options: Options) -> Recording:
+    frame = sum(count or 1 for count in header.samps_per_frame) if isinstance(header, wfdb.Record) else header.n_sig
+    channels.require_signals(header.n_sig, 1)
+    require_bytes(8 * frame * (header.sig_len or 0))
+    record = wfdb.rdrecord(str(path.resolve().with_suffix("")), smooth_frames=False)
+    every = _channels(path, header, record)
+    rate = rate or channels.rates_by_merit(every)[0]
+    rows = [k for k, channel in enumerate(every) if channel.rate == rate]
+    factors, notes = channels.to_millivolts([every[k] for k in rows], options)
+    recording = Recording(
+        np.array([record.e_p_signal[k] for k in rows]) * factors,
+        options.sample_rate or rate,
+        tuple(every[k].name for k in rows),
+        notes=(*channels.left_out(every, rate), *notes),
+    )
+    return as_simulated(recording) if _SIMULATED in (header.comments or ()) else recording
 
 
 def write(path: FilePath, recording: Recording) -> None:

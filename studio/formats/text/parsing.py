@@ -83,6 +83,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def number_in(text: str) -> float:
+    """Return a number that is written with a decimal point or comma."""
+    return float(text.replace(",", "."))
+
+
 def _eight_bit(data: bytes) -> str:
     """What is not UTF-8 is taken for this computer's own code page, or failing that for Windows' western one."""
     for encoding in ("utf-8-sig", locale.getencoding()):

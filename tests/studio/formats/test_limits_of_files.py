@@ -14,7 +14,6 @@ from devices.amplifiers.amplifier import Stream
 from segmentation import InputError, Labels
 from studio import Study, formats
 from studio.formats import items, registry
-from studio.formats.ecgi import study_file
 from studio.formats.items import Options
 from studio.formats.text.settings_file import read_settings
 
@@ -64,10 +63,9 @@ def test_a_header_just_beyond_a_limit_is_refused(tmp_path, name):
     [
         (b"1,2,3\n" * 2000, 10**9 + 1, "limit is 1 GB"),
         (b"ply\nformat ascii 1.0\n".ljust(9000), 10**9 + 1, "limit is 1 GB"),
-        (b"\xffBIOSEMI".ljust(168) + b"01.01.26", 10**9 + 1, "limit"),
         (bytes(80) + struct.pack("<I", 40_000_002), 84 + 50 * 40_000_002, "20,000,000 vertices"),
     ],
-    ids=["table", "ply", "bdf", "stl"],
+    ids=["table", "ply", "stl"],
 )
 def test_a_file_too_long_is_refused_unread(tmp_path, start, size, message):
     with (tmp_path / "a").open("wb") as file:
@@ -114,7 +112,7 @@ def test_structures_nested_too_deep_are_refused(tmp_path):
     Study().save(tmp_path / "a.ecgi")
     with h5py.File(tmp_path / "a.ecgi", "r+") as file:
         group = file["study"]
-        for _ in range(study_file.DEEPEST + 1):
+        for _ in range(items.DEEPEST + 1):
             group = group.create_group("0")
             group.attrs["_type"] = np.bytes_("tuple")
     assert all("nest over 32" in refusal(tmp_path / name) for name in ("a.mat", "a.ecgi"))
