@@ -122,7 +122,7 @@ class EdfFile:
         with self.path.open("rb", buffering=0) as file:
             for row, record in zip(data, records, strict=True):
                 file.seek(self._start + record * self._record_bytes + low)
-                if file.readinto(row) != len(row):
+                if file.readinto(row.data) != len(row):
                     raise InputError("It became shorter while it was read. Open it again.")
         return data
 
