@@ -136,7 +136,9 @@ SCHEMA: dict[str, Record] = {
         subject=Field(absent=""),
         notes=Field(absent=()),
         simulated=Field(absent=False),
+        excerpt=Field(absent=None),
     ),
+    "Excerpt": Record("devices.signals.recording.Excerpt", path=Field(), start=Field("ms"), duration=Field("ms")),
     "Fiducials": Record(
         "devices.signals.beats.Fiducials", qrs_onset=Field("ms"), qrs_end=Field("ms"), t_end=Field("ms")
     ),
