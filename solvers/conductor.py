@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array, as_points
 from segmentation.core.errors import InputError, place, require_choice
-from segmentation.geometry.checks import require_sound
+from segmentation.geometry.checks import refuse_fatal
 from segmentation.geometry.orientation import depths, enclosing
 from segmentation.geometry.queries import Projection, contains, project
 from segmentation.geometry.surface import Surface, components, flipped
+from solvers.motion import defects_after_motion
 
 T = TypeVar("T")
 
@@ -69,7 +70,7 @@ class Conductor:
             if names.count(name) > 1:
                 raise InputError(f"Two regions are called {name!r}. Give each its own name.")
         surfaces = {region.name: region.surface for region in self._regions}
-        require_sound(surfaces, nested=not _torso_is_wrapped(surfaces))
+        refuse_fatal(defects_after_motion(surfaces, nested=not _torso_is_wrapped(surfaces)))
         self._boundaries = _nest(self._regions)
         self._kept: dict[Hashable, Any] = {}
         self._lock = threading.RLock()

@@ -61,12 +61,8 @@ class DoubleLayer:
 
     def field(self, points: Array) -> Array:
         """Return conductivity × potential, (points, columns)."""
-        angles = double_layer(self.surface, points)
-        if self.membrane:
-            # Measured from the nearest membrane potential, the integral is continuous through the
-            # surface, so a point may lie on it, and a uniform layer is silent to rounding.
-            nearest = project(self.surface, points).weights.tocoo()
-            np.subtract.at(angles, nearest.coords, nearest.data * angles.sum(axis=1)[nearest.coords[0]])
+        integrate = membrane_angles if self.membrane else double_layer
+        angles = integrate(self.surface, points)
         angles *= -self.density
         return angles
 
@@ -90,6 +86,17 @@ class DoubleLayer:
 
 
 Primary = DipoleCloud | DoubleLayer
+
+
+def membrane_angles(surface: Surface, points: Array, *, out: Array | None = None) -> Array:
+    """Return `double_layer`, for values that are measured from the membrane potential nearest to each point.
+
+    The integral is then continuous through the surface, so a point may lie on it, and a uniform layer is silent.
+    """
+    angles = double_layer(surface, points, out=out)
+    nearest = project(surface, points).weights.tocoo()
+    np.subtract.at(angles, nearest.coords, nearest.data * angles.sum(axis=1)[nearest.coords[0]])
+    return angles
 
 
 def require_inside(conductor: Conductor, primary: Primary) -> None:

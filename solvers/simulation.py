@@ -19,6 +19,7 @@ from solvers.grid.network import ResistorNetwork
 from solvers.grid.transfers import Spacing
 from solvers.primaries import Primary, require_inside
 from solvers.problem import ForwardProblem
+from solvers.shifted_beat import transmembrane_after_shift
 from solvers.sources.beat import Beat
 from solvers.sources.generators import Cap, Dipole, DrivenDipole, Multipole, Patch, StringModel
 
@@ -170,7 +171,7 @@ def _currents(
     if ventricles is None:
         raise InputError("A beat needs the ventricles' surface. Use Surfaces > Estimate ventricles, or give one.")
     layer = transfers.membrane(conductor, ventricles, intracellular)
-    potentials, activation, recovery = source.transmembrane(ventricles, times)
+    potentials, activation, recovery = transmembrane_after_shift(source, ventricles, times)
     return layer, potentials, {"transmembrane": potentials, "activation": activation, "recovery": recovery}
 
 

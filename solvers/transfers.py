@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array, as_points
 from segmentation.core.errors import InputError, require_choice, require_positive
-from segmentation.geometry.checks import require_sound
+from segmentation.geometry.checks import refuse_fatal
 from segmentation.geometry.orientation import oriented
 from segmentation.geometry.surface import Surface
 from solvers.bem import system
@@ -15,6 +15,7 @@ from solvers.forward_solvers import FORWARD_SOLVERS, solvers_that
 from solvers.grid import transfers as grid
 from solvers.grid.network import ResistorNetwork
 from solvers.grid.transfers import Grid, Spacing
+from solvers.motion import defects_after_motion
 from solvers.primaries import DipoleCloud, DoubleLayer, Primary, require_inside
 from solvers.problem import ForwardProblem
 
@@ -132,7 +133,7 @@ def source_independent_coefficients(conductor: Conductor, electrodes: ArrayLike)
     The field is conductivity × potential in an unbounded medium: p·r / 4πr³ for a dipole (Baldwin and Rush 1980).
     """
     equations = system.system(conductor)
-    return equations.points.copy(), on_skin(conductor, electrodes).weights @ equations.skin_rows
+    return equations.points.copy(), equations.coefficients(on_skin(conductor, electrodes).weights)
 
 
 def walker_regions(heart: Surface) -> Array:
@@ -170,7 +171,7 @@ def membrane(conductor: Conductor, ventricles: Surface, intracellular_conductivi
         raise InputError(f"The ventricles are a {type(ventricles).__name__}. Give a Surface(vertices, faces).")
 
     def checked() -> Surface:
-        require_sound({"The ventricles' surface": ventricles})
+        refuse_fatal(defects_after_motion({"The ventricles' surface": ventricles}))
         locate_sources(conductor, ventricles.vertices, "ventricular wall")
         return oriented(ventricles)
 

@@ -1,7 +1,7 @@
 """Find what is wrong with surfaces, and say where and what to do."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +47,12 @@ def check_surfaces(surfaces: Mapping[str, Surface], *, nested: bool | None = Tru
     if nested is None:
         nested = "torso" in surfaces or _has_body(surfaces)
     defects = [defect for name, surface in surfaces.items() for defect in _alone(name, surface)]
-    defects += _crossings(surfaces)
+    return defects + mutual_defects(surfaces, nested=nested)
+
+
+def mutual_defects(surfaces: Mapping[str, Surface], *, nested: bool) -> list[Defect]:
+    """Return the crossings and, with `nested`, the surfaces outside the body. Only these can come of a move."""
+    defects = list(_crossings(surfaces))
     if nested and len(surfaces) > 1:
         crossed = [set(defect.surfaces) for defect in defects if defect.kind == "crossing"]
         defects += [defect for defect in _nesting(surfaces) if set(defect.surfaces) not in crossed]
@@ -56,7 +61,11 @@ def check_surfaces(surfaces: Mapping[str, Surface], *, nested: bool | None = Tru
 
 def require_sound(surfaces: Mapping[str, Surface], *, nested: bool = True) -> None:
     """Refuse surfaces that cannot be solved on, with the first fatal defect as the message."""
-    defects = check_surfaces(surfaces, nested=nested)
+    refuse_fatal(check_surfaces(surfaces, nested=nested))
+
+
+def refuse_fatal(defects: Sequence[Defect]) -> None:
+    """Raise the first defect that rules out a solve, if there is one."""
     fatal = [defect for defect in defects if defect.fatal]
     if fatal:
         # A wrong unit is the likelier cause of whatever else is wrong.

@@ -22,8 +22,8 @@ _QUARTER = 1 / (4 * np.pi)
 def double_layer(surface: Surface, points: Array, *, out: Array | None = None, columns: Array | None = None) -> Array:
     """Return the (points, vertices) matrix of ∫ψ dΩ / 4π. A row sums to 1 inside and 0 outside.
 
-    `out`, a Fortran-ordered block, receives it. `columns` (faces, 3) sends each corner's share to
-    another column than its vertex's.
+    `out`, a Fortran-ordered block, receives it, and sets the precision. `columns` (faces, 3) sends each
+    corner's share to another column than its vertex's.
     """
     return _assemble(surface, points, out, columns, single=False)
 
@@ -37,15 +37,33 @@ def _assemble(surface: Surface, points: Array, out: Array | None, columns: Array
     targets = np.array(surface.faces if columns is None else columns, dtype=np.int64, order="C")
     width = len(surface.vertices) if columns is None else int(targets.max()) + 1
     result = np.empty((len(points), width), order="F") if out is None else out
-    corners = surface.vertices[surface.faces]
+    # Positions are measured from the surface's centre, where single precision has the most digits.
+    corners = surface.vertices[surface.faces] - surface.centre
+    offsets = np.asarray(points, dtype=float) - surface.centre
+    expansions = _expansions(surface, corners).astype(result.dtype)
+    mesh = (corners, np.array(surface.face_normals), np.array(surface.face_areas), expansions, targets)
 
     def block(span: tuple[int, int]) -> None:
         report("Boundary integrals", span[0] / len(points))
-        x, y, z = (np.array(points[span[0] : span[1], axis], dtype=float) for axis in range(3))
-        result[span[0] : span[1]] = _block(corners, targets, width, x, y, z, single).T
+        exact = offsets[slice(*span)].copy()
+        x, y, z = np.array(exact.T, dtype=result.dtype, order="C")
+        sums = np.zeros((width, len(exact)), result.dtype)
+        _add_integrals(*mesh, exact, x, y, z, single, sums)
+        result[slice(*span)] = sums.T
 
     in_threads(block, spans(len(points), _BLOCK))
     return result
+
+
+def _expansions(surface: Surface, corners: Array) -> Array:
+    """Return a row for each triangle, of all that its expansion needs, in the order that `_far_shares` reads."""
+    centres = surface.face_centres - surface.centre
+    spokes = corners - centres[:, None]
+    squares = np.einsum("ijk,ijk->ij", spokes, spokes)
+    reach = NEAR**2 * squares.max(axis=1)
+    moments = squares + squares.sum(axis=1, keepdims=True) / 2
+    weights = surface.face_areas * _QUARTER
+    return np.column_stack([centres, surface.face_normals, spokes[:, 0], spokes[:, 1], moments, weights, reach])
 
 
 @kernel
@@ -96,49 +114,61 @@ def exact_integrals(a: Vec, b: Vec, c: Vec, normal: Vec, area: float, single: bo
 
 
 @kernel
-def _block(corners: Array, columns: Array, width: int, x: Array, y: Array, z: Array, single: bool) -> Array:
-    count = len(x)
-    out = np.zeros((width, count))
-    first, second, third, squares = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+def _far_shares(
+    terms: Array, x: Array, y: Array, z: Array, single: bool, first: Array, second: Array, third: Array, squares: Array
+) -> int:
+    """Fill in one triangle's three shares at each point, by its expansion. Return 1 if a point is too near."""
+    # Every constant has the arrays' type, so that single precision stays single, and twice as many fit a vector.
+    real = x.dtype.type
+    cx, cy, cz, nx, ny, nz = terms[0], terms[1], terms[2], terms[3], terms[4], terms[5]
+    ax, ay, az, bx, by, bz = terms[6], terms[7], terms[8], terms[9], terms[10], terms[11]
+    moment_a, moment_b, moment_c, weight, reach = terms[12], terms[13], terms[14], terms[15], terms[16]
     # The kernel is r⁻ᵖ: times the height for the double layer.
     power = 1.0 if single else 3.0
+    slope, bend, flat = real(power / 12), real(power * (power + 2) / 60), real(power / 60)
+    one, half, mean = real(1), real(1 / 2), real(1 / 3)
+    near = np.int32(0)
+    for i in range(len(x)):
+        rx, ry, rz = cx - x[i], cy - y[i], cz - z[i]
+        squared = rx * rx + ry * ry + rz * rz
+        squares[i] = squared
+        near = np.int32(near | np.int32(squared < reach))
+        inverse = one / np.sqrt(squared)
+        q = inverse * inverse
+        value = weight * inverse * (one if single else (nx * rx + ny * ry + nz * rz) * q)
+        pa, pb = (ax * rx + ay * ry + az * rz) * q, (bx * rx + by * ry + bz * rz) * q
+        pc = -pa - pb
+        level = flat * q
+        common = mean + half * bend * (pa * pa + pb * pb + pc * pc)
+        first[i] = value * (common + pa * (bend * pa - slope) - level * moment_a)
+        second[i] = value * (common + pb * (bend * pb - slope) - level * moment_b)
+        third[i] = value * (common + pc * (bend * pc - slope) - level * moment_c)
+    return int(near)
+
+
+@kernel
+def _add_integrals(
+    corners: Array, normals: Array, areas: Array, expansions: Array, columns: Array,
+    points: Array, x: Array, y: Array, z: Array, single: bool, sums: Array,
+) -> None:  # fmt: skip
+    """Add every triangle's shares at the points to their (columns, points) sums."""
+    count = len(x)
+    first, second, third, squares = np.empty_like(x), np.empty_like(x), np.empty_like(x), np.empty_like(x)
     for face in range(len(corners)):
-        a, b, c = row(corners[face], 0), row(corners[face], 1), row(corners[face], 2)
-        centre = ((a[0] + b[0] + c[0]) / 3, (a[1] + b[1] + c[1]) / 3, (a[2] + b[2] + c[2]) / 3)
-        da, db, dc = minus(a, centre), minus(b, centre), minus(c, centre)
-        doubled = cross(minus(b, a), minus(c, a))
-        area = np.sqrt(dot(doubled, doubled)) / 2
-        if area == 0:
+        if areas[face] == 0:
             continue
-        normal = scaled(doubled, 0.5 / area)
-        sa, sb, sc = dot(da, da), dot(db, db), dot(dc, dc)
-        reach = NEAR**2 * max(sa, sb, sc)
-        spread = (sa + sb + sc) / 2
-        near = 0
-        for i in range(count):
-            rx, ry, rz = centre[0] - x[i], centre[1] - y[i], centre[2] - z[i]
-            squared = rx * rx + ry * ry + rz * rz
-            squares[i] = squared
-            near += squared < reach
-            inverse = 1 / np.sqrt(squared)
-            q = inverse * inverse
-            height = normal[0] * rx + normal[1] * ry + normal[2] * rz
-            value = area * _QUARTER * inverse * (1.0 if single else height * q)
-            pa, pb = da[0] * rx + da[1] * ry + da[2] * rz, db[0] * rx + db[1] * ry + db[2] * rz
-            pc = -pa - pb
-            linear, curved, level = power * q / 12, power * (power + 2) * q * q / 60, power * q / 60
-            common = 1 / 3 + curved * (pa * pa + pb * pb + pc * pc) / 2 - level * spread
-            first[i] = value * (common + pa * (curved * pa - linear) - level * sa)
-            second[i] = value * (common + pb * (curved * pb - linear) - level * sb)
-            third[i] = value * (common + pc * (curved * pc - linear) - level * sc)
-        if near:
+        if _far_shares(expansions[face], x, y, z, single, first, second, third, squares):
+            a, b, c = row(corners[face], 0), row(corners[face], 1), row(corners[face], 2)
+            normal, reach = row(normals, face), expansions[face, -1]
             for i in range(count):
                 if squares[i] < reach:
-                    p = (x[i], y[i], z[i])
-                    shares = exact_integrals(minus(a, p), minus(b, p), minus(c, p), normal, area, single)
+                    p = row(points, i)
+                    shares = exact_integrals(minus(a, p), minus(b, p), minus(c, p), normal, areas[face], single)
                     first[i], second[i], third[i] = scaled(shares, _QUARTER)
-        for corner, part in enumerate((first, second, third)):
-            target = out[columns[face, corner]]
-            for i in range(count):
-                target[i] += part[i]
-    return out
+        to_first, to_second, to_third = sums[columns[face, 0]], sums[columns[face, 1]], sums[columns[face, 2]]
+        for i in range(count):
+            to_first[i] += first[i]
+        for i in range(count):
+            to_second[i] += second[i]
+        for i in range(count):
+            to_third[i] += third[i]

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array
-from solvers.bem import charge, system
+from solvers.bem import beats, charge, system
 from solvers.bem.epicardial import exterior
 from solvers.conductor import kept, on_skin
-from solvers.primaries import DoubleLayer, Primary, mixed, require_inside
+from solvers.primaries import DipoleCloud, DoubleLayer, Primary, mixed, require_inside
 from solvers.problem import ForwardProblem
 
 
@@ -15,11 +15,14 @@ def transfer(problem: ForwardProblem, primary: Primary, electrodes: ArrayLike, w
     """Return a primary's potentials at the electrodes, by the potential formulation."""
     conductor = problem.conductor
     readers = on_skin(conductor, electrodes).weights
-    if isinstance(primary, DoubleLayer) and primary.membrane:
-        on_vertices = kept(conductor, primary, lambda: system.skin_potentials(conductor, primary))
-    else:
-        on_vertices = system.skin_potentials(conductor, primary)
-    return _summed(readers @ on_vertices, weights)
+    if isinstance(primary, DipoleCloud):
+        return _summed(readers @ system.skin_potentials(conductor, primary), weights)
+
+    equations = system.system(conductor)
+    places = np.asarray(electrodes, dtype=float).tobytes()
+    coefficients = kept(conductor, ("coefficients", places), lambda: equations.coefficients(readers))
+    rows = kept(conductor, (primary, places), lambda: coefficients @ primary.field(equations.points))
+    return _summed(rows.copy(), weights)
 
 
 def charge_transfer(problem: ForwardProblem, primary: Primary, electrodes: ArrayLike, weights: Array | None) -> Array:
@@ -36,9 +39,13 @@ def charge_transfer(problem: ForwardProblem, primary: Primary, electrodes: Array
 def maps(problem: ForwardProblem, source: object, primary: Primary, strengths: Array) -> Array:
     """Return the potentials over time at the skin's vertices and, below them, at the heart's."""
     conductor, heart = problem.conductor, problem.heart
+    if isinstance(primary, DoubleLayer) and primary.membrane and beats.suits(conductor, heart, strengths):
+        return beats.beat_maps(conductor, primary, strengths, heart)
 
     def solve() -> Array:
         require_inside(conductor, primary)
+        # One edit of a source is followed by many, and each should round as the first did.
+        system.system(conductor).equations.factorise()
         if heart is None:
             return system.skin_potentials(conductor, primary).astype(np.float32)
         return system.skin_and_region_potentials(conductor, primary, heart).astype(np.float32)

@@ -6,14 +6,14 @@ step in conductivity across boundary k, and v is σφ of the same source in an u
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+from scipy import sparse
 
 from segmentation.core.arrays import Array
 from segmentation.core.kernels import spans
 from segmentation.core.progress import report
+from solvers.bem.dense import DenseEquations
 from solvers.bem.dipoles import clearances, unit_fields
 from solvers.bem.integrals import double_layer
 from solvers.conductor import Boundary, Conductor, boundaries, kept, locate
@@ -61,7 +61,7 @@ def collocation_matrix(walls: dict[int, Boundary], points: Array) -> Array:
 
 
 class System:
-    """The factorised equations of some boundaries. The first is insulated outside."""
+    """The equations of some boundaries. The first is insulated outside."""
 
     def __init__(self, walls: dict[int, Boundary]) -> None:
         self.walls, self.blocks = walls, blocks(walls)
@@ -72,21 +72,23 @@ class System:
         # Deflation fixes the free constant, by making the mean over the skin zero.
         areas = walls[first].surface.vertex_areas
         matrix[:, self.skin] += walls[first].inside * areas / areas.sum()
-        report("Factorising")
-        self._factors = lu_factor(matrix, overwrite_a=True, check_finite=False)
+        self.equations = DenseEquations(matrix)
         self._isolated: dict[int, System] = {}
 
-    @cached_property
-    def skin_rows(self) -> Array:
-        """The skin's rows of the inverse: Baldwin and Rush's (1980) source-independent coefficients."""
+    def coefficients(self, readers: sparse.csr_array) -> Array:
+        """Return the matrix from any primary field to some weighted sums of the skin's potentials.
+
+        These are Baldwin and Rush's (1980) source-independent coefficients. By reciprocity, each sum costs one solve.
+        """
         report("Source-independent coefficients")
-        picks = np.eye(len(self.points), self.skin.stop, order="F")
-        return lu_solve(self._factors, picks, trans=1, overwrite_b=True, check_finite=False).T
+        picks = np.zeros((len(self.points), readers.shape[0]), order="F")
+        picks[self.skin] = readers.toarray().T
+        return self.equations.solve(picks, transposed=True).T
 
     def solve(self, field: Array, *, isolate: int | None = None) -> Array:
         """Return the potentials at all vertices, from the primary field at them."""
         if isolate is None:
-            return lu_solve(self._factors, field, check_finite=False)
+            return self.equations.solve(field)
         # The isolated-problem approach (Hämäläinen and Sarvas 1989): solve as if the source's region
         # were insulated, then for the leak. That avoids a small difference of large terms.
         wall, own = self.walls[isolate], self.blocks[isolate]
@@ -126,10 +128,7 @@ def boundary_potentials(conductor: Conductor, primary: Primary) -> Array:
 
 def skin_potentials(conductor: Conductor, primary: Primary) -> Array:
     """Return the potentials of a primary's columns at the skin's vertices."""
-    equations = system(conductor)
-    if isinstance(primary, DipoleCloud):
-        return boundary_potentials(conductor, primary)[equations.skin]
-    return equations.skin_rows @ primary.field(equations.points)
+    return boundary_potentials(conductor, primary)[system(conductor).skin]
 
 
 def skin_and_region_potentials(conductor: Conductor, primary: Primary, name: str) -> Array:
