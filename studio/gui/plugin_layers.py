@@ -1,4 +1,8 @@
-"""A study or a file as plain napari layers, for the plugin. napari counts z, y, x."""
+"""A study or a file as plain napari layers, for the plugin.
+
+napari draws its three axes toward the viewer, down and to the right. The patient's z, y, x would be a mirror image
+there, so the first axis runs toward the feet, from which a radiologist looks at an axial slice.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_rgba
 
+from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio import datasets, formats
 from studio.commands import opening
@@ -17,26 +22,37 @@ from studio.views.colours import organ_colour
 from studio.views.slices import usual_window
 
 Layer = tuple[Any, dict[str, Any], str]
+AXES = ("inferior", "posterior", "left")
+
+
+def _in_napari(points: Array) -> Array:
+    """Return patient x, y, z as napari's −z, y, x. That is a rotation, so faces keep their winding."""
+    return np.asarray(points)[..., ::-1] * (-1, 1, 1)
+
+
+def _voxels(values: Array) -> Array:
+    return values.T[::-1]
 
 
 def layers_of(contents: Contents) -> list[Layer]:
-    """Return the scan, labels, surfaces and electrodes, in patient mm."""
+    """Return the scan, labels, surfaces and electrodes, in mm."""
     layers: list[Layer] = []
     if (scan := contents.scan) is not None:
-        placed = {"scale": scan.spacing[::-1], "translate": scan.affine[2::-1, 3]}
+        top_corner = np.array([scan.axes[0][0], scan.axes[1][0], scan.axes[2][-1]])
+        placed = {"scale": scan.spacing[::-1], "translate": _in_napari(top_corner)}
         look = {"name": contents.title, "rgb": False, "contrast_limits": usual_window(scan)}
-        layers.append((scan.values.T, look | placed, "image"))
+        layers.append((_voxels(scan.values), look | placed, "image"))
         if contents.labels is not None:
-            layers.append((np.array(contents.labels.values.T), {"name": "labels", "opacity": 0.35} | placed, "labels"))
+            look = {"name": "labels", "opacity": 0.35}
+            layers.append((np.array(_voxels(contents.labels.values)), look | placed, "labels"))
     for name, surface in contents.surfaces.items():
         colours = np.tile(to_rgba(organ_colour(name)), (len(surface.vertices), 1))
         look = {"name": name, "vertex_colors": colours, "shading": "smooth", "opacity": 0.3 if name == "torso" else 1}
-        # Reversing the axes turns the faces inside out, so their order is reversed too.
-        layers.append(((np.array(surface.vertices[:, ::-1]), np.array(surface.faces[:, ::-1])), look, "surface"))
+        layers.append(((_in_napari(surface.vertices), np.array(surface.faces)), look, "surface"))
     if (electrodes := contents.electrodes) is not None:
         look = {"name": "electrodes", "size": 7, "features": {"name": list(electrodes.names)}}
-        layers.append((np.array(electrodes.positions[:, ::-1]), look, "points"))
-    return layers
+        layers.append((_in_napari(electrodes.positions), look, "points"))
+    return [(data, look | {"axis_labels": AXES}, kind) for data, look, kind in layers]
 
 
 def reader(path: str | list[str]) -> Callable[[str | list[str]], list[Layer]] | None:
