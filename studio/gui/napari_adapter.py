@@ -41,6 +41,11 @@ def hide_slider_labels(viewer: Any) -> None:
             part.setVisible(part is row.slider)
 
 
+def skip_thumbnail(layer: Any) -> None:
+    """Stop a layer from drawing its thumbnail, which for vectors takes longer than all the rest of a redraw."""
+    layer._update_thumbnail = lambda: None
+
+
 def console(viewer: Any) -> Any:
     """Return the Python console, which napari makes on first use."""
     return viewer_widget(viewer).console
