@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from segmentation.core.arrays import Array
+from segmentation.core.arrays import Array, unit
 from segmentation.core.errors import InputError
 from segmentation.geometry.checks import pinched_vertices
 from segmentation.geometry.orientation import oriented
@@ -28,6 +28,19 @@ def close(surface: Surface) -> Surface:
             vertices.append(manifold.vertices[rim].mean(axis=0, keepdims=True))
         faces.append(patch)
     return oriented(Surface(np.vstack(vertices), np.vstack(faces)))
+
+
+def coned(surface: Surface, rise: float) -> Surface:
+    """Return an outward surface with each hole closed by a cone, whose tip rises some mm above the rim."""
+    manifold = _manifold(surface)
+    vertices, faces = [manifold.vertices], [manifold.faces]
+    for rim in _rims(manifold):
+        points = manifold.vertices[rim]
+        normal = unit(np.cross(points, np.roll(points, -1, axis=0)).sum(axis=0))
+        tip = np.full(len(rim), sum(map(len, vertices)))
+        vertices.append(points.mean(axis=0, keepdims=True) + rise * normal)
+        faces.append(np.column_stack([rim, np.roll(rim, -1), tip]))
+    return Surface(np.vstack(vertices), np.vstack(faces))
 
 
 def _welded(surface: Surface) -> Surface:

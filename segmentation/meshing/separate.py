@@ -30,7 +30,7 @@ def separate(surfaces: Mapping[str, Surface], *, gap: float = 1.0) -> dict[str, 
         before = dict(result)
         for fixed, moving in itertools.combinations(names, 2):
             report(f"Separating {moving} from {fixed}")
-            result[moving] = _cleared(result[moving], result[fixed], gap)
+            result[moving] = cleared(result[moving], result[fixed], gap)
             # Pushed from all sides, a surface that has no room turns through itself and flies apart.
             if _span(result[moving]) > 1.25 * _span(surfaces[moving]) + 4 * gap:
                 raise InputError(
@@ -45,7 +45,8 @@ def _span(surface: Surface) -> float:
     return float(np.ptp(surface.vertices, axis=0).max())
 
 
-def _cleared(surface: Surface, fixed: Surface, gap: float) -> Surface:
+def cleared(surface: Surface, fixed: Surface, gap: float) -> Surface:
+    """Return a surface pushed about a gap in mm clear of a fixed one, which it may lie in, around or beside."""
     within = contains(fixed, surface.vertices).mean() > 0.5
     around = not within and contains(surface, fixed.vertices).mean() > 0.5
     probes = np.vstack([fixed.vertices, fixed.vertices[fixed.edges].mean(axis=1)])

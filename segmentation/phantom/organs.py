@@ -4,14 +4,11 @@ The origin is in the midline, at the height of the heart. Sizes are those of an 
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 from scipy.spatial.transform import Rotation
 
 from segmentation.core.arrays import Array, unit
-
-Grid = tuple[Array, Array, Array]
-"""x, y and z, which broadcast together."""
+from segmentation.geometry.implicit import Grid, ellipsoid, length, overlap, union
 
 _HEIGHTS = (-300, -250, -185, -110, -30, 50, 120, 165, 195, 215)
 _TRUNK = PchipInterpolator(
@@ -22,38 +19,19 @@ _TRUNK = PchipInterpolator(
 )  # fmt: skip
 
 
-def _length(*parts: Array) -> Array:
-    return np.sqrt(sum(part * part for part in parts))
-
-
-def ellipsoid(p: Grid, centre: ArrayLike, radii: tuple[float, float, float]) -> Array:
-    scaled = [(x - c) / r for x, c, r in zip(p, np.asarray(centre, dtype=float).tolist(), radii, strict=True)]
-    size = _length(*scaled) + 1e-6
-    return size * (size - 1) / (_length(*(x / r for x, r in zip(scaled, radii, strict=True))) + 1e-6 / min(radii))
-
-
-def union(a: Array, b: Array, blend: float) -> Array:
-    """Return both shapes, with the crease between them rounded over a length."""
-    return np.minimum(a, b) - np.maximum(blend - np.abs(a - b), 0) ** 2 / (4 * blend)
-
-
-def overlap(a: Array, b: Array, blend: float) -> Array:
-    return -union(-a, -b, blend)
-
-
 def trunk(p: Grid) -> Array:
     x, y, z = p
     half, front, back = np.moveaxis(_TRUNK(np.clip(z, _HEIGHTS[0], _HEIGHTS[-1])).astype(np.float32), -1, 0)
     across, deep = np.abs(x) / half, np.abs(2 * y - front - back) / (back - front)
     size = (across**2.6 + deep**2.6) ** (1 / 2.6) + 1e-6
-    return (size - 1) * _length(x, y - (front + back) / 2 + 1e-3) / size
+    return (size - 1) * length(x, y - (front + back) / 2 + 1e-3) / size
 
 
 def torso(p: Grid, bust: float) -> Array:
     x, y, z = p
     mirrored = (np.abs(x), y, z)
     body = union(overlap(trunk(p), z - 212, 20), ellipsoid(mirrored, (166, 26, 128), (52, 56, 54)), 50)
-    body = union(body, _length(x, y - 22) - 52, 24)
+    body = union(body, length(x, y - 22) - 52, 24)
     body = union(body, ellipsoid(mirrored, (80, -78, 38 - 26 * bust), (70 - 12 * bust, 40 + 34 * bust, 56)), 18)
     return overlap(body, np.maximum(z - 245, -275 - z), 44)
 
@@ -119,8 +97,8 @@ def lung(p: Grid, side: int, pericardium: Array, inflation: float) -> Array:
 def spine(p: Grid) -> Array:
     x, y, z = p
     y = y - 62 - 14 * np.cos((z - 50) / 95)
-    column = _length(x / 1.15, y) - 15 - 1.2 * np.cos(z / 4)
-    return np.minimum(column, _length(x * 2.2, y - 25) - 9 - 2 * np.cos(z / 4))
+    column = length(x / 1.15, y) - 15 - 1.2 * np.cos(z / 4)
+    return np.minimum(column, length(x * 2.2, y - 25) - 9 - 2 * np.cos(z / 4))
 
 
 def sternum(p: Grid) -> Array:
@@ -131,5 +109,5 @@ def sternum(p: Grid) -> Array:
 def ribs(p: Grid) -> Array:
     x, y, z = p
     level = z - 0.28 * y
-    bars = _length((trunk(p) + 20) * 1.5, (level + 14) % 28 - 14) - 5.5
+    bars = length((trunk(p) + 20) * 1.5, (level + 14) % 28 - 14) - 5.5
     return np.maximum(np.maximum(bars, np.abs(level + 5) - 125), np.minimum(48 - np.abs(x), -y))

@@ -10,6 +10,7 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_choice, require_positive
 from segmentation.core.kernels import in_threads
 from segmentation.core.progress import report
+from segmentation.geometry.implicit import Grid, open_grid
 from segmentation.geometry.surface import Surface
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan, grid_affine, require_voxels
@@ -17,7 +18,6 @@ from segmentation.meshing.from_labels import near
 from segmentation.meshing.remesh import level_surface, remesh
 from segmentation.meshing.separate import separate
 from segmentation.phantom import organs
-from segmentation.phantom.organs import Grid
 
 _HEART_BOX = ((-70, 140), (-125, 70), (-95, 95))
 # Each surface's box, the grid step that resolves it, and its vertices.
@@ -71,7 +71,7 @@ class Phantom:
         report(f"Shaping the phantom's {name}")
         box, step, count = _MESHES[name]
         axes = [np.arange(low * s, high * s, step) for (low, high), s in zip(box, self._stretch, strict=True)]
-        fine = level_surface(self._field(name, _grid(axes)), axes)
+        fine = level_surface(self._field(name, open_grid(axes)), axes)
         density = near(np.array([35.0, -45.0, 0.0])) if name == "torso" or name.startswith("lung") else None
         return remesh(fine, vertices=round(count * detail), density=density)
 
@@ -125,7 +125,7 @@ class Phantom:
 
     def _slab(self, axes: list[Array], contrast: bool) -> tuple[Array, Array]:
         report("Scanning the phantom")
-        p = _grid(axes)
+        p = open_grid(axes)
         x, y, z = q = self._standard(p)
         skin, heart, h = self._field("torso", p), self._field("heart", p), self._heart_frame(p)
         body, blood = skin < 0, 300 if contrast else 45
@@ -153,8 +153,3 @@ class Phantom:
         ):
             hu[mask], labels[mask] = value, label
         return hu, labels
-
-
-def _grid(axes: Sequence[Array]) -> Grid:
-    x, y, z = np.ix_(*(axis.astype(np.float32) for axis in axes))
-    return x, y, z
