@@ -72,6 +72,7 @@ RIGHT_VEINS = {
 }
 LV_CENTRE = (-2.0, -3.0, 32.0)
 APEX = (-2.0, -3.0, 92.0)
+AORTIC_END = np.array([27.0, -68.0, -28.0])
 LEFT_APPENDAGE = ((-10, -15, -17, 8.0), (-21, -28, -11, 6.5), (-25, -37, 0, 4.5))
 RIGHT_APPENDAGE = ((55, -18, -8, 14.0), (54, -35, -2, 9.0), (47, -46, 4, 4.5))
 _VEIN_DEPTH_MM = 21.0
@@ -90,7 +91,7 @@ class Shapes:
         lumen = tube(self.p, (*valve.centre, 11.5), (20, -30, -5, 13), (26, -44, -15, 14), (27, -66, -27, 14.5))
         for sinus in ((21, -26, 5), (11, -29, -2), (21, -20, -5)):
             lumen = union(lumen, ellipsoid(self.p, sinus, (9.5, 9.5, 9.5)), 2)
-        top = height(self.p, (27, -68, -28), UPWARD)
+        top = height(self.p, AORTIC_END, UPWARD)
         return overlap(np.maximum(lumen, -valve.beyond(self.p)), top, 3)
 
     @cached_property

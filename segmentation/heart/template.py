@@ -11,12 +11,13 @@ from scipy import ndimage
 from segmentation.core.arrays import Array, frame_about, frozen
 from segmentation.core.progress import report
 from segmentation.geometry.implicit import open_grid
+from segmentation.geometry.operators import faces_to_vertices
 from segmentation.geometry.queries import project
-from segmentation.geometry.surface import Surface, flipped, subset
+from segmentation.geometry.surface import Surface, edge_table, flipped, subset
 from segmentation.heart import shapes
 from segmentation.heart.shapes import LEFT_VEINS, RIGHT_VEINS, VALVES, Shapes
 from segmentation.images.masks import signed_distances
-from segmentation.meshing.holes import coned
+from segmentation.meshing.holes import domed
 from segmentation.meshing.remesh import level_surface, remesh
 from segmentation.meshing.separate import cleared
 
@@ -25,8 +26,8 @@ AXES = tuple(np.arange(low, high, STEP_MM) for low, high in ((-51, 93), (-87, 51
 PERICARDIAL_FAT_MM = 2.5
 """The least room between the chambers and their envelope."""
 _PERICARDIAL_CURVE_MM = 24.0  # The pericardium bridges every groove that a ball of this radius cannot enter.
-_BLOOD_GAP_MM = 0.25  # Surfaces of a conductor may not touch.
-_CAP_RISE_MM = 7.0  # The lining ends short of the valves, and a cone of this height makes up the volume.
+_BLOOD_GAP_MM = 0.2  # Surfaces of a conductor may not touch.
+_CAP_RISE_MM = 3.0  # The lining ends about this far short of the valves.
 _MESHES = {
     # The shape, and the number of vertices.
     "ventricles": ("ventricles", 1600),
@@ -106,6 +107,8 @@ def mesh(name: str) -> Surface:
         return _blood_pool(Part.RV_ENDOCARDIUM)
     shape, count = _MESHES[name]
     even = remesh(solid(shape), vertices=count)
+    if name == "ventricles":
+        even = _straddling(even, solid(shape))
     if name == "heart":
         # Flat triangles cut the corners at the apex and at the veins.
         for wall in ("ventricles", "atria"):
@@ -113,12 +116,26 @@ def mesh(name: str) -> Surface:
     return even
 
 
+def _straddling(coarse: Surface, fine: Surface) -> Surface:
+    """Return a mesh moved so that its flat triangles lie as much outside a curved surface as inside it.
+
+    With its vertices on the surface, it would take a few per cent from each cavity.
+    """
+    gaps = np.sum((project(fine, coarse.face_centres).points - coarse.face_centres) * coarse.face_normals, axis=1)
+    offsets = np.clip(faces_to_vertices(coarse) @ gaps, -0.5, 0.5)
+    return Surface(coarse.vertices + offsets[:, None] * coarse.vertex_normals, coarse.faces)
+
+
 def _blood_pool(part: Part) -> Surface:
     """Return the endocardium's own triangles, lifted off the wall and capped, so that no deformation crosses them."""
     wall = mesh("ventricles")
     lifted = Surface(wall.vertices + _BLOOD_GAP_MM * wall.vertex_normals, wall.faces)
     lining = subset(lifted, (ventricular_parts()[wall.faces] == part).all(axis=1))[0]
-    return coned(flipped(lining), _CAP_RISE_MM)
+    for _ in range(2):
+        # A triangle that hangs on by one side would make a spike in the rim.
+        _, sides, uses = edge_table(lining)
+        lining = subset(lining, (uses[sides] == 1).sum(axis=1) < 2)[0]
+    return domed(flipped(lining), _CAP_RISE_MM)
 
 
 @cache
@@ -130,8 +147,8 @@ def ventricular_parts() -> Array:
     # The base is what faces an atrium or an artery.
     for name in ("la", "ra", "atria", "aorta", "pulmonary_trunk"):
         parts[distance_to(name, ahead) < 1.5] = Part.BASE
-    parts[distance_to("lv", ahead) < -0.5] = Part.LV_ENDOCARDIUM
-    parts[distance_to("rv", ahead) < -0.5] = Part.RV_ENDOCARDIUM
+    for cavity, part in (("lv", Part.LV_ENDOCARDIUM), ("rv", Part.RV_ENDOCARDIUM)):
+        parts[distance_to(cavity, ahead) < 0.8] = part
     return frozen(parts)
 
 

@@ -30,16 +30,26 @@ def close(surface: Surface) -> Surface:
     return oriented(Surface(np.vstack(vertices), np.vstack(faces)))
 
 
-def coned(surface: Surface, rise: float) -> Surface:
-    """Return an outward surface with each hole closed by a cone, whose tip rises some mm above the rim."""
+def domed(surface: Surface, rise: float) -> Surface:
+    """Return an outward surface with each hole closed by a low dome, some mm above the rim.
+
+    The dome's skirt leans inward from the rim, away from whatever lies against the surface.
+    """
     manifold = _manifold(surface)
     vertices, faces = [manifold.vertices], [manifold.faces]
     for rim in _rims(manifold):
         points = manifold.vertices[rim]
-        normal = unit(np.cross(points, np.roll(points, -1, axis=0)).sum(axis=0))
-        tip = np.full(len(rim), sum(map(len, vertices)))
-        vertices.append(points.mean(axis=0, keepdims=True) + rise * normal)
-        faces.append(np.column_stack([rim, np.roll(rim, -1), tip]))
+        axis = unit(np.cross(points, np.roll(points, -1, axis=0)).sum(axis=0))
+        inward = -manifold.vertex_normals[rim]
+        # Each vertex of the skirt stands over the middle of one of the rim's edges.
+        onward = unit(np.cross(inward, np.roll(points, 1, axis=0) - np.roll(points, -1, axis=0)))
+        skirt = points + rise * unit(onward + inward)
+        skirt = (skirt + np.roll(skirt, -1, axis=0)) / 2
+        above = sum(map(len, vertices)) + np.arange(len(rim))
+        tip = np.full(len(rim), above[-1] + 1)
+        vertices += [skirt, skirt.mean(axis=0, keepdims=True) + 2 * rise * axis]
+        following, next_above = np.roll(rim, -1), np.roll(above, -1)
+        faces += [np.c_[rim, following, above], np.c_[following, next_above, above], np.c_[above, next_above, tip]]
     return Surface(np.vstack(vertices), np.vstack(faces))
 
 
