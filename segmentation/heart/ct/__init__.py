@@ -1,0 +1,1 @@
+"""The fit of the four-chamber model to a CT."""

@@ -1,0 +1,84 @@
+"""The diaphragm as a height over the axial plane. It parts the heart from the liver, which looks the same in a CT.
+
+The lung bases give its domes. Between them it is a smooth sheet, drawn to the thin fat beneath the heart.
+"""
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import spsolve
+
+from segmentation.core.arrays import Array
+from segmentation.images.masks import slice_hulls
+from segmentation.images.scan import Scan
+
+_CELL = 3  # The sheet has a node for every so many voxels.
+_RIM_MM = 15.0  # Near the ribs the lungs dip into their recesses, far below the domes.
+_FAT_STEP_HU = 60.0
+
+
+def diaphragm_heights(ct: Scan, lungs: Array, footprint: Array | None = None) -> Array:
+    """Return the z of the diaphragm's upper side under each column of a CT on a grid of cubes.
+
+    `footprint` marks the columns through the heart. The lung in them rests on the heart, not on the diaphragm.
+    """
+    voxel, z = ct.spacing[0], ct.axes[2]
+    shadow = lungs.any(axis=2)
+    from_ribs = voxel * ndimage.distance_transform_edt(slice_hulls(shadow[..., None])[..., 0])
+    bases = z[lungs.argmax(axis=2)] - voxel / 2
+    # Where the scan ends in lung, the diaphragm is lower still.
+    bases[lungs[:, :, 0]] -= 15
+    trusted = shadow & (from_ribs > _RIM_MM)
+    if footprint is not None:
+        trusted &= ~footprint
+    if trusted.sum() < 30:
+        return np.full(shadow.shape, bases[shadow].min())
+    heights = np.full(shadow.shape, np.percentile(bases[trusted], 35))
+    if footprint is None:
+        return heights
+    for tolerance in (40, 30, 20, 15, 12):
+        # Lung that rests on the heart, the spine or a mass lies too high, and never too low.
+        weights = trusted / (1 + (np.maximum(bases - heights, 0) / tolerance) ** 4)
+        heights = _sheet(bases, weights, voxel)
+    edges = _upper_edges(ct.values)
+    for reach in (14.0, 9.0, 5.0):
+        found, strength = _nearest_edges(ct, edges, heights, ~trusted & (from_ribs > 5), reach)
+        heights = _sheet(np.where(trusted, bases, found), np.where(trusted, weights, strength), voxel)
+    return heights
+
+
+def _sheet(heights: Array, weights: Array, voxel: float, stiffness_mm: float = 9.0) -> Array:
+    """Return the thin plate under slight tension that passes near weighted heights."""
+    mass = ndimage.uniform_filter(weights.astype(float), _CELL)[1::_CELL, 1::_CELL]
+    moment = ndimage.uniform_filter(weights * heights, _CELL)[1::_CELL, 1::_CELL]
+    rows, columns = mass.shape
+
+    def differences(across: int, deep: int) -> sparse.csr_array:
+        first, second = np.diff(np.eye(rows), across, axis=0), np.diff(np.eye(columns), deep, axis=0)
+        operator = sparse.kron(sparse.csr_array(first), sparse.csr_array(second))
+        return sparse.csr_array(operator.T @ operator)
+
+    bending = differences(2, 0) + 2 * differences(1, 1) + differences(0, 2)
+    tension = differences(1, 0) + differences(0, 1)
+    stiffness = (stiffness_mm / (_CELL * voxel)) ** 4
+    system = sparse.diags_array(mass.ravel() + 1e-9) + stiffness * (bending + 0.03 * tension)
+    nodes = spsolve(sparse.csc_array(system), moment.ravel()).reshape(mass.shape)
+    return ndimage.map_coordinates(nodes, (np.indices(heights.shape) - 1) / _CELL, order=1, mode="nearest")
+
+
+def _upper_edges(hu: Array) -> Array:
+    """Return 0 to 1 for how clearly each voxel is darker than the soft tissue just under it."""
+    soft = ndimage.gaussian_filter(np.clip(hu, -100, 130), (1, 1, 0))
+    below = np.pad(soft, ((0, 0), (0, 0), (2, 0)), mode="edge")[:, :, :-2]
+    return np.sqrt(np.clip((below - soft - 5) / _FAT_STEP_HU, 0, 1))
+
+
+def _nearest_edges(ct: Scan, edges: Array, heights: Array, wanted: Array, reach: float) -> tuple[Array, Array]:
+    """Return the height of the best edge that runs along the sheet within about a reach, and its weight."""
+    voxel = ct.spacing[0]
+    offsets = np.arange(-2.5 * reach, 2.5 * reach + 1, voxel / 2)
+    i, j, _ = np.indices((*heights.shape, len(offsets)))
+    k = (heights[..., None] + offsets - ct.axes[2][0]) / voxel
+    flattened = ndimage.map_coordinates(edges, [i, j, k], order=1) * wanted[..., None]
+    pooled = ndimage.gaussian_filter(flattened, (reach / voxel, reach / voxel, 1))
+    scores = pooled * np.exp(-0.5 * (offsets / (1.3 * reach)) ** 2)
+    return heights + offsets[scores.argmax(axis=2)] - voxel / 2, wanted * scores.max(axis=2) ** 2

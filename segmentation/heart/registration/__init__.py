@@ -1,0 +1,1 @@
+"""Registration of the generic heart to any image: an affine transform, then a smooth deformation."""
