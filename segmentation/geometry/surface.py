@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy  # Its parts load on first use, and reading a mesh needs none of them.
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from segmentation.core.arrays import Array, apply_affine, as_points, frozen, unit
 from segmentation.core.errors import InputError
@@ -115,11 +114,11 @@ def edge_table(surface: Surface) -> tuple[Array, Array, Array]:
     return surface._edge_table
 
 
-def adjacency(surface: Surface) -> sparse.csr_array:
+def adjacency(surface: Surface) -> "scipy.sparse.csr_array":
     """Return the symmetric matrix with a one for each pair of joined vertices."""
     count, edges = len(surface.vertices), surface.edges
-    upper = sparse.coo_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), shape=(count, count))
-    return sparse.csr_array(upper + upper.T)
+    upper = scipy.sparse.coo_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), shape=(count, count))
+    return scipy.sparse.csr_array(upper + upper.T)
 
 
 def subset(surface: Surface, chosen_faces: Array) -> tuple[Surface, Array]:
@@ -130,7 +129,7 @@ def subset(surface: Surface, chosen_faces: Array) -> tuple[Surface, Array]:
 
 def face_components(surface: Surface) -> Array:
     """Return for each face the number, from 0, of the connected piece that it belongs to."""
-    labels = connected_components(adjacency(surface), directed=False)[1]
+    labels = scipy.sparse.csgraph.connected_components(adjacency(surface), directed=False)[1]
     return np.unique(labels[surface.faces[:, 0]], return_inverse=True)[1]
 
 

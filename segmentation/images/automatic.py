@@ -5,76 +5,72 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
 from segmentation.core.arrays import Array
-from segmentation.core.errors import InputError
 from segmentation.core.progress import report
-from segmentation.images.body import AIR, BONE, ML, VOXEL, find_body, where_bone_may_be
-from segmentation.images.heart import find_heart
+from segmentation.heart.ct.fit import fit_to_ct
+from segmentation.heart.model import Heart
+from segmentation.images.body import AIR, BONE, VOXEL, where_bone_may_be
 from segmentation.images.labels import Labels
-from segmentation.images.lungs import find_lungs
-from segmentation.images.masks import box_around, slice_hulls
-from segmentation.images.scan import Scan, block_means, grid_affine
-
-_TRACE = "Trace the structures by hand, or import a label map."
+from segmentation.images.scan import Scan
+from segmentation.images.thorax import Thorax, find_thorax
 
 
 def segment(scan: Scan, *, heart_edge: ArrayLike | None = None) -> Labels:
     """Return labels on the scan's grid: 1 torso, 2 left lung, 3 right lung, 4 heart, 5 bone.
 
-    `notes` says where the result is unsure. `heart_edge` holds points on the heart's outline, in
-    mm, through which the outline is then drawn.
+    The heart is the envelope of a four-chamber model that is fitted to the scan; `segment_heart`
+    returns that model too. `notes` says where the result is unsure. `heart_edge` holds points on
+    the heart's outline, in mm, through which the outline is then drawn.
     """
-    water = _water_level(scan)
-    if (scan.spacing * scan.shape).min() < 50:
-        raise InputError(
-            "The scan spans under 50 mm along one axis. Open the whole chest series, and check its spacing."
-        )
-    if (scan.spacing * scan.shape).max() > 2500:
-        raise InputError(f"The scan spans {(scan.spacing * scan.shape).max():.0f} mm. Check its spacing and unit.")
-    report("Finding the body", 0.0)
+    return segment_heart(scan, heart_edge=heart_edge)[0]
+
+
+def segment_heart(scan: Scan, *, heart_edge: ArrayLike | None = None) -> tuple[Labels, Heart]:
+    """Segment a chest CT, with or without contrast, and fit the four-chamber model to it.
+
+    Parameters
+    ----------
+    scan
+        A CT in Hounsfield units, in any orientation.
+    heart_edge : (n, 3) array, optional
+        Points on the heart's outline, in mm, which correct a poor fit.
+
+    Returns
+    -------
+    labels : Labels
+        What `segment` returns.
+    heart : Heart
+        Its `surfaces`, `labels`, `volumes` and `lv_mass` describe the chambers, and `seen` and `doubtful` the fit.
+
+    Raises
+    ------
+    InputError
+        If the scan is no chest CT, or shows no heart.
+    """
     upright = scan.aligned()
-    whole = block_means(upright, VOXEL, floor=AIR + water)
-    body, notes = find_body(whole.values - water)
-    if body.sum() * ML < 500:
-        raise InputError(f"No body was found in the scan. Check that it is a chest CT. {_TRACE}")
-    if water:
-        notes.append("The scan's air is near 0, so 1024 was subtracted to give Hounsfield units.")
-    box = box_around(body, 3)
-    origin = [axis[part][0] for axis, part in zip(whole.axes, box, strict=True)]
-    coarse, body = Scan(whole.values[box] - water, grid_affine(origin, VOXEL)), body[box]
-    report("Finding the lungs", 0.25)
-    left, right, lung_notes = find_lungs(coarse.values, body)
-    if not (left | right).any():
-        raise InputError(f"No lung was found. Check that the scan shows the chest. {_TRACE}")
-    report("Finding the heart", 0.5)
-    cage = _cage(left, right, body)
-    heart, heart_notes = find_heart(coarse, body, left, right, cage, heart_edge)
-    report("Finding bone", 0.7)
-    bony = where_bone_may_be(coarse.values, body, cage, heart) & ~left & ~right
-    values = _at_full_size(upright, coarse, [body, left, right, heart, bony], BONE + water)
-    return Labels(values, upright.affine, notes=(*notes, *lung_notes, *heart_notes)).resampled(scan.affine, scan.shape)
+    thorax = find_thorax(upright)
+    heart = fit_to_ct(thorax, heart_edge)
+    return thorax_labels(upright, thorax, heart).resampled(scan.affine, scan.shape), heart
 
 
-def _water_level(scan: Scan) -> float:
-    """Return the value of water: 0, or 1024 where a converter has dropped the intercept. Refuse what is no CT."""
-    sample = scan.values[tuple(slice(None, None, max(n // 64, 1)) for n in scan.shape)].astype(np.float32)
-    for water in (1024.0, 0.0) if scan.modality in ("", "CT") else ():
-        hu = sample - water
-        soft, dense = np.mean((hu > -200) & (hu < 200)), np.mean(hu > -500)
-        if np.mean(hu < -700) > 0.01 and soft > max(0.6 * dense, 0.01):
-            return water
-    raise InputError(
-        f"Automatic segmentation needs a CT in Hounsfield units, with air near -1000 and tissue near 0. {_TRACE}"
-    )
+def thorax_labels(scan: Scan, thorax: Thorax, heart: Heart | None = None) -> Labels:
+    """Return the five labels on the grid of the scan in which a thorax was found; with no heart, the other four."""
+    report("Finding bone", 0.75)
+    upright, ct = scan.aligned(), thorax.ct
+    outline, blood, notes = np.zeros(ct.shape, bool), np.zeros(ct.shape, bool), thorax.notes
+    if heart is not None:
+        outline = heart_outline(thorax, heart)
+        blood = np.isin(heart.labels(ct.affine, ct.shape).values, (1, 4, 6))
+        notes += heart.notes
+    bony = where_bone_may_be(ct.values, thorax.body, thorax.cage, outline, blood) & ~thorax.lungs
+    masks = [thorax.body, thorax.left, thorax.right, outline, bony]
+    values = _at_full_size(upright, ct, masks, BONE + thorax.water)
+    return Labels(values, upright.affine, notes=notes).resampled(scan.affine, scan.shape)
 
 
-def _cage(left: Array, right: Array, body: Array) -> Array:
-    """Return the space within the ribs. Where one lung is small or missing, the other's mirror image stands in."""
-    lungs = left | right
-    if min(left.sum(), right.sum()) < 0.5 * max(left.sum(), right.sum()):
-        x = np.arange(len(body))
-        opposite = np.round(2 * np.average(x, weights=body.sum(axis=(1, 2))) - x).astype(int)
-        lungs = lungs | (lungs[np.clip(opposite, 0, len(x) - 1)] & body)
-    return slice_hulls(lungs)
+def heart_outline(thorax: Thorax, heart: Heart) -> Array:
+    """Return the model's envelope on the thorax's grid. Its fat gives way to the lungs, but its ventricles do not."""
+    grid = thorax.ct.affine, thorax.ct.shape
+    return (heart.mask("envelope", *grid) & ~thorax.lungs) | heart.mask("epicardium", *grid)
 
 
 def _at_full_size(scan: Scan, coarse: Scan, masks: list[Array], bone: float) -> Array:

@@ -64,12 +64,12 @@ def _open_lungs(hu: Array, solid: Array) -> Array:
     return grown(((sizes * ML >= 80) & thick & (enclosed | (within > 0.3 * sizes)))[pieces], 2) & (hu > -955)
 
 
-def where_bone_may_be(hu: Array, body: Array, cage: Array, heart: Array) -> Array:
-    """Contrast in the vessels is as bright as bone, but lies before the spine or is evenly filled."""
+def where_bone_may_be(hu: Array, body: Array, cage: Array, heart: Array, arterial: Array) -> Array:
+    """Contrast in the vessels is as bright as bone, but lies before the spine or is as bright as `arterial` blood."""
     depths = np.flatnonzero(cage.any(axis=(0, 2)))
     before_spine = (np.arange(hu.shape[1]) < depths[0] + 0.58 * len(depths))[:, None]
     vessels = grown(heart, 1.5) | (shrunk(cage, 4) & before_spine)
-    blood = np.percentile(hu[heart], 85) if heart.any() else 0
+    blood = np.percentile(hu[arterial], 65) if arterial.any() else 0
     if blood > BONE - 40:
         cortex = ndimage.minimum_filter(ndimage.maximum_filter(hu > blood + 120, (13, 13, 1)), (13, 13, 1))
         even = np.abs(ndimage.uniform_filter(hu, (3, 3, 1)) - blood) < 60

@@ -16,25 +16,33 @@ _RIM_MM = 15.0  # Near the ribs the lungs dip into their recesses, far below the
 _FAT_STEP_HU = 60.0
 
 
-def diaphragm_heights(ct: Scan, lungs: Array, footprint: Array | None = None) -> Array:
-    """Return the z of the diaphragm's upper side under each column of a CT on a grid of cubes.
+def _lung_bases(ct: Scan, lungs: Array) -> tuple[Array, Array, Array]:
+    """Return the height of the lowest lung in each column, which columns have any, and their distance from the ribs."""
+    voxel, shadow = ct.spacing[0], lungs.any(axis=2)
+    from_ribs = voxel * ndimage.distance_transform_edt(slice_hulls(shadow[..., None])[..., 0])
+    bases = ct.axes[2][lungs.argmax(axis=2)] - voxel / 2
+    # Where the scan ends in lung, the diaphragm is lower still.
+    bases[lungs[:, :, 0]] -= 15
+    return bases, shadow, from_ribs
+
+
+def rough_floor(ct: Scan, lungs: Array) -> Array:
+    """Return one height for every column of a CT on a grid of cubes: that of the lower lung bases."""
+    bases, shadow, from_ribs = _lung_bases(ct, lungs)
+    central = shadow & (from_ribs > _RIM_MM)
+    return np.full(shadow.shape, np.percentile(bases[central if central.any() else shadow], 35))
+
+
+def diaphragm_heights(ct: Scan, lungs: Array, footprint: Array) -> Array:
+    """Return the z of the diaphragm's upper side in each column of a CT on a grid of cubes.
 
     `footprint` marks the columns through the heart. The lung in them rests on the heart, not on the diaphragm.
     """
-    voxel, z = ct.spacing[0], ct.axes[2]
-    shadow = lungs.any(axis=2)
-    from_ribs = voxel * ndimage.distance_transform_edt(slice_hulls(shadow[..., None])[..., 0])
-    bases = z[lungs.argmax(axis=2)] - voxel / 2
-    # Where the scan ends in lung, the diaphragm is lower still.
-    bases[lungs[:, :, 0]] -= 15
-    trusted = shadow & (from_ribs > _RIM_MM)
-    if footprint is not None:
-        trusted &= ~footprint
+    voxel, heights = ct.spacing[0], rough_floor(ct, lungs)
+    bases, shadow, from_ribs = _lung_bases(ct, lungs)
+    trusted = shadow & (from_ribs > _RIM_MM) & ~footprint
     if trusted.sum() < 30:
-        return np.full(shadow.shape, bases[shadow].min())
-    heights = np.full(shadow.shape, np.percentile(bases[trusted], 35))
-    if footprint is None:
-        return heights
+        return heights - 20
     for tolerance in (40, 30, 20, 15, 12):
         # Lung that rests on the heart, the spine or a mass lies too high, and never too low.
         weights = trusted / (1 + (np.maximum(bases - heights, 0) / tolerance) ** 4)

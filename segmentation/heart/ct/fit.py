@@ -1,52 +1,138 @@
-"""Fit the four-chamber model to a chest CT."""
+"""Fit the four-chamber model to a chest CT.
+
+The heart is first found as a ball of soft tissue among lung and fat. Its shadow then lets the diaphragm be
+drawn beneath it, and its chambers give the levels of blood and muscle, with which it is posed and deformed.
+"""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
-from segmentation.core.arrays import Array
+from segmentation.core.arrays import Array, as_points
+from segmentation.core.errors import InputError, place
+from segmentation.core.progress import report
 from segmentation.heart.ct.appearance import Levels, ct_target, measure_levels, without_streaks
-from segmentation.heart.ct.diaphragm import diaphragm_heights
+from segmentation.heart.ct.diaphragm import diaphragm_heights, rough_floor
+from segmentation.heart.ct.marks import anchors_at, overruled
+from segmentation.heart.ct.surroundings import chest_wall, expected_size, under
+from segmentation.heart.ct.verdict import DEBUG, judged
 from segmentation.heart.model import Heart
 from segmentation.heart.registration.deformation import Deformation, deform
 from segmentation.heart.registration.pose import Pose, best_centre, fit_pose
-from segmentation.heart.shapes import LEFTWARD, BACKWARD, UPWARD, USUAL_AXES
-from segmentation.images.masks import grown, shrunk, slice_hulls
-from segmentation.images.scan import Scan
+from segmentation.heart.registration.target import Target
+from segmentation.heart.shapes import USUAL_AXES
+from segmentation.images.masks import box_around, grown
+from segmentation.images.scan import Scan, Volume, grid_affine
+from segmentation.images.thorax import Thorax
 
-DEBUG = {}
+_MIRROR = np.diag([-1.0, 1.0, 1.0])
+_MIRROR_ENERGY = 10.0  # Dextrocardia is rare, so a mirrored heart must fit clearly better.
+_TURN = 0.35  # Radians between the starts of the pose.
+_FARTHEST_MARK_MM = 200.0
+_MARGIN_VOXELS = 14
+# Each pass's blur in mm, its trust in the image, and the thinning of its probes.
+_PASSES = ((3.0, 2e-3, 4), (2.0, 4e-3, 2), (1.0, 6e-3, 1))
 
-def fit_to_ct(ct, body, left, right, cage, edge=None):
-    lungs = left | right
-    ct = replace(ct, values=without_streaks(ct.values, lungs, cage))
-    wall = ~shrunk(body, 4) | ~grown(slice_hulls(lungs.any(axis=2, keepdims=True)), 3)
-    depths = np.flatnonzero(lungs.any(axis=(0, 2)))
-    if np.flatnonzero(body.any(axis=(0, 2)))[-1] > depths[-1] + 3:
-        wall[:, int(depths[-1] - 0.28 * np.ptp(depths)):] = True
-    def elsewhere(heights, softness):
-        return np.maximum(np.clip((heights[..., None] - ct.axes[2]) / softness + 0.5, 0, 1), wall).astype(np.float32)
-    heights = diaphragm_heights(ct, lungs)
-    DEBUG['h0'] = heights
-    target = ct_target(ct, lungs, elsewhere(heights, 40), Levels()).blurred(4)
-    where = np.argwhere((cage & ~lungs)[::4, ::4, ::4]) * 4
-    centres = where * ct.spacing + ct.affine[:3, 3]
-    starts = [best_centre(target, Pose(np.zeros(3), USUAL_AXES).varied(size=size), centres) for size in (0.85, 1.0, 1.15)]
-    pose = min((fit_pose(target, s) for s in starts), key=lambda p: p.energy)
-    DEBUG['p0'] = pose
-    footprint = grown(pose.heart.mask("envelope", ct.affine, ct.shape).any(axis=2), 3)
-    heights = diaphragm_heights(ct, lungs, footprint)
-    DEBUG['h1'] = heights
-    away = elsewhere(heights - 2, 8)
+
+def fit_to_ct(thorax: Thorax, edge: ArrayLike | None = None, *, outline: Volume | None = None) -> Heart:
+    """Return the heart of a CT.
+
+    `edge` holds (n, 3) points that its envelope must pass through. `outline` is a mask of the whole
+    heart on any grid, within which its chambers must lie.
+    """
+    report("Finding the heart", 0.3)
+    marks = np.empty((0, 3))
+    if edge is not None and np.size(edge):
+        marks = as_points(edge, "points on the heart's edge")
+    ct = replace(thorax.ct, values=without_streaks(thorax.ct.values, thorax.lungs, thorax.cage))
+    if outline is None:
+        wall = chest_wall(thorax)
+        floor = under(thorax, rough_floor(ct, thorax.lungs), doubt=40)
+        pose = _located(thorax, ct, np.maximum(wall, floor), marks)
+        shadow = grown(pose.heart.mask("envelope", ct.affine, ct.shape).any(axis=2), 3)
+        heights = diaphragm_heights(ct, thorax.lungs, shadow)
+        DEBUG['h1'] = heights; DEBUG['h0'] = rough_floor(ct, thorax.lungs)
+        elsewhere = np.maximum(wall, under(thorax, heights - 2, doubt=8))
+    else:
+        elsewhere = _outside(outline, ct)
+        pose = _located(thorax, ct, elsewhere, marks)
+    box = box_around(pose.heart.mask("envelope", ct.affine, ct.shape), _MARGIN_VOXELS)
+    near = Scan(ct.values[box], grid_affine(ct.affine[:3] @ [*(part.start for part in box), 1], ct.spacing))
+    return _refined(near, thorax.lungs[box], elsewhere[box], pose, marks)
+
+
+def _outside(outline: Volume, ct: Scan) -> Array:
+    """Return 1 outside a mask, but not above it: outlines end where the great vessels go on."""
+    inside = Scan((outline.values > 0).astype(np.float32), outline.affine).resampled(ct.affine, ct.shape).values
+    if inside.max() < 0.5:
+        raise InputError("The heart's outline lies outside the body. Check that it was made from this scan.")
+    top = np.flatnonzero((inside >= 0.5).any(axis=(0, 1)))[-1]
+    outside = 1 - inside
+    outside[:, :, top:] *= 0.3
+    return outside
+
+
+def _located(thorax: Thorax, ct: Scan, elsewhere: Array, marks: Array) -> Pose:
+    """Return the best pose of a search through the whole mediastinum, by the outline alone."""
+    target = ct_target(ct, thorax.lungs, elsewhere, Levels()).blurred(4)
+    size = expected_size(thorax)
+    stride = max(round(4 * size), 2)
+    between = (thorax.cage & ~thorax.lungs & (elsewhere < 0.7))[::stride, ::stride, ::stride]
+    if not between.any():
+        raise InputError("No heart was found between the lungs. Check that the scan covers it, or trace it by hand.")
+    centres = ct.affine[:3, 3] + stride * ct.spacing * np.argwhere(between)
+    if len(marks):
+        centres = _near_marks(centres, marks)
+    poses = []
+    for axes, handicap in ((USUAL_AXES, 0.0), (_MIRROR @ USUAL_AXES, _MIRROR_ENERGY)):
+        for factor in (0.85, 1.0, 1.15):
+            start = best_centre(target, Pose(np.zeros(3), size * axes).varied(size=factor), centres)
+            pose = _posed(target, start, marks)
+            poses.append(replace(pose, energy=pose.energy + handicap))
+    DEBUG['E'] = [round(p.energy) for p in poses]
+    return min(poses, key=lambda pose: pose.energy)
+
+
+def _near_marks(centres: Array, marks: Array) -> Array:
+    """Return the centres that are about a heart's radius from every mark, or as nearly so as any are."""
+    distances = cdist(centres, marks)
+    stray = np.linalg.norm(marks - np.median(centres, axis=0), axis=1) > _FARTHEST_MARK_MM
+    if stray.any():
+        raise InputError(
+            f"The point at {place(marks[stray][0])} is too far from the heart to be on its edge. Remove it."
+        )
+    misses = np.abs(distances - 62).max(axis=1)
+    return centres[misses <= max(30, misses.min() + 5)]
+
+
+def _posed(target: Target, start: Pose, marks: Array) -> Pose:
+    if not len(marks):
+        return fit_pose(target, start)
+    for _ in range(3):
+        # An affine heart cannot pass through every mark, and the nearest points change as it moves.
+        anchors = anchors_at(start.heart, marks)
+        start = fit_pose(target, start, replace(anchors, stiffness=anchors.stiffness / 5))
+    return start
+
+
+def _refined(ct: Scan, lungs: Array, elsewhere: Array, pose: Pose, marks: Array) -> Heart:
+    """Return the heart posed again with its chambers in view, deformed, and judged."""
+    report("Fitting the heart", 0.45)
+    if len(marks):
+        elsewhere = overruled(elsewhere, ct, pose.heart, marks)
     levels = measure_levels(ct, pose.heart, rough=True)
-    target = ct_target(ct, lungs, away, levels).blurred(3)
-    turns = [np.zeros(3), *(0.35 * sign * axis for axis in np.eye(3) for sign in (1, -1))]
-    pose = min((fit_pose(target, pose.varied(turn=t)) for t in turns), key=lambda p: p.energy)
-    DEBUG['p1'] = pose
-    d = Deformation(pose.matrix)
-    for blur, trust, thinning in ((3, 2e-3, 4), (2, 4e-3, 2), (1, 6e-3, 1)):
-        levels = measure_levels(ct, d.heart, rough=blur == 3)
-        target = ct_target(ct, lungs, away, levels)
-        d = deform(target.blurred(blur), d, trust=trust, thinning=thinning, steps=30)
-    DEBUG.update(levels=levels, d=d, target=target)
-    return d.heart
+    target = ct_target(ct, lungs, elsewhere, levels).blurred(3)
+    turns = [np.zeros(3), *(_TURN * np.eye(3)), *(-_TURN * np.eye(3))]
+    pose = min((_posed(target, pose.varied(turn=turn), marks) for turn in turns), key=lambda pose: pose.energy)
+    deformation = Deformation(pose.matrix)
+    for number, (blur, trust, thinning) in enumerate(_PASSES):
+        heart = deformation.heart
+        levels = measure_levels(ct, heart, rough=number == 0)
+        target = ct_target(ct, lungs, elsewhere, levels)
+        anchors = anchors_at(heart, marks)
+        deformation = deform(target.blurred(blur), deformation, trust=trust, thinning=thinning, anchors=anchors)
+    DEBUG.update(levels=levels, d=deformation, target=target, p1=pose)
+    strain = 0.5 * float(np.sum(pose.departures**2) + np.sum(deformation.amplitudes**2))
+    return judged(deformation.heart, ct, target, levels, strain)

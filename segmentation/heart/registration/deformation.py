@@ -166,7 +166,7 @@ def deform(
     start: Deformation,
     *,
     trust: float,
-    steps: int = 40,
+    steps: int = 30,
     thinning: int = 1,
     anchors: Anchors = NO_ANCHORS,
 ) -> Deformation:

@@ -1,0 +1,38 @@
+"""Where in a chest no heart can be: in the chest wall, beside the spine, or under the diaphragm."""
+
+import numpy as np
+
+from segmentation.core.arrays import Array
+from segmentation.images.masks import grown, shrunk, slice_hulls
+from segmentation.images.thorax import Thorax
+
+_ADULT_CHEST_MM = 240.0  # Few adults are narrower between the ribs.
+_BEHIND_HEART = 0.28  # The vertebral bodies reach at least this share of the way from the back of the lungs.
+
+
+def chest_wall(thorax: Thorax) -> Array:
+    """Return the voxels outside the ribs or level with the spine."""
+    within_ribs = grown(slice_hulls(thorax.cage.any(axis=2, keepdims=True)), 3)
+    wall = ~shrunk(thorax.body, 4) | ~within_ribs
+    depths = np.flatnonzero(thorax.lungs.any(axis=(0, 2)))
+    # A cardiac field of view may end in front of the spine.
+    back_in_view = np.flatnonzero(thorax.body.any(axis=(0, 2)))[-1] > depths[-1] + 3
+    if back_in_view:
+        wall[:, int(depths[-1] - _BEHIND_HEART * np.ptp(depths)) :] = True
+    return wall
+
+
+def under(thorax: Thorax, heights: Array, doubt: float) -> Array:
+    """Return 0 above a sheet of heights and 1 below it, changing over some mm of doubt."""
+    depth = heights[..., None] - thorax.ct.axes[2]
+    return np.clip(depth / doubt + 0.5, 0, 1).astype(np.float32)
+
+
+def expected_size(thorax: Thorax) -> float:
+    """Return the factor by which the generic heart should be scaled: 1 for an adult, and less in a small chest."""
+    across = np.flatnonzero(thorax.cage.any(axis=(1, 2)))
+    skin = np.flatnonzero(thorax.body.any(axis=(1, 2)))
+    sides_in_view = skin[0] < across[0] - 2 and skin[-1] > across[-1] + 2
+    if not sides_in_view:
+        return 1.0
+    return float(np.clip(len(across) * thorax.ct.spacing[0] / _ADULT_CHEST_MM, 0.4, 1))

@@ -1,0 +1,86 @@
+"""Judge a heart that was fitted to a CT: whether there is one, what the scan showed of it, and how well it fits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from segmentation.core.arrays import Array
+from segmentation.core.errors import InputError
+from segmentation.heart.ct.appearance import Levels, values_at
+from segmentation.heart.model import Heart
+from segmentation.heart.registration.probes import Tissue, probes
+from segmentation.heart.registration.target import Target
+from segmentation.heart.template import Part
+from segmentation.images.scan import Scan
+
+_VENTRICLES = (Tissue.LV, Tissue.RV, Tissue.LV_WALL)
+_CHAMBERS = (*_VENTRICLES, Tissue.LA, Tissue.RA)
+_FAT_EDGE_HU = 40.0
+_BLOOD_EDGE_HU = 20.0
+_POOR_MISFIT = 0.25
+_POOR_STRAIN = 220.0
+_ADULT_ML = (350, 1500)
+
+
+def judged(heart: Heart, ct: Scan, target: Target, levels: Levels, strain: float) -> Heart:
+    """Return the heart with its source, its seen parts, its doubt and its notes.
+
+    `strain` is the improbability of its pose and deformation, as half the sum of their squared standard scores.
+    """
+    some = probes(3)
+    points = heart.to_patient(some.points)
+    hu = values_at(ct, ct.values, points)
+    ventricles, chambers = np.isin(some.tissues, _VENTRICLES), np.isin(some.tissues, _CHAMBERS)
+    in_view = np.isfinite(hu)
+    if in_view[ventricles].mean() < 0.35 or np.mean(hu[chambers & in_view] > -30) < 0.72:
+        raise InputError(
+            "No heart was found between the lungs. Check that the scan covers it. If it does, "
+            "click a few points on its edge with Trace > Heart edge, or import a label map."
+        )
+    misfit = target.sample(some.tissues, points)[0][chambers & in_view].mean()
+    outlined = _outlined_share(heart, ct)
+    seen = _seen_parts(heart, ct, levels, outlined)
+    notes = [f"{1 - outlined:.0%} of the ventricles' outline has no visible edge and is a guess."]
+    if heart.mirrored:
+        notes.append("The heart lies to the patient's right. Check that the scan's left and right are not swapped.")
+    volume = heart.solid("envelope").volume / 1000
+    if not _ADULT_ML[0] < volume < _ADULT_ML[1]:
+        notes.append(f"The heart holds {volume:.0f} ml, which is unusual for an adult.")
+    missing = 1 - in_view[chambers].mean()
+    if missing > 0.01:
+        notes.append(f"The scan ends within the heart, so the {missing:.0%} of it that lies beyond is a guess.")
+    poor = misfit > _POOR_MISFIT or strain > _POOR_STRAIN or missing > 0.15 or "epicardium" not in seen
+    source = "contrast_ct" if levels.visibility(max(levels.left, levels.right)) > 0.25 else "plain_ct"
+    DEBUG.update(v=np.array([misfit, strain, outlined, missing, np.mean(hu[chambers & in_view] > -30)]).round(2).tolist(), seen=seen)
+    return replace(heart, source=source, seen=seen, doubtful=bool(poor), notes=tuple(notes))
+
+DEBUG = {}
+
+def _profiles(heart: Heart, ct: Scan, part: Part, depths: tuple[float, ...]) -> Array:
+    """Return the CT at some distances out of the wall from each vertex of a part, (depths, vertices)."""
+    wall, chosen = heart.surface("ventricles"), heart.ventricular_parts == part
+    points, normals = wall.vertices[chosen], wall.vertex_normals[chosen]
+    return np.array([values_at(ct, ct.values, points + depth * normals) for depth in depths])
+
+
+def _outlined_share(heart: Heart, ct: Scan) -> float:
+    """Return the share of the epicardium at which the image darkens outward."""
+    inner, *outer = _profiles(heart, ct, Part.EPICARDIUM, (-5, 0, 2.5, 5))
+    return float(np.mean((inner > -30) & (inner - np.min(outer, axis=0) > _FAT_EDGE_HU)))
+
+
+def _seen_parts(heart: Heart, ct: Scan, levels: Levels, outlined: float) -> tuple[str, ...]:
+    """A part was seen if the image has an edge along most of it. Only contrast shows the inside of the heart."""
+    seen = []
+    if outlined > 0.45:
+        seen.append("epicardium")
+    for name, part, blood in (
+        ("lv_endocardium", Part.LV_ENDOCARDIUM, levels.left),
+        ("rv_endocardium", Part.RV_ENDOCARDIUM, levels.right),
+    ):
+        wall, cavity = _profiles(heart, ct, part, (-3, 3))
+        if levels.visibility(blood) > 0.25 and np.mean(cavity - wall > _BLOOD_EDGE_HU) > 0.5:
+            seen.append(name)
+    if levels.visibility(min(levels.left, levels.right)) > 0.5:
+        seen += ["atria", "great_arteries"]
+    return tuple(seen)
