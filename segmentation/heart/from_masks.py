@@ -93,7 +93,7 @@ def _on_cubes(masks: dict[str, Array], affine: Array) -> tuple[dict[str, Array],
 
 
 def _target(shares: dict[str, Array], grid: Array) -> Target:
-    misfits = {}
+    misfits: dict[Tissue, Array] = {}
     for tissue in Tissue:
         # Masks of the arteries, and of the whole heart, end at any height.
         if tissue == Tissue.VESSEL:

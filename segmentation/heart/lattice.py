@@ -33,7 +33,7 @@ def weights(points: Array) -> sparse.csr_array:
 
 def gradients(positions: Array) -> Array:
     """Return the deformation gradient at each node, (*SHAPE, 3, 3): patient's axis by heart's axis."""
-    return np.stack(np.gradient(positions, SPACING_MM, axis=(0, 1, 2)), axis=-1)
+    return np.stack([np.gradient(positions, SPACING_MM, axis=axis) for axis in range(3)], axis=-1)
 
 
 def determinants(matrices: Array) -> Array:

@@ -68,9 +68,10 @@ def thorax_labels(scan: Scan, thorax: Thorax, heart: Heart | None = None) -> Lab
 
 
 def heart_outline(thorax: Thorax, heart: Heart) -> Array:
-    """Return the model's envelope on the thorax's grid. Its fat gives way to the lungs, but its ventricles do not."""
+    """Return the model's envelope on the thorax's grid. Its fat gives way to the lungs, but its walls do not."""
     grid = thorax.ct.affine, thorax.ct.shape
-    return (heart.mask("envelope", *grid) & ~thorax.lungs) | heart.mask("epicardium", *grid)
+    walls = heart.mask("epicardium", *grid) | heart.mask("atrial_epicardium", *grid)
+    return (heart.mask("envelope", *grid) & ~thorax.lungs) | walls
 
 
 def _at_full_size(scan: Scan, coarse: Scan, masks: list[Array], bone: float) -> Array:

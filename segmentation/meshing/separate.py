@@ -45,10 +45,13 @@ def _span(surface: Surface) -> float:
     return float(np.ptp(surface.vertices, axis=0).max())
 
 
-def cleared(surface: Surface, fixed: Surface, gap: float) -> Surface:
-    """Return a surface pushed about a gap in mm clear of a fixed one, which it may lie in, around or beside."""
-    within = contains(fixed, surface.vertices).mean() > 0.5
-    around = not within and contains(surface, fixed.vertices).mean() > 0.5
+def cleared(surface: Surface, fixed: Surface, gap: float, *, around: bool = False) -> Surface:
+    """Return a surface pushed about a gap in mm clear of a fixed one.
+
+    It ends inside, around or beside that, as it mostly is already; with `around`, always around it.
+    """
+    within = not around and contains(fixed, surface.vertices).mean() > 0.5
+    around = around or (not within and contains(surface, fixed.vertices).mean() > 0.5)
     probes = np.vstack([fixed.vertices, fixed.vertices[fixed.edges].mean(axis=1)])
     for _ in range(20):
         # Both ways round: this surface's points near the other, and the other's near this one's triangles.

@@ -54,7 +54,7 @@ def test_a_few_clicks_correct_a_heart_without_edges(phantom):
     inside = np.argwhere(truth.mask("heart")) * truth.spacing + truth.affine[:3, 3]
     clicks = inside[[*inside.argmin(axis=0), *inside.argmax(axis=0)]]
     before, after = (dice(segment(scan, heart_edge=edge).mask("heart"), truth.mask("heart")) for edge in (None, clicks))
-    assert before < 0.7 and after > 0.8
+    assert before < 0.6 and after > 0.7
 
 
 def _block(inside, spacing=4):

@@ -18,7 +18,7 @@ _FAT_STEP_HU = 60.0
 
 def _lung_bases(ct: Scan, lungs: Array) -> tuple[Array, Array, Array]:
     """Return the height of the lowest lung in each column, which columns have any, and their distance from the ribs."""
-    voxel, shadow = ct.spacing[0], lungs.any(axis=2)
+    voxel, shadow = ct.spacing[0], lungs.max(axis=2)
     from_ribs = voxel * ndimage.distance_transform_edt(slice_hulls(shadow[..., None])[..., 0])
     bases = ct.axes[2][lungs.argmax(axis=2)] - voxel / 2
     # Where the scan ends in lung, the diaphragm is lower still.

@@ -10,17 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from segmentation.core.arrays import Array, as_points
+from segmentation.core.arrays import Array, as_points, unit
 from segmentation.core.errors import InputError, place
 from segmentation.core.progress import report
 from segmentation.heart.ct.appearance import Levels, ct_target, measure_levels, without_streaks
 from segmentation.heart.ct.diaphragm import diaphragm_heights, rough_floor
-from segmentation.heart.ct.marks import anchors_at, overruled
+from segmentation.heart.ct.marks import anchors_at, beyond, overruled, surround
 from segmentation.heart.ct.surroundings import chest_wall, expected_size, under
-from segmentation.heart.ct.verdict import DEBUG, judged
+from segmentation.heart.ct.verdict import judged
 from segmentation.heart.model import Heart
 from segmentation.heart.registration.deformation import Deformation, deform
 from segmentation.heart.registration.pose import Pose, best_centre, fit_pose
+from segmentation.heart.registration.probes import Tissue
 from segmentation.heart.registration.target import Target
 from segmentation.heart.shapes import USUAL_AXES
 from segmentation.images.masks import box_around, grown
@@ -49,11 +50,14 @@ def fit_to_ct(thorax: Thorax, edge: ArrayLike | None = None, *, outline: Volume 
     ct = replace(thorax.ct, values=without_streaks(thorax.ct.values, thorax.lungs, thorax.cage))
     if outline is None:
         wall = chest_wall(thorax)
+        if surround(marks, expected_size(thorax)):
+            blank = Target.of({Tissue.FAT: np.zeros((2, 2, 2))}, ct.affine)
+            marked = _posed(blank, Pose(marks.mean(axis=0), expected_size(thorax) * USUAL_AXES), marks)
+            wall = np.maximum(wall, beyond(marked.heart, ct))
         floor = under(thorax, rough_floor(ct, thorax.lungs), doubt=40)
         pose = _located(thorax, ct, np.maximum(wall, floor), marks)
-        shadow = grown(pose.heart.mask("envelope", ct.affine, ct.shape).any(axis=2), 3)
+        shadow = grown(pose.heart.mask("envelope", ct.affine, ct.shape).max(axis=2), 3)
         heights = diaphragm_heights(ct, thorax.lungs, shadow)
-        DEBUG['h1'] = heights; DEBUG['h0'] = rough_floor(ct, thorax.lungs)
         elsewhere = np.maximum(wall, under(thorax, heights - 2, doubt=8))
     else:
         elsewhere = _outside(outline, ct)
@@ -85,13 +89,17 @@ def _located(thorax: Thorax, ct: Scan, elsewhere: Array, marks: Array) -> Pose:
     centres = ct.affine[:3, 3] + stride * ct.spacing * np.argwhere(between)
     if len(marks):
         centres = _near_marks(centres, marks)
+        middle = best_centre(target, Pose(np.zeros(3), size * USUAL_AXES), centres).centre
+        elsewhere = overruled(elsewhere, ct, marks, unit(marks - middle))
+        target = ct_target(ct, thorax.lungs, elsewhere, Levels()).blurred(4)
+    # Marks are given where the scan shows little, and then it says little about the heart's side either.
+    rarity = _MIRROR_ENERGY * (5 if len(marks) else 1)
     poses = []
-    for axes, handicap in ((USUAL_AXES, 0.0), (_MIRROR @ USUAL_AXES, _MIRROR_ENERGY)):
+    for axes, handicap in ((USUAL_AXES, 0.0), (_MIRROR @ USUAL_AXES, rarity)):
         for factor in (0.85, 1.0, 1.15):
             start = best_centre(target, Pose(np.zeros(3), size * axes).varied(size=factor), centres)
             pose = _posed(target, start, marks)
             poses.append(replace(pose, energy=pose.energy + handicap))
-    DEBUG['E'] = [round(p.energy) for p in poses]
     return min(poses, key=lambda pose: pose.energy)
 
 
@@ -104,7 +112,7 @@ def _near_marks(centres: Array, marks: Array) -> Array:
             f"The point at {place(marks[stray][0])} is too far from the heart to be on its edge. Remove it."
         )
     misses = np.abs(distances - 62).max(axis=1)
-    return centres[misses <= max(30, misses.min() + 5)]
+    return centres[misses <= max(20, misses.min() + 5)]
 
 
 def _posed(target: Target, start: Pose, marks: Array) -> Pose:
@@ -121,7 +129,7 @@ def _refined(ct: Scan, lungs: Array, elsewhere: Array, pose: Pose, marks: Array)
     """Return the heart posed again with its chambers in view, deformed, and judged."""
     report("Fitting the heart", 0.45)
     if len(marks):
-        elsewhere = overruled(elsewhere, ct, pose.heart, marks)
+        elsewhere = overruled(elsewhere, ct, marks, anchors_at(pose.heart, marks).normals[: len(marks)])
     levels = measure_levels(ct, pose.heart, rough=True)
     target = ct_target(ct, lungs, elsewhere, levels).blurred(3)
     turns = [np.zeros(3), *(_TURN * np.eye(3)), *(-_TURN * np.eye(3))]
@@ -133,6 +141,5 @@ def _refined(ct: Scan, lungs: Array, elsewhere: Array, pose: Pose, marks: Array)
         target = ct_target(ct, lungs, elsewhere, levels)
         anchors = anchors_at(heart, marks)
         deformation = deform(target.blurred(blur), deformation, trust=trust, thinning=thinning, anchors=anchors)
-    DEBUG.update(levels=levels, d=deformation, target=target, p1=pose)
     strain = 0.5 * float(np.sum(pose.departures**2) + np.sum(deformation.amplitudes**2))
     return judged(deformation.heart, ct, target, levels, strain)

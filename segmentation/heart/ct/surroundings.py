@@ -12,7 +12,7 @@ _BEHIND_HEART = 0.28  # The vertebral bodies reach at least this share of the wa
 
 def chest_wall(thorax: Thorax) -> Array:
     """Return the voxels outside the ribs or level with the spine."""
-    within_ribs = grown(slice_hulls(thorax.cage.any(axis=2, keepdims=True)), 3)
+    within_ribs = grown(slice_hulls(thorax.cage.max(axis=2, keepdims=True)), 3)
     wall = ~shrunk(thorax.body, 4) | ~within_ribs
     depths = np.flatnonzero(thorax.lungs.any(axis=(0, 2)))
     # A cardiac field of view may end in front of the spine.

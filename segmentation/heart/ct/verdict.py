@@ -51,10 +51,8 @@ def judged(heart: Heart, ct: Scan, target: Target, levels: Levels, strain: float
         notes.append(f"The scan ends within the heart, so the {missing:.0%} of it that lies beyond is a guess.")
     poor = misfit > _POOR_MISFIT or strain > _POOR_STRAIN or missing > 0.15 or "epicardium" not in seen
     source = "contrast_ct" if levels.visibility(max(levels.left, levels.right)) > 0.25 else "plain_ct"
-    DEBUG.update(v=np.array([misfit, strain, outlined, missing, np.mean(hu[chambers & in_view] > -30)]).round(2).tolist(), seen=seen)
     return replace(heart, source=source, seen=seen, doubtful=bool(poor), notes=tuple(notes))
 
-DEBUG = {}
 
 def _profiles(heart: Heart, ct: Scan, part: Part, depths: tuple[float, ...]) -> Array:
     """Return the CT at some distances out of the wall from each vertex of a part, (depths, vertices)."""

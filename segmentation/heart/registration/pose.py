@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
+from scipy.special import expit
 
 from segmentation.core.arrays import Array, apply_affine
 from segmentation.heart import lattice
@@ -18,8 +19,10 @@ MISFIT_PER_MM3 = 1.5e-3
 """The energy of misplaced tissue, on the scale on which one standard deviation of a parameter costs 0.5."""
 # Standard deviations among adults: three turns in radians, the log of size, three stretches and three shears.
 _SPREADS = np.array([0.2, 0.2, 0.2, 0.12, 0.05, 0.05, 0.05, 0.035, 0.035, 0.035])
-# A larger heart explains more of the image. Without this reward, one that hid in a chamber would fit well.
+_LOG_VOLUME = _SPREADS * (0, 0, 0, 3, 1, 1, 1, 0, 0, 0)
+# A tiny heart could hide in one chamber and fit well. A pressure prevents that, and fades above the expected volume.
 _PRESSURE = 0.05
+_PRESSURE_FADE = 0.1
 _SHIFT_MM = 10.0
 _THINNING = 10
 
@@ -78,8 +81,7 @@ def fit_pose(target: Target, start: Pose, anchors: Anchors = NO_ANCHORS) -> Pose
     """Return the pose near a start at which misfit and improbability together are least."""
     some = probes(_THINNING)
     count, weight = len(some.points), MISFIT_PER_MM3 * some.volume
-    # The volume grows as the cube of the size, and as each stretch.
-    swelling = _PRESSURE * weight * count * _SPREADS * (0, 0, 0, 3, 1, 1, 1, 0, 0, 0)
+    pressure = _PRESSURE * weight * count
     offsets = np.vstack([some.points, anchors.generic]) - CENTRE
     step = 1e-5
     nudges = step * np.eye(len(_SPREADS) + 1, len(_SPREADS), -1)
@@ -93,7 +95,10 @@ def fit_pose(target: Target, start: Pose, anchors: Anchors = NO_ANCHORS) -> Pose
         anchored, pulls = anchors.energy(placed[count:])
         forces = np.vstack([weight * slopes, pulls])
         by_departure = np.sum((nudged - linear) / step * (forces.T @ offsets), axis=(1, 2))
-        total = weight * misfits.sum() + anchored + (0.5 * departures - swelling) @ departures
+        smallness = -(_LOG_VOLUME @ departures) / _PRESSURE_FADE
+        collapse = pressure * _PRESSURE_FADE * np.logaddexp(0, smallness)
+        swelling = pressure * expit(smallness) * _LOG_VOLUME
+        total = weight * misfits.sum() + anchored + collapse + 0.5 * departures @ departures
         return total, np.r_[_SHIFT_MM * forces.sum(axis=0), by_departure + departures - swelling]
 
     first = np.r_[start.centre / _SHIFT_MM, start.departures]
