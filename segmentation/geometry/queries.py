@@ -28,7 +28,7 @@ def project(surface: Surface, points: ArrayLike) -> Projection:
     """Return the nearest place on the surface to each point."""
     query = as_points(points)
     centres = np.array(surface.face_centres)
-    radii = np.linalg.norm(surface.vertices[surface.faces] - centres[:, None], axis=2).max(axis=1)
+    radii = _face_radii(surface)
     bounds, faces = KDTree(centres).query(query)
     order = np.argsort(centres[:, 2])
     shares = np.full((len(query), 3), 1 / 3)
@@ -69,8 +69,15 @@ def ray_distances(surface: Surface, origins: ArrayLike, directions: ArrayLike) -
     """Return the distances along each ray to its first and last hit; NaN where it misses."""
     start, along = np.broadcast_arrays(as_points(origins), unit(as_points(directions)))
     first, last = np.full((2, len(start)), np.nan)
-    _ray_hits(surface.vertices, surface.faces, np.array(start, order="C"), np.array(along, order="C"), first, last)
+    centres = np.array(surface.face_centres.T, order="C")
+    rays = np.array(start, order="C"), np.array(along, order="C")
+    _ray_hits(surface.vertices, surface.faces, centres, _face_radii(surface), *rays, first, last)
     return first, last
+
+
+def _face_radii(surface: Surface) -> Array:
+    """Return the distance from each triangle's centroid to its farthest corner."""
+    return np.linalg.norm(surface.vertices[surface.faces] - surface.face_centres[:, None], axis=2).max(axis=1)
 
 
 @kernel
@@ -133,11 +140,22 @@ def _odd_crossings(triangles: Array, points: Array, xs: Array, odd: Array) -> No
 
 
 @kernel
-def _ray_hits(vertices: Array, faces: Array, origins: Array, directions: Array, first: Array, last: Array) -> None:
+def _ray_hits(
+    vertices: Array, faces: Array, centres: Array, radii: Array,
+    origins: Array, directions: Array, first: Array, last: Array,
+) -> None:  # fmt: skip
+    x, y, z = centres[0], centres[1], centres[2]
+    misses = np.empty(len(faces))
     for i in range(len(origins)):
         origin, direction = row(origins, i), row(directions, i)
-        for face in faces:
-            a, b, c = row(vertices, face[0]), row(vertices, face[1]), row(vertices, face[2])
+        # A line can meet only the few triangles whose spheres it passes through, and this loop vectorises.
+        for k in range(len(faces)):
+            aside = cross((x[k] - origin[0], y[k] - origin[1], z[k] - origin[2]), direction)
+            misses[k] = dot(aside, aside) - 1.001 * radii[k] * radii[k]
+        for k in range(len(faces)):
+            if misses[k] > 0:
+                continue
+            a, b, c = row(vertices, faces[k, 0]), row(vertices, faces[k, 1]), row(vertices, faces[k, 2])
             t = line_meets_triangle(origin, direction, a, b, c, 1e-9)
             if t > 1e-6:
                 if not t >= first[i]:
