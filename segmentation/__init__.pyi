@@ -13,8 +13,10 @@ from .geometry.checks import Defect as Defect
 from .geometry.checks import check_surfaces as check_surfaces
 from .geometry.shapes import sphere as sphere
 from .geometry.surface import Surface as Surface
+from .heart.model import Heart as Heart
 from .heart.regions import heart_regions as heart_regions
 from .images.automatic import segment as segment
+from .images.automatic import segment_heart as segment_heart
 from .images.labels import Labels as Labels
 from .images.labels import Structure as Structure
 from .images.scan import Scan as Scan

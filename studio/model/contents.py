@@ -13,6 +13,7 @@ from devices.trackers.sweep import Sweep
 from segmentation.core.arrays import Array, Point
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
+from segmentation.heart.model import Heart
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan
 from segmentation.tracing.outline import Outline
@@ -44,6 +45,7 @@ class Change(TypedDict, total=False):
     scan: Scan | None
     labels: Labels | None
     heart_edge: tuple[Point, ...]
+    heart_model: Heart | None
     outlines: tuple[Outline, ...]
     points: Mapping[str, Array]
     pins: Mapping[str, Array]
@@ -78,6 +80,8 @@ class Contents:
     scan: Scan | None = None
     labels: Labels | None = None
     heart_edge: tuple[Point, ...] = ()
+    heart_model: Heart | None = None
+    """The four-chamber model. It gives the ventricles and cavities in `surfaces`, and alone holds the atria."""
     outlines: tuple[Outline, ...] = ()
     points: Mapping[str, Array] = field(default_factory=dict)
     """Digitised points to fit, by structure."""

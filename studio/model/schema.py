@@ -71,6 +71,7 @@ SCHEMA: dict[str, Record] = {
         scan=Field(absent=None),
         labels=Field(absent=None),
         heart_edge=Field("mm", ()),
+        heart_model=Field(absent=None),
         outlines=Field(absent=()),
         points=Field("mm", {}),
         pins=Field("mm", {}),
@@ -118,6 +119,14 @@ SCHEMA: dict[str, Record] = {
         "segmentation.tracing.outline.Outline", structure=Field(), points=Field("mm"), smooth=Field(absent=True)
     ),
     "Surface": Record("segmentation.geometry.surface.Surface", vertices=Field("mm"), faces=Field()),
+    "Heart": Record(
+        "segmentation.heart.model.Heart",
+        nodes=Field("mm"),
+        source=Field(absent="generic"),
+        seen=Field(absent=()),
+        doubtful=Field(absent=False),
+        notes=Field(absent=()),
+    ),
     # Measurements.
     "Electrodes": Record(
         "devices.electrodes.electrodes.Electrodes",

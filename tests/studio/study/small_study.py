@@ -7,6 +7,7 @@ import numpy as np
 from devices import Recording, Sweep
 from segmentation import Labels, Outline, Scan
 from segmentation.geometry.shapes import sphere
+from segmentation.heart.model import generic_heart
 from solvers import Dipole, epicardial_transfer
 from solvers.sources.beat import Beat, Stimulus, Zone
 from studio import Contents, Processing, SolverSettings, Study, ViewSettings
@@ -33,6 +34,7 @@ def every_kind():
     study.edit(
         surfaces={name: sphere(radius, subdivisions=1) for name, radius in _RADII.items()},
         estimated=["ventricles"],
+        heart_model=replace(generic_heart(), source="plain_ct", seen=("epicardium",), doubtful=True, notes=("A note",)),
         conductivities={"heart": 0.4},
         reference="average",
         solver=SolverSettings(spacing=4),
