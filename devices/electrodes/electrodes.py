@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from devices.electrodes.pairing import pair_channels
 from segmentation.core.arrays import Array, as_points, frozen
 from segmentation.core.errors import InputError, require_choice
 
@@ -82,36 +83,9 @@ def format_channels(numbers: Sequence[int]) -> str:
 
 
 def channel_rows(electrodes: Electrodes, channel_names: Sequence[str]) -> list[int]:
-    """Return each electrode's row in a recording: by its channel, else by its name, else one to one."""
-    count = len(channel_names)
-    if electrodes.channels is not None:
-        if max(electrodes.channels) > count:
-            raise InputError(
-                f"Channel {max(electrodes.channels)} is asked for, and the recording has {count}. "
-                "Correct the channel list."
-            )
-        if len(set(electrodes.channels)) < len(electrodes):
-            twice = next(channel for channel in electrodes.channels if electrodes.channels.count(channel) > 1)
-            raise InputError(f"Channel {twice} is given to two electrodes. Correct the channel list.")
-        return [channel - 1 for channel in electrodes.channels]
-    rows = {name.upper(): row for row, name in enumerate(channel_names)}
-    own = [name.upper() for name in electrodes.names]
-    if len(set(own)) == len(own) and all(name in rows and not name.isdigit() for name in own):
-        return [rows[name] for name in own]
-    known = {row: rows[name] for row, name in enumerate(own) if name in rows and not name.isdigit()}
-    if len(set(own)) == len(own) and 2 * len(known) > len(own) and any(a != b for a, b in known.items()):
-        odd = [name for row, name in enumerate(electrodes.names) if row not in known]
-        raise InputError(
-            f"The channels have the electrodes' names in another order, but none is called {', '.join(odd[:5])}. "
-            "Correct the names, or list the channels with --channels or in Electrodes > Channels."
-        )
-    if len(electrodes) > count:
-        raise InputError(
-            f"There are {len(electrodes)} electrodes and only {count} channels. Give the electrodes that were worn."
-        )
-    if len(electrodes) < count:
-        raise InputError(
-            f"There are {len(electrodes)} electrodes and {count} channels. Say which channels they are, "
-            f"such as 1-{len(electrodes)}, with --channels or in Electrodes > Channels."
-        )
-    return list(range(count))
+    """Return each electrode's row in a recording, where every electrode must have one."""
+    pairing = pair_channels(electrodes.names, channel_names, electrodes.channels)
+    missing = [name for name, row in zip(electrodes.names, pairing.rows, strict=True) if row is None]
+    if missing:
+        raise InputError(f"No channel is called {', '.join(missing[:5])}. Correct the names, or list the channels.")
+    return [row for row in pairing.rows if row is not None]

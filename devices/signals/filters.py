@@ -21,6 +21,16 @@ def as_signals(signals: ArrayLike, sample_rate: float) -> Array:
     return values
 
 
+def samples_in(ms: float, sample_rate: float) -> int:
+    """Return how many samples a time takes; one at the least."""
+    return max(round(ms * sample_rate / 1000), 1)
+
+
+def some_of(rows: Array) -> Array:
+    """Return a few dozen of the rows, which time a beat as well as hundreds do."""
+    return rows[:: max(len(rows) // 24, 1)]
+
+
 def bridged(signals: Array) -> Array:
     """Return a copy in which each NaN is replaced by a line between its neighbours."""
     values = np.array(signals, dtype=float, order="C")

@@ -59,13 +59,25 @@ def _screened(raw: Array, sample_rate: float, positions: Array | None) -> dict[i
         ("missing", missing > np.median(missing)),
     ):
         found |= dict.fromkeys(np.flatnonzero(bad).tolist(), reason)
-    while positions is not None and len(raw) - len(found) >= _FEWEST_NEIGHBOURS:
-        good = np.setdiff1d(np.arange(len(raw)), list(found))
-        worst = _least_like(positions[good], steady[good] - steady[good].mean(axis=0))
-        if worst is None:
-            break
-        found[int(good[worst])] = "unlike its neighbours"
+    if positions is not None:
+        sound = [row for row in range(len(raw)) if row not in found]
+        found |= dict.fromkeys(_unlike_their_neighbours(positions, steady, sound), "unlike its neighbours")
     return found
+
+
+def _unlike_their_neighbours(positions: Array, signals: Array, rows: list[int]) -> list[int]:
+    """Return those of some rows that the others predict badly."""
+
+    def worst_of(some: list[int]) -> int | None:
+        index = _least_like(positions[some], signals[some] - signals[some].mean(axis=0))
+        return None if index is None else some[index]
+
+    good, suspects = list(rows), []
+    while len(good) >= _FEWEST_NEIGHBOURS and (worst := worst_of(good)) is not None:
+        good.remove(worst)
+        suspects.append(worst)
+    # A sound lead between two bad ones looks bad until they are out.
+    return [row for row in suspects if worst_of([*good, row]) is not None]
 
 
 def _least_like(positions: Array, signals: Array) -> int | None:

@@ -145,7 +145,7 @@ class Document:
         if "title" in change:
             self.session.study.path = None
         steps = {
-            "recording": "Signals" if change.get("processing", Processing()) != Processing() else "Inverse",
+            "recording": "Signals" if change.get("processing", Processing()).baseline else "Inverse",
             "sweep": "Tracker",
             "kept": "Compare",
             "scan": "Trace",

@@ -149,7 +149,7 @@ SCHEMA: dict[str, Record] = {
     ),
     "Excerpt": Record("devices.signals.recording.Excerpt", path=Field(), start=Field("ms"), duration=Field("ms")),
     "Fiducials": Record(
-        "devices.signals.beats.Fiducials", qrs_onset=Field("ms"), qrs_end=Field("ms"), t_end=Field("ms")
+        "devices.signals.fiducials.Fiducials", qrs_onset=Field("ms"), qrs_end=Field("ms"), t_end=Field("ms")
     ),
     "Sweep": Record(
         "devices.trackers.sweep.Sweep",
@@ -258,6 +258,8 @@ SCHEMA: dict[str, Record] = {
         average=Field(absent=False),
         beats=Field("ms", None),
         fiducials=Field(absent=None),
+        blank_spikes=Field(absent=True),
+        remove_offsets=Field(absent=False),
     ),
     "ViewSettings": Record(
         "studio.model.settings.ViewSettings",

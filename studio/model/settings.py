@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from devices.signals.beats import Fiducials
+from devices.signals.fiducials import Fiducials
 from segmentation.core.arrays import Point
 from segmentation.core.errors import InputError, require_choice, require_positive
 from solvers import transfers
@@ -92,7 +92,8 @@ class Processing:
     """What is done to a recording, which itself never changes. Channels count from 1.
 
     With `detect`, bad leads are found; `rejected` and `accepted` overrule that. `beats` (ms) and
-    `fiducials` replace those found when averaging.
+    `fiducials` replace those found when averaging. `baseline` is a filter, for a running recording; a single beat
+    takes `remove_offsets` instead.
     """
 
     baseline: bool = False
@@ -103,6 +104,8 @@ class Processing:
     average: bool = False
     beats: tuple[float, ...] | None = None
     fiducials: Fiducials | None = None
+    blank_spikes: bool = True
+    remove_offsets: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

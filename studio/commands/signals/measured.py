@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from devices.electrodes.electrodes import Electrodes, channel_rows
+from devices.electrodes.electrodes import Electrodes
 from devices.electrodes.leads import reference_signal
-from devices.signals import beats, filters, quality
+from devices.electrodes.pairing import Pairing, Rows, pair_channels
+from devices.signals import beats, fiducials, filters, offsets, quality, spikes
 from devices.signals.beats import AveragedBeat
 from devices.signals.recording import Recording
 from segmentation.core.arrays import Array
@@ -24,7 +25,13 @@ from studio.model.settings import Processing
 LONGEST = 20_000
 NO_RATE = "The file gives no sample rate, so times assume 1000 Hz. Pass --sample-rate if that is wrong."
 
-_SHOWN, _ROWS = 5000, 64
+NO_CHANNEL = 0
+ASSUMED_RATE_HZ = 1000.0
+RUNNING_S = 2.0
+FEWEST_TO_SCREEN = 20  # Samples. A few maps tell nothing of their leads' noise.
+
+_SHOWN = 5000  # Samples that are mapped.
+_ROWS = 64  # Filtered at a time.
 
 Screening = tuple[dict[int, str], list[int]]
 """The rows that look bad, with the reason, and those that hold NaN."""
@@ -39,41 +46,69 @@ class Measured:
     signals: Array
     sample_rate: float
     channels: tuple[int, ...]
+    """From 1; NO_CHANNEL for an electrode that has none."""
     bad: dict[int, str]
     """By row, with the reason."""
     beat: AveragedBeat | None
     notes: tuple[str, ...]
+    spikes: Array
+    """The first and last time of each pacing spike that was blanked, in ms of the whole recording."""
 
     @property
     def good(self) -> Array:
         return np.setdiff1d(np.arange(len(self.signals)), list(self.bad))
 
 
+def is_running(recording: Recording) -> bool:
+    """Return whether a recording is long enough to be filtered, as one beat that was cut out is not."""
+    return recording.sample_rate is not None and recording.signals.shape[1] >= RUNNING_S * recording.rate
+
+
 def usual_processing(recording: Recording) -> Processing:
-    """Return the cleaning that a running recording needs. A single beat is taken as cleaned already."""
-    if recording.sample_rate is None or recording.signals.shape[1] < 2 * recording.rate:
-        return Processing()
-    return Processing(
-        baseline=True, mains=filters.find_mains(recording.signals, sample_rate=recording.rate), detect=True
-    )
+    """Return the cleaning that a recording needs."""
+    if not is_running(recording):
+        return Processing(detect=True, remove_offsets=True)
+    mains = filters.find_mains(recording.signals, sample_rate=recording.rate)
+    return Processing(baseline=True, mains=mains, detect=True)
 
 
-def _screened(recording: Recording, rows: Sequence[int], electrodes: Electrodes | None, detect: bool) -> Screening:
-    raw = recording.signals if list(rows) == list(range(len(recording.signals))) else recording.signals[list(rows)]
-    bad = (
-        quality.find_bad_leads(raw, sample_rate=recording.sample_rate or 1000.0, electrodes=electrodes)
-        if detect
-        else {}
-    )
+def _rows_of(recording: Recording, rows: Rows) -> Array:
+    """Return a copy of some rows of the signals. An electrode with no channel gets NaN."""
+    signals = recording.signals[[row or 0 for row in rows]]
+    signals[[row is None for row in rows]] = np.nan
+    return signals
+
+
+def _spikes(recording: Recording, rows: Rows) -> Array:
+    present = np.array([row for row in rows if row is not None])
+    return spikes.find_spikes(recording.signals[filters.some_of(present)], sample_rate=_rate(recording))
+
+
+def _rate(recording: Recording) -> float:
+    return recording.sample_rate or ASSUMED_RATE_HZ
+
+
+def _screened(
+    recording: Recording, rows: Rows, electrodes: Electrodes | None, detect: bool, blanked: Array
+) -> Screening:
+    raw = _rows_of(recording, rows)
+    broken = np.flatnonzero(~np.isfinite(raw).all(axis=1)).tolist()
+    bad: dict[int, str] = {}
     if raw.shape[1] > 1:
-        bad |= {row: "flat" for row in np.flatnonzero(np.ptp(raw, axis=1) == 0).tolist() if row not in bad}
-    bad |= {k: "flagged in the file" for k, row in enumerate(rows) if row + 1 in recording.bad_channels}
-    return bad, np.flatnonzero(~np.isfinite(raw).all(axis=1)).tolist()
+        bad |= dict.fromkeys(np.flatnonzero(np.ptp(raw, axis=1) == 0).tolist(), "flat")
+    if detect and raw.shape[1] >= FEWEST_TO_SCREEN:
+        spikes.blank_in_place(raw, blanked, _rate(recording))
+        bad |= quality.find_bad_leads(raw, sample_rate=_rate(recording), electrodes=electrodes)
+    for index, row in enumerate(rows):
+        if row is not None and row + 1 in recording.bad_channels:
+            bad[index] = "flagged in the file"
+    return bad, broken
 
 
-def _filtered(recording: Recording, rows: Sequence[int], baseline: bool, mains: float | None) -> Array:
+def _filtered(recording: Recording, rows: Rows, baseline: bool, mains: float | None, blanked: Array) -> Array:
     """The pieces between gaps are filtered apart: at a join, both the level and the hum's phase jump."""
-    signals, rate = recording.signals[list(rows)], recording.sample_rate or 1000.0
+    signals, rate = _rows_of(recording, rows), _rate(recording)
+    spikes.blank_in_place(signals, blanked, rate)
     pieces = np.split(signals, [max(round(time * rate / 1000), 0) for time in recording.gaps], axis=1)
     for start in range(0, len(signals), _ROWS):
         report("Filtering", start / len(signals))
@@ -85,28 +120,57 @@ def _filtered(recording: Recording, rows: Sequence[int], baseline: bool, mains: 
     return signals
 
 
-_kept_screened, _kept_filtered = by_content(2)(_screened), by_content(1)(_filtered)
+_STAGES = (_spikes, _screened, _filtered)
+_CACHED_STAGES = (by_content(2)(_spikes), by_content(2)(_screened), by_content(1)(_filtered))
+
+
+def _pairing(recording: Recording, electrodes: Electrodes | None) -> Pairing:
+    if electrodes is None:
+        return Pairing(tuple(range(len(recording.signals))))
+    return pair_channels(electrodes.names, recording.names, electrodes.channels)
+
+
+def _bad_leads(screening: Screening, channels: Sequence[int], settings: Processing) -> dict[int, str]:
+    """Return the reason for leaving out each row, with the user's word on each channel."""
+    found, broken = screening
+    bad = {row: reason for row, reason in found.items() if channels[row] not in settings.accepted}
+    bad |= dict.fromkeys(broken, "has NaN")
+    for row, channel in enumerate(channels):
+        if channel == NO_CHANNEL:
+            bad[row] = "no channel"
+        elif channel in settings.rejected:
+            bad[row] = "rejected"
+    return dict(sorted(bad.items()))
 
 
 def prepared(
     recording: Recording, electrodes: Electrodes | None, settings: Processing, *, keep: bool = False
 ) -> Measured:
     """Return a recording filtered and screened, but not averaged. With `keep`, the costly stages are cached."""
-    rows = list(range(len(recording.signals))) if electrodes is None else channel_rows(electrodes, recording.names)
-    found, broken = (_kept_screened if keep else _screened)(recording, rows, electrodes, settings.detect)
-    bad = {k: reason for k, reason in found.items() if rows[k] + 1 not in settings.accepted}
-    bad |= dict.fromkeys(broken, "has NaN")
-    bad |= {k: "rejected" for k, row in enumerate(rows) if row + 1 in settings.rejected}
-    notes = [note for note in recording.notes if "sample rate" not in note]
-    signals = (_kept_filtered if keep else _filtered)(recording, rows, settings.baseline, settings.mains)
-    return Measured(
-        signals,
-        recording.sample_rate or 1000.0,
-        tuple(row + 1 for row in rows),
-        dict(sorted(bad.items())),
-        None,
-        (*notes, *[NO_RATE] * (recording.sample_rate is None)),
-    )
+    find_spikes, screen, apply_filters = _CACHED_STAGES if keep else _STAGES
+    pairing = _pairing(recording, electrodes)
+    channels = tuple(NO_CHANNEL if row is None else row + 1 for row in pairing.rows)
+    notes = [*recording.notes, *pairing.notes]
+    if recording.sample_rate is None:
+        notes.append(NO_RATE)
+    blanked = find_spikes(recording, pairing.rows) if settings.blank_spikes else np.zeros((0, 2))
+    if len(blanked):
+        notes.append(f"Pacing spikes were blanked: {len(blanked)}, the first at {max(blanked[0, 0], 0):.0f} ms.")
+    bad = _bad_leads(screen(recording, pairing.rows, electrodes, settings.detect, blanked), channels, settings)
+    signals = apply_filters(recording, pairing.rows, settings.baseline, settings.mains, blanked)
+    found = Measured(signals, _rate(recording), channels, bad, None, tuple(notes), blanked)
+    if settings.remove_offsets and len(found.good):
+        return _without_offsets(found)
+    return found
+
+
+def _without_offsets(found: Measured) -> Measured:
+    levels = np.zeros(len(found.signals))
+    levels[found.good] = offsets.find_offsets(found.signals[found.good], found.sample_rate)
+    if not levels.any():
+        return found
+    note = f"The leads had offsets of up to {np.abs(levels).max():.2g} mV, which were removed."
+    return replace(found, signals=found.signals - levels[:, None], notes=(*found.notes, note))
 
 
 def averaged(found: Measured, settings: Processing, gaps: Sequence[float]) -> Measured:
@@ -114,7 +178,7 @@ def averaged(found: Measured, settings: Processing, gaps: Sequence[float]) -> Me
     rate = found.sample_rate
     beat = beats.average_beats(found.signals, sample_rate=rate, beats=settings.beats, good=found.good, gaps=gaps)
     if (marks := settings.fiducials) is not None:
-        beat = replace(beat, fiducials=marks, signals=beats.levelled(beat.signals, marks, rate))
+        beat = replace(beat, fiducials=marks, signals=fiducials.levelled(beat.signals, marks, rate))
     return replace(found, signals=beat.signals, beat=beat)
 
 
@@ -146,7 +210,7 @@ def wired(contents: Contents, recording: Recording) -> tuple[Electrodes | None, 
     if contents.electrodes is None or len(contents.electrodes) < 3 or "torso" not in contents.surfaces:
         return None, ("Maps need a torso and its electrodes. Make or import them in the earlier steps.",)
     try:
-        channel_rows(contents.electrodes, recording.names)
+        _pairing(recording, contents.electrodes)
     except InputError as error:
         return None, (f"There are no maps. {error}",)
     return contents.electrodes, ()
@@ -171,8 +235,14 @@ def torso_result(contents: Contents, torso: Surface, signals: Array, good: Array
 
 
 def dropped_note(electrodes: Electrodes, found: Measured) -> tuple[str, ...]:
-    named = [f"{electrodes.names[row]} (channel {found.channels[row]}, {reason})" for row, reason in found.bad.items()]
-    return (f"Bad leads were left out: {', '.join(named)}.",) if named else ()
+    named = []
+    for row, reason in found.bad.items():
+        if found.channels[row] != NO_CHANNEL:
+            reason = f"channel {found.channels[row]}, {reason}"
+        named.append(f"{electrodes.names[row]} ({reason})")
+    if not named:
+        return ()
+    return (f"Bad leads were left out: {', '.join(named)}.",)
 
 
 def result_of(contents: Contents, found: Measured, electrodes: Electrodes | None) -> Result:
@@ -189,8 +259,8 @@ def result_of(contents: Contents, found: Measured, electrodes: Electrodes | None
         notes += dropped_note(electrodes, found)
     if found.beat is not None:
         marks = found.beat.fiducials
-        for interval in beats.INTERVALS if maps else ():
-            values = beats.integral_map(maps[TORSO].values, marks, interval, sample_rate=found.sample_rate)
+        for interval in fiducials.INTERVALS if maps else ():
+            values = fiducials.integral_map(maps[TORSO].values, marks, interval, sample_rate=found.sample_rate)
             maps[f"{interval.upper()} integral"] = replace(maps[TORSO], values=values, unit="mV·ms")
         figures |= {
             "Beats averaged": f"{len(found.beat.used)}, with {len(found.beat.left_out)} left out",

@@ -9,6 +9,8 @@ import numpy as np
 
 from devices.electrodes.electrodes import Electrodes
 from devices.signals import beats
+from devices.signals.fiducials import levelled
+from devices.signals.filters import some_of
 from devices.signals.recording import Recording
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
@@ -56,7 +58,7 @@ def review_recording(contents: Contents) -> Review:
     whole = measured.prepared(recording, electrodes, settings, keep=True)
     times = np.array(settings.beats or ())
     if settings.beats is None and len(whole.good):
-        times = beats.find_beats(whole.signals[beats.some_of(whole.good)], sample_rate=whole.sample_rate)
+        times = beats.find_beats(whole.signals[some_of(whole.good)], sample_rate=whole.sample_rate)
     review = Review(recording=recording, electrodes=electrodes, whole=whole, beats=times)
     try:
         final = measured.processed(recording, electrodes, settings)
@@ -80,7 +82,12 @@ def figures_of(review: Review) -> dict[str, str]:
     figures = {"Subject": review.recording.subject} if review.recording.subject else {}
     figures["Recording"] = f"{samples / rate:.1f} s, {channels} channels, {rate:g} Hz"
     pace = f", {60_000 / np.median(np.diff(review.beats)):.0f} a minute" if len(review.beats) > 1 else ""
-    return figures | {"Beats": f"{len(review.beats)}{pace}", **(review.result.figures if review.result else {})}
+    figures["Beats"] = f"{len(review.beats)}{pace}"
+    if len(review.whole.spikes):
+        figures["Pacing spikes"] = str(len(review.whole.spikes))
+    if review.result is not None:
+        figures |= review.result.figures
+    return figures
 
 
 def overrule_lead(settings: Processing, channel: int, good: bool | None) -> Processing:
@@ -99,7 +106,7 @@ def toggle_beat(settings: Processing, review: Review, time: float) -> Processing
     if near.any():
         return replace(settings, beats=tuple(times[~near].tolist()))
     measured.require_leads(whole, 1)
-    added = beats.nearest_beat(whole.signals[beats.some_of(whole.good)], time, sample_rate=whole.sample_rate)
+    added = beats.nearest_beat(whole.signals[some_of(whole.good)], time, sample_rate=whole.sample_rate)
     return replace(settings, beats=tuple(sorted([*times.tolist(), added])))
 
 
@@ -109,7 +116,7 @@ def move_fiducial(settings: Processing, review: Review, name: str, time: float) 
     if not beat:
         raise InputError("There is no mean beat to mark. Average the beats first.")
     marks = replace(settings.fiducials or beat.fiducials, **{name: float(time)})
-    beats.levelled(beat.signals[:1], marks, beat.sample_rate)
+    levelled(beat.signals[:1], marks, beat.sample_rate)
     return replace(settings, fiducials=marks)
 
 

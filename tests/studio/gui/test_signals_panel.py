@@ -91,7 +91,7 @@ def test_beats_are_clicked_and_marks_are_dragged(user, panel):
     user.type("QRS onset", 600, error=True)
     assert panel["QRS onset"] < panel["QRS end"] < panel["T end"] < 800
     user.session.notice("")
-    user.click("Find beats and marks again")
+    user.click("Find beats and fiducials again")
     assert panel["QRS end"] == end
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from segmentation.core.errors import InputError
 from studio.commands.signals import review
+from studio.commands.signals.measured import NO_CHANNEL, is_running
 from studio.commands.signals.review import Review
 from studio.formats import registry
 from studio.gui import dialogs
@@ -25,6 +26,8 @@ from studio.views.panes import ANATOMY, map_names, shown_map
 _SHOWN, _REACH = "Measured", 25.0
 _SWITCHES = {
     "Remove the baseline": "baseline",
+    "Remove offsets": "remove_offsets",
+    "Blank pacing spikes": "blank_spikes",
     "Mains": "mains",
     "Find bad leads": "detect",
     "Average the beats": "average",
@@ -66,6 +69,16 @@ class SignalsPanel(Panel):
         self.check(
             "Remove the baseline", "Take out offsets, and drift below 0.4 Hz.", action=lambda on: self._set(baseline=on)
         )
+        self.check(
+            "Remove offsets",
+            "Take each lead's constant offset out of a single beat, which is too short to filter.",
+            action=lambda on: self._set(remove_offsets=on),
+        )
+        self.check(
+            "Blank pacing spikes",
+            "Bridge each pacing spike before filtering and timing. The spikes are purple in the plot.",
+            action=lambda on: self._set(blank_spikes=on),
+        )
         self.choice(
             "Mains",
             "Take out hum at this frequency and its next two harmonics.",
@@ -87,8 +100,8 @@ class SignalsPanel(Panel):
                 label, "From the mean beat's start", 0, (0, 5000), "ms", lambda at, n=name: self._move_mark(n, at)
             )
         self.button(
-            "Find beats and marks again",
-            "Forget the beats and marks that you have set.",
+            "Find beats and fiducials again",
+            "Forget the beats and fiducials that you have set.",
             lambda: self._set(beats=None, fiducials=None),
         )
         self.choice("Map", "The map on the torso.", (), lambda name: self.session.show(torso_map=name, compared=name))
@@ -132,6 +145,8 @@ class SignalsPanel(Panel):
         for label, name in _SWITCHES.items():
             self.controls[label].setEnabled(contents.recording is not None)
             self[label] = getattr(settings, name) or False
+        is_one_beat = contents.recording is not None and not is_running(contents.recording)
+        self.reveal("Remove offsets", is_one_beat or settings.remove_offsets)
         for label in (*_VERDICTS, "Save cleaned…", "Export…"):
             self.controls[label].setEnabled(seen is not None)
         self.controls["Pick"].setEnabled(bool(seen and seen.electrodes))
@@ -139,7 +154,7 @@ class SignalsPanel(Panel):
         for label, name in MARKS.items():
             self.reveal(label, bool(beat))
             self[label] = getattr(settings.fiducials or beat.fiducials, name) if beat else 0
-        self.reveal("Find beats and marks again", settings.beats is not None or settings.fiducials is not None)
+        self.reveal("Find beats and fiducials again", settings.beats is not None or settings.fiducials is not None)
         maps, baselines = map_names(result, True), [name for name, kept in contents.kept.items() if TORSO in kept.maps]
         fill(self.controls["Map"], maps, shown_map(contents, True))
         fill(
@@ -165,11 +180,14 @@ class SignalsPanel(Panel):
     @staticmethod
     def _leads(seen: Review, settings: Processing) -> dict[int, str]:
         bad, channels = seen.whole.bad, seen.whole.channels
-        return {
-            row: f"{seen.names[row]} (channel {channels[row]}): "
-            + bad.get(row, "accepted" if channels[row] in settings.accepted else "good")
-            for row in sorted(range(len(channels)), key=lambda row: row not in bad)
-        }
+        lines = {}
+        for row in sorted(range(len(channels)), key=lambda row: row not in bad):
+            name = seen.names[row]
+            if channels[row] != NO_CHANNEL:
+                name += f" (channel {channels[row]})"
+            usable = "accepted" if channels[row] in settings.accepted else "good"
+            lines[row] = f"{name}: {bad.get(row, usable)}"
+        return lines
 
     def _arrived(self, seen: Review, stamp: str) -> None:
         if stamp != self.contents.stamp("measured"):
@@ -206,7 +224,7 @@ class SignalsPanel(Panel):
 
     def _move_mark(self, name: str, time: float) -> None:
         try:
-            self._edit("Move a mark", review.move_fiducial(self.contents.processing, self._seen(), name, time))
+            self._edit("Move a fiducial", review.move_fiducial(self.contents.processing, self._seen(), name, time))
         except InputError:
             self.refresh(self.contents)
             for label, line in self.beat.marks.items():

@@ -1,4 +1,4 @@
-"""One lead through the whole recording with its beats, and the mean beat with its marks."""
+"""One lead through the whole recording with its beats, and the mean beat with its fiducials."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +13,9 @@ from studio.gui.session import Session
 from studio.model.results import Result
 
 MARKS = {"QRS onset": "qrs_onset", "QRS end": "qrs_end", "T end": "t_end"}
-_USED, _LEFT_OUT = "#009e73", "#d55e00"
+_USED = "#009e73"
+_LEFT_OUT = "#d55e00"
+_SPIKE = "#9b30d9"
 
 
 class ReviewPlot(Plot):
@@ -51,12 +53,16 @@ class RecordingPlot(ReviewPlot):
             self.addItem(
                 pg.VTickGroup([time / 1000 for time in times], (0.9, 1), pg.mkPen(colour, width=3)), ignoreBounds=True
             )
+        self.spikes = pg.VTickGroup(list(whole.spikes.mean(axis=1) / 1000), (0, 0.25), pg.mkPen(_SPIKE, width=2))
+        self.addItem(self.spikes, ignoreBounds=True)
+        key = "Green: beats; orange: left out"
+        if len(whole.spikes):
+            key += "; purple: pacing spikes"
         for time in review.recording.gaps:
             dashed = pg.mkPen(_LEFT_OUT, style=Qt.PenStyle.DashLine)
             self.addItem(pg.InfiniteLine(time / 1000, pen=dashed, label="gap", labelOpts={"color": _LEFT_OUT}))
         self.setTitle(
-            f"Channel {whole.channels[self.row]}. Green: beats; orange: left out. "
-            "Click to add or remove a beat; scroll to zoom.",
+            f"Channel {whole.channels[self.row]}. {key}. Click to add or remove a beat; scroll to zoom.",
             color="#404040",
             size="9pt",
         )
@@ -71,13 +77,13 @@ class RecordingPlot(ReviewPlot):
 
 
 class BeatPlot(ReviewPlot):
-    """Every good lead of the mean beat. The three marks can be dragged, and a click moves the time cursor."""
+    """Every good lead of the mean beat. The three fiducials can be dragged, and a click moves the time cursor."""
 
     def __init__(self, session: Session, moved: Callable[[str, float], None]) -> None:
         super().__init__(session, "Potential (mV)", "Time (ms)")
         self._moved, self.marks = session.guarded(moved), dict[str, Any]()
         self._cursor = pg.InfiniteLine(pen=pg.mkPen("#e08a00", width=2))
-        self.setToolTip("Drag a mark to move it. Click to move the time cursor.")
+        self.setToolTip("Drag a fiducial to move it. Click to move the time cursor.")
 
     def redraw(self, result: Result | None) -> None:
         shown, final = self.review and self.review.result, self.review and self.review.final
