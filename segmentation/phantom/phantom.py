@@ -12,12 +12,14 @@ from segmentation.core.kernels import in_threads
 from segmentation.core.progress import report
 from segmentation.geometry.implicit import Grid, open_grid
 from segmentation.geometry.surface import Surface
+from segmentation.heart.model import Heart
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan, grid_affine, require_voxels
 from segmentation.meshing.from_labels import near
 from segmentation.meshing.remesh import level_surface, remesh
 from segmentation.meshing.separate import separate
 from segmentation.phantom import organs
+from segmentation.phantom.four_chambers import FourChambers
 
 _HEART_BOX = ((-70, 140), (-125, 70), (-95, 95))
 # Each surface's box, the grid step that resolves it, and its vertices.
@@ -39,6 +41,8 @@ class Phantom:
 
     `girth`, `height` and `lung_volume` scale an adult man's. `heart_tilt`, in degrees, swings the apex
     down. `build` is "male", "female" or "pig" (narrow and deep, with the heart near the midline).
+    With `four_chambers` the heart is the four-chamber model, with its atria and great vessels in the CT;
+    otherwise it is two ellipsoidal ventricles.
     """
 
     build: str = "male"
@@ -46,6 +50,7 @@ class Phantom:
     height: float = 1.0
     lung_volume: float = 1.0
     heart_tilt: float = 0.0
+    four_chambers: bool = False
 
     def __post_init__(self) -> None:
         require_choice("build", self.build, ("male", "female", "pig"))
@@ -58,11 +63,12 @@ class Phantom:
 
         `detail` scales the number of vertices. The ventricles carry sources, and are no region.
         """
+        if self.four_chambers:
+            # Made here, the model's meshes are not built by several threads at once.
+            self.heart().surfaces  # noqa: B018
         made = dict(zip(_MESHES, in_threads(lambda name: self.surface(name, detail=detail), _MESHES), strict=True))
-        return {
-            **separate({name: made[name] for name in made if name != "ventricles"}),
-            "ventricles": made["ventricles"],
-        }
+        ventricles = made.pop("ventricles")
+        return {**separate(made), "ventricles": ventricles}
 
     def surface(self, name: str, *, detail: float = 1.0) -> Surface:
         """Return one of the surfaces alone."""
@@ -70,10 +76,16 @@ class Phantom:
         require_positive("The detail", detail)
         report(f"Shaping the phantom's {name}")
         box, step, count = _MESHES[name]
+        if self.four_chambers and box is _HEART_BOX:
+            return self._chamber_surface(name, detail)
         axes = [np.arange(low * s, high * s, step) for (low, high), s in zip(box, self._stretch, strict=True)]
         fine = level_surface(self._field(name, open_grid(axes)), axes)
         density = near(np.array([35.0, -45.0, 0.0])) if name == "torso" or name.startswith("lung") else None
         return remesh(fine, vertices=round(count * detail), density=density)
+
+    def heart(self) -> Heart:
+        """Return the four-chamber model, placed where this body has its heart."""
+        return self._chambers.heart
 
     def ct(
         self, *, spacing: Sequence[float] = (2.0, 2.0, 3.0), noise: float = 15.0, contrast: bool = True, seed: int = 0
@@ -103,22 +115,49 @@ class Phantom:
         x, y, z = (axis / scale for axis, scale in zip(p, self._stretch.tolist(), strict=True))
         return x, y, z
 
+    @property
+    def _heart_place(self) -> tuple[float, float, float, float]:
+        """The heart's size, its shifts to the right and to the front, and its tilt.
+
+        It keeps its shape, and its place behind the sternum, as the body around it changes.
+        """
+        if self.build == "pig":
+            size, rightward, tilt = 0.85 * self.girth, 24.0, self.heart_tilt + 25
+        else:
+            size = float(min(np.prod(self._stretch) ** (1 / 6), 1.1 * self._stretch[:2].min()))
+            rightward, tilt = 0.0, self.heart_tilt
+        return size, rightward, 100 * (float(self._stretch[1]) - size), tilt
+
     def _heart_frame(self, p: Grid) -> Grid:
-        """The heart keeps its shape, and its place behind the sternum, as the body around it changes."""
-        pig = self.build == "pig"
-        size = float(
-            min(np.prod(self._stretch) ** (1 / 6), 1.1 * self._stretch[:2].min()) if not pig else 0.85 * self.girth
-        )
-        forward = 100 * (float(self._stretch[1]) - size)
-        moved = (p[0] / size + 24 * pig, (p[1] + forward) / size, p[2] / size)
-        return organs.heart_frame(moved, self.heart_tilt + 25 * pig)
+        size, rightward, forward, tilt = self._heart_place
+        return organs.heart_frame((p[0] / size + rightward, (p[1] + forward) / size, p[2] / size), tilt)
+
+    @property
+    def _chambers(self) -> FourChambers:
+        size, rightward, forward, tilt = self._heart_place
+        return FourChambers(tilt, size, np.array([-size * rightward, -forward, 0]))
+
+    def _chamber_surface(self, name: str, detail: float) -> Surface:
+        surface = self.heart().surface(name)
+        if detail == 1:
+            return surface
+        return remesh(surface, vertices=round(len(surface.vertices) * detail))
+
+    def _envelope(self, p: Grid) -> Array:
+        if self.four_chambers:
+            return self._chambers.distance_to("envelope", p)
+        return organs.heart(self._heart_frame(p))
+
+    def _lung(self, name: str, p: Grid, envelope: Array) -> Array:
+        side = 1 if name == "lung_left" else -1
+        return organs.lung(self._standard(p), side, envelope, self.lung_volume)
 
     def _field(self, name: str, p: Grid) -> Array:
         if name == "torso":
             return organs.torso(self._standard(p), float(self.build == "female"))
-        h = self._heart_frame(p)
         if name.startswith("lung"):
-            return organs.lung(self._standard(p), 1 if name == "lung_left" else -1, organs.heart(h), self.lung_volume)
+            return self._lung(name, p, self._envelope(p))
+        h = self._heart_frame(p)
         if name.startswith("blood"):
             return organs.blood(h, (organs.left_cavity if name == "blood_left" else organs.right_cavity)(h))
         return organs.heart(h) if name == "heart" else organs.ventricles(h)
@@ -127,12 +166,15 @@ class Phantom:
         report("Scanning the phantom")
         p = open_grid(axes)
         x, y, z = q = self._standard(p)
-        skin, heart, h = self._field("torso", p), self._field("heart", p), self._heart_frame(p)
+        skin, heart = self._field("torso", p), self._envelope(p)
         body, blood = skin < 0, 300 if contrast else 45
         hu, labels = np.full(skin.shape, -1000, np.float32), np.zeros(skin.shape, np.uint8)
         chest = (organs.trunk(q) < -27) & (organs.diaphragm(q) > 0) & (np.abs(x) < 60) & (z < 130) & (z > -70)
         aorta = (np.hypot(x - 17, y - 42) < 11) & (z < 95)
         vessels = (np.hypot(x - 2, y + 8) < 17) & (z > 10) & (z < 110)
+        if self.four_chambers:
+            chest |= (heart < 12) & (organs.diaphragm(q) > 0) & (organs.trunk(q) < -27)
+            vessels = np.zeros_like(body)
         bone = np.minimum(np.minimum(organs.spine(q), organs.sternum(q)), organs.ribs(q))
         for mask, value, label in (
             ((np.abs(y - 138 + x**2 / 4000) < 2.0) & (np.abs(x) < 215) & ~body, 150, 0),
@@ -141,15 +183,27 @@ class Phantom:
             (body & chest, -70, 1),
             (body & (aorta | vessels), blood, 1),
             ((np.hypot(x, y - 18) < 8) & (z > 70) & body, -1000, 1),
-            (self._field("lung_left", p) < 0, -820, 2),
-            (self._field("lung_right", p) < 0, -820, 3),
-            (heart < 0, 10, 4),
-            ((heart < -3) & (h[2] < 0) & (h[2] > -45), 45, 4),
-            ((heart < -7) & (h[2] < -2), blood, 4),
-            (organs.ventricles(h) < 0, 90 if contrast else 45, 4),
-            ((np.minimum(organs.left_cavity(h), organs.right_cavity(h)) < 0) & (h[2] > -3), blood, 4),
+            (self._lung("lung_left", p, heart) < 0, -820, 2),
+            (self._lung("lung_right", p, heart) < 0, -820, 3),
+            *self._heart_layers(p, heart, blood, 90 if contrast else 45),
             ((bone < 0) & body, 650, 5),
             ((bone < -3.5) & body, 260, 5),
         ):
             hu[mask], labels[mask] = value, label
         return hu, labels
+
+    def _heart_layers(self, p: Grid, envelope: Array, blood: float, muscle: float) -> list[tuple[Array, float, int]]:
+        """Return the heart's masks in the order of painting, each with its Hounsfield units and its label."""
+        if self.four_chambers:
+            layers = self._chambers.layers(p, envelope, blood, muscle)
+            vessels = [(mask & (envelope >= 0), value, 1) for mask, value in layers]
+            return vessels + [(mask & (envelope < 0), value, 4) for mask, value in layers]
+        h = self._heart_frame(p)
+        cavities = np.minimum(organs.left_cavity(h), organs.right_cavity(h))
+        return [
+            (envelope < 0, 10, 4),
+            ((envelope < -3) & (h[2] < 0) & (h[2] > -45), 45, 4),
+            ((envelope < -7) & (h[2] < -2), blood, 4),
+            (organs.ventricles(h) < 0, muscle, 4),
+            ((cavities < 0) & (h[2] > -3), blood, 4),
+        ]
