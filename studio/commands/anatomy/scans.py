@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from segmentation.core.errors import InputError
-from segmentation.images.automatic import segment
+from segmentation.images.automatic import segment, segment_heart
 from segmentation.images.labels import STRUCTURES, Labels
 from segmentation.images.scan import Scan
 from studio.model.contents import Change, Contents
@@ -28,16 +28,17 @@ def start_from_scan(scan: Scan, title: str) -> Change:
 
 
 def segment_scan(contents: Contents) -> Change:
-    """Label the five usual structures anew. Any others that the user has traced stay."""
-    found, old = segment(scan_of(contents), heart_edge=contents.heart_edge), contents.labels
+    """Label the five usual structures anew, and fit the heart model. Any others that the user has traced stay."""
+    found, heart = segment_heart(scan_of(contents), heart_edge=contents.heart_edge)
+    old = contents.labels
     if old is None or old.shape != found.shape:
-        return {"labels": found}
+        return {"labels": found, "heart_model": heart}
     values, automatic = np.array(found.values), [structure.name for structure in STRUCTURES[:5]]
     for own in (structure for structure in old.structures if structure.name not in automatic):
         if own.name not in [structure.name for structure in found.structures]:
             found = found.with_structure(own.name, colour=own.colour)
         values[old.values == own.value] = found.structure(own.name).value
-    return {"labels": replace(found, values=values)}
+    return {"labels": replace(found, values=values), "heart_model": heart}
 
 
 def labels_on(scan: Scan, labels: Labels) -> Labels:

@@ -67,7 +67,10 @@ def rename_surface(contents: Contents, old: str, new: str | None) -> Change:
     def keyed(values: Mapping[str, Any]) -> dict[str, Any]:
         return {name: value for key, value in values.items() if (name := new if key == old else key) is not None}
 
-    return replace_surfaces(contents, {}) | {
+    change = replace_surfaces(contents, {})
+    if "ventricles" in (old, new):
+        change["heart_model"] = None
+    return change | {
         "surfaces": keyed(contents.surfaces),
         "conductivities": keyed(contents.conductivities),
         "estimated": tuple(keyed(dict.fromkeys(contents.estimated))),
@@ -96,11 +99,13 @@ def heart_motion(
 
 
 def move_heart(contents: Contents, matrix: Array) -> Change:
-    """Move the heart's surfaces, and the sources in it."""
+    """Move the heart's surfaces and its model, and the sources in it."""
     moved = {name: s.transformed(matrix) for name, s in contents.surfaces.items() if name in HEART_PARTS}
-    return replace_surfaces(contents, moved) | {
-        "sources": tuple(_carried(source, matrix) for source in contents.sources)
-    }
+    change = replace_surfaces(replace(contents, heart_model=None), moved)
+    change["sources"] = tuple(_carried(source, matrix) for source in contents.sources)
+    if contents.heart_model is not None:
+        change["heart_model"] = contents.heart_model.transformed(matrix)
+    return change
 
 
 def _carried(part: Any, matrix: Array) -> Any:

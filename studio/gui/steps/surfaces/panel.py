@@ -7,6 +7,7 @@ from solvers.sources.beat import Beat
 from studio import formats
 from studio.commands.anatomy import surface_edits
 from studio.commands.anatomy.surfaces import make_surfaces
+from studio.formats.registry import writable
 from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.steps.base import PagedPanel, Panel
@@ -17,8 +18,6 @@ from studio.gui.steps.surfaces.generic import GenericPage
 from studio.gui.steps.surfaces.heart import MovePage, VentriclesPage
 from studio.model.contents import Contents
 from studio.views.panes import ANATOMY
-
-_MESH_FILES = {".ply": "PLY", ".stl": "STL", ".obj": "OBJ", ".vtp": "VTK", ".pts": "map3d, with .fac"}
 
 
 class LabelsPage(Panel):
@@ -108,7 +107,7 @@ class SurfacesPanel(PagedPanel):
 
     def _export(self) -> None:
         surface = self.contents.surface(self.chosen)
-        if path := dialogs.ask_target(self, "Export the surface", _MESH_FILES):
+        if path := dialogs.ask_target(self, "Export the surface", writable("surface")):
             formats.write_surface(path, surface)
             self.session.notice(f"Wrote {path}.")
 
