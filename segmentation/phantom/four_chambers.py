@@ -1,67 +1,103 @@
-"""The four-chamber model as the phantom's heart, with the vessels that go on from it."""
+"""The phantom with the four-chamber model as its heart, and the vessels that go on from it."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from segmentation.core.arrays import Array, apply_affine
+from segmentation.core.errors import require_positive
 from segmentation.geometry.implicit import Grid, tube
+from segmentation.geometry.surface import Surface
 from segmentation.heart import lattice, template
-from segmentation.heart.model import Heart
+from segmentation.heart.model import SURFACES, Heart
 from segmentation.heart.shapes import AORTIC_END, RIGHT_VEINS, USUAL_AXES
+from segmentation.meshing.remesh import remesh
+from segmentation.phantom import organs
+from segmentation.phantom.phantom import Phantom
 
-_MITRAL_VALVE = np.array([28.0, 2.0, 16.0])
-_PIVOT = np.array([38.0, -22.0, 4.0])
-_TURN = (0.0, 0.0, 0.0)
-# The arch and the descending aorta, and the top of the superior vena cava: x, y, z and radius.
-_ARCH = ((4, -6, 108, 13), (14, 18, 116, 12), (19, 40, 100, 11), (17, 42, 80, 11))
+_MITRAL_VALVE = np.array([28.0, 2.0, 6.0])
+_PIVOT = np.array([38.0, -22.0, -6.0])
+_TURN_DEGREES = (0.0, 0.0, 0.0)
+_SIZE = 1.0
+# The aortic arch, and the top of the superior vena cava: x, y, z and radius.
+_ARCH = ((4, -6, 104, 13), (14, 18, 112, 12), (19, 40, 100, 11), (17, 42, 80, 11))
 _CAVA_TOP = (-24, -4, 125, 8)
+_FAT_HU = -80.0
 
 
-class FourChambers:
-    """The generic heart in the adult man's chest, tilted by some degrees, then scaled and shifted in mm."""
+@dataclass(frozen=True, kw_only=True)
+class FourChamberPhantom(Phantom):
+    """The phantom with the four-chamber model in place of two ellipsoidal ventricles. The demo is made from it.
 
-    def __init__(self, tilt: float, size: float, shift: Array) -> None:
-        turn = (Rotation.from_euler("y", tilt, degrees=True) * Rotation.from_rotvec(_TURN, degrees=True)).as_matrix()
-        self._size, self._shift = size, shift
-        self._matrix = np.eye(4)
-        self._matrix[:3, :3] = size * turn @ USUAL_AXES
-        self._matrix[:3, 3] = size * (_PIVOT + turn @ (_MITRAL_VALVE - _PIVOT)) + shift
+    It takes the same options, and has surfaces of the same names. Its CT also shows the atria and the great vessels.
+    """
 
-    @cached_property
     def heart(self) -> Heart:
-        """The model in its place."""
+        """Return the model in its place."""
         return Heart(apply_affine(self._matrix, lattice.nodes()))
 
-    def distance_to(self, shape: str, p: Grid, *, within: Array | None = None) -> Array:
-        """Return about the distance from one of the model's shapes; infinity outside a mask."""
-        points = np.stack(np.broadcast_arrays(*p), axis=-1)
-        chosen = np.ones(points.shape[:-1], bool) if within is None else within
-        distances = np.full(chosen.shape, np.inf, np.float32)
-        generic = apply_affine(np.linalg.inv(self._matrix), points[chosen])
-        distances[chosen] = self._size * template.distance_to(shape, generic)
-        return distances
+    def surfaces(self, *, detail: float = 1.0) -> dict[str, Surface]:
+        """Return torso, lung_left, lung_right, heart, blood_left, blood_right and ventricles."""
+        # Asked for here first, the model's meshes are not built by several threads at once.
+        template.mesh("heart")
+        return super().surfaces(detail=detail)
 
-    def vessels(self, p: Grid) -> Array:
-        """Return the aortic arch and the superior vena cava, beyond where the model ends."""
+    def surface(self, name: str, *, detail: float = 1.0) -> Surface:
+        """Return one of the surfaces alone, or the atria."""
+        if name not in SURFACES:
+            return super().surface(name, detail=detail)
+        require_positive("The detail", detail)
+        surface = self.heart().surface(name)
+        if detail == 1:
+            return surface
+        return remesh(surface, vertices=round(len(surface.vertices) * detail))
+
+    def _in_body(self, point: Array) -> Array:
+        """Return where a point near the adult man's heart lies in this body."""
+        size, rightward, forward, _ = self._heart_place
+        return size * point - (size * rightward, forward, 0)
+
+    @cached_property
+    def _matrix(self) -> Array:
+        size, _, _, tilt = self._heart_place
+        turn = Rotation.from_euler("y", tilt, degrees=True) * Rotation.from_rotvec(_TURN_DEGREES, degrees=True)
+        matrix = np.eye(4)
+        matrix[:3, :3] = _SIZE * size * turn.as_matrix() @ USUAL_AXES
+        matrix[:3, 3] = self._in_body(_PIVOT + turn.apply(_MITRAL_VALVE - _PIVOT))
+        return matrix
+
+    def _generic(self, p: Grid) -> Array:
+        return apply_affine(np.linalg.inv(self._matrix), np.stack(np.broadcast_arrays(*p), axis=-1))
+
+    def _envelope(self, p: Grid) -> Array:
+        return template.distance_to("envelope", self._generic(p)).astype(np.float32)
+
+    def _mediastinum(self, standard: Grid, envelope: Array) -> Array:
+        return super()._mediastinum(standard, envelope) | (organs.within_chest(standard) & (envelope < 12))
+
+    def _vessels(self, p: Grid) -> Array:
         cava = RIGHT_VEINS["superior_vena_cava"]
+        ascending = (*apply_affine(self._matrix, AORTIC_END), 14.0)
+        junction = (*apply_affine(self._matrix, cava.at(0)), cava.radius)
+        *arch, top = ((*self._in_body(np.array(station[:3])), station[3]) for station in (*_ARCH, _CAVA_TOP))
+        return np.minimum(tube(p, ascending, *arch), tube(p, junction, top)) < 0
 
-        def own(point: Array, radius: float) -> tuple[float, ...]:
-            return (*apply_affine(self._matrix, point).tolist(), self._size * radius)
+    def _heart_layers(self, p: Grid, envelope: Array, blood: float, muscle: float) -> list[tuple[Array, float, int]]:
+        near = envelope < 40
+        points = self._generic(p)[near]
 
-        def bodily(station: tuple[int, ...]) -> tuple[float, ...]:
-            return (*(self._size * np.array(station[:3]) + self._shift).tolist(), self._size * station[3])
+        def inside(*shapes: str) -> Array:
+            mask = np.zeros_like(near)
+            mask[near] = np.any([template.distance_to(shape, points) < 0 for shape in shapes], axis=0)
+            return mask
 
-        arch = tube(p, own(AORTIC_END, 14), *map(bodily, _ARCH))
-        return np.minimum(arch, tube(p, own(cava.at(0), cava.radius), bodily(_CAVA_TOP)))
-
-    def layers(self, p: Grid, envelope: Array, blood: float, muscle: float) -> list[tuple[Array, float]]:
-        """Return masks with their Hounsfield units, in the order of painting, given the distance to the envelope."""
-        near = envelope < 40 * self._size
-        layers = [(envelope < 0, -80.0), (self.vessels(p) < 0, blood)]
-        for shape in ("atrial_epicardium", "epicardium"):
-            layers.append((self.distance_to(shape, p, within=near) < 0, muscle))
-        for shape in ("aorta", "pulmonary_arteries", "la", "ra", "lv", "rv"):
-            layers.append((self.distance_to(shape, p, within=near) < 0, blood))
-        return layers
+        within = envelope < 0
+        pools = inside("aorta", "pulmonary_arteries", "la", "ra", "lv", "rv")
+        return [
+            (within, _FAT_HU, 4),
+            (inside("atrial_epicardium", "epicardium"), muscle, 4),
+            (within & (pools | self._vessels(p)), blood, 4),
+            (pools & ~within, blood, 1),
+        ]

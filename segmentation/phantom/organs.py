@@ -82,6 +82,11 @@ def diaphragm(p: Grid) -> Array:
     return union(ellipsoid(p, (-62, -8, -122), (100, 112, 102)), ellipsoid(p, (60, -12, -135), (100, 112, 94)), 25)
 
 
+def within_chest(p: Grid) -> Array:
+    """Return whether each place is inside the ribs and above the diaphragm."""
+    return (trunk(p) < -27) & (diaphragm(p) > 0)
+
+
 def lung(p: Grid, side: int, pericardium: Array, inflation: float) -> Array:
     """`side` is 1 for the left lung and -1 for the right."""
     x, y, z = p

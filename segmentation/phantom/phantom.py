@@ -12,14 +12,12 @@ from segmentation.core.kernels import in_threads
 from segmentation.core.progress import report
 from segmentation.geometry.implicit import Grid, open_grid
 from segmentation.geometry.surface import Surface
-from segmentation.heart.model import Heart
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan, grid_affine, require_voxels
 from segmentation.meshing.from_labels import near
 from segmentation.meshing.remesh import level_surface, remesh
 from segmentation.meshing.separate import separate
 from segmentation.phantom import organs
-from segmentation.phantom.four_chambers import FourChambers
 
 _HEART_BOX = ((-70, 140), (-125, 70), (-95, 95))
 # Each surface's box, the grid step that resolves it, and its vertices.
@@ -41,8 +39,6 @@ class Phantom:
 
     `girth`, `height` and `lung_volume` scale an adult man's. `heart_tilt`, in degrees, swings the apex
     down. `build` is "male", "female" or "pig" (narrow and deep, with the heart near the midline).
-    With `four_chambers` the heart is the four-chamber model, with its atria and great vessels in the CT;
-    otherwise it is two ellipsoidal ventricles.
     """
 
     build: str = "male"
@@ -50,7 +46,6 @@ class Phantom:
     height: float = 1.0
     lung_volume: float = 1.0
     heart_tilt: float = 0.0
-    four_chambers: bool = False
 
     def __post_init__(self) -> None:
         require_choice("build", self.build, ("male", "female", "pig"))
@@ -63,9 +58,6 @@ class Phantom:
 
         `detail` scales the number of vertices. The ventricles carry sources, and are no region.
         """
-        if self.four_chambers:
-            # Made here, the model's meshes are not built by several threads at once.
-            self.heart().surfaces  # noqa: B018
         made = dict(zip(_MESHES, in_threads(lambda name: self.surface(name, detail=detail), _MESHES), strict=True))
         ventricles = made.pop("ventricles")
         return {**separate(made), "ventricles": ventricles}
@@ -76,16 +68,10 @@ class Phantom:
         require_positive("The detail", detail)
         report(f"Shaping the phantom's {name}")
         box, step, count = _MESHES[name]
-        if self.four_chambers and box is _HEART_BOX:
-            return self._chamber_surface(name, detail)
         axes = [np.arange(low * s, high * s, step) for (low, high), s in zip(box, self._stretch, strict=True)]
         fine = level_surface(self._field(name, open_grid(axes)), axes)
         density = near(np.array([35.0, -45.0, 0.0])) if name == "torso" or name.startswith("lung") else None
         return remesh(fine, vertices=round(count * detail), density=density)
-
-    def heart(self) -> Heart:
-        """Return the four-chamber model, placed where this body has its heart."""
-        return self._chambers.heart
 
     def ct(
         self, *, spacing: Sequence[float] = (2.0, 2.0, 3.0), noise: float = 15.0, contrast: bool = True, seed: int = 0
@@ -132,20 +118,7 @@ class Phantom:
         size, rightward, forward, tilt = self._heart_place
         return organs.heart_frame((p[0] / size + rightward, (p[1] + forward) / size, p[2] / size), tilt)
 
-    @property
-    def _chambers(self) -> FourChambers:
-        size, rightward, forward, tilt = self._heart_place
-        return FourChambers(tilt, size, np.array([-size * rightward, -forward, 0]))
-
-    def _chamber_surface(self, name: str, detail: float) -> Surface:
-        surface = self.heart().surface(name)
-        if detail == 1:
-            return surface
-        return remesh(surface, vertices=round(len(surface.vertices) * detail))
-
     def _envelope(self, p: Grid) -> Array:
-        if self.four_chambers:
-            return self._chambers.distance_to("envelope", p)
         return organs.heart(self._heart_frame(p))
 
     def _lung(self, name: str, p: Grid, envelope: Array) -> Array:
@@ -169,19 +142,14 @@ class Phantom:
         skin, heart = self._field("torso", p), self._envelope(p)
         body, blood = skin < 0, 300 if contrast else 45
         hu, labels = np.full(skin.shape, -1000, np.float32), np.zeros(skin.shape, np.uint8)
-        chest = (organs.trunk(q) < -27) & (organs.diaphragm(q) > 0) & (np.abs(x) < 60) & (z < 130) & (z > -70)
         aorta = (np.hypot(x - 17, y - 42) < 11) & (z < 95)
-        vessels = (np.hypot(x - 2, y + 8) < 17) & (z > 10) & (z < 110)
-        if self.four_chambers:
-            chest |= (heart < 12) & (organs.diaphragm(q) > 0) & (organs.trunk(q) < -27)
-            vessels = np.zeros_like(body)
         bone = np.minimum(np.minimum(organs.spine(q), organs.sternum(q)), organs.ribs(q))
         for mask, value, label in (
             ((np.abs(y - 138 + x**2 / 4000) < 2.0) & (np.abs(x) < 215) & ~body, 150, 0),
             (body, -95, 1),
             (skin < -9, 45, 1),
-            (body & chest, -70, 1),
-            (body & (aorta | vessels), blood, 1),
+            (body & self._mediastinum(q, heart), -70, 1),
+            (body & (aorta | self._vessels(p)), blood, 1),
             ((np.hypot(x, y - 18) < 8) & (z > 70) & body, -1000, 1),
             (self._lung("lung_left", p, heart) < 0, -820, 2),
             (self._lung("lung_right", p, heart) < 0, -820, 3),
@@ -192,12 +160,16 @@ class Phantom:
             hu[mask], labels[mask] = value, label
         return hu, labels
 
+    def _mediastinum(self, standard: Grid, envelope: Array) -> Array:
+        x, _, z = standard
+        return organs.within_chest(standard) & (np.abs(x) < 60) & (z < 130) & (z > -70)
+
+    def _vessels(self, p: Grid) -> Array:
+        x, y, z = self._standard(p)
+        return (np.hypot(x - 2, y + 8) < 17) & (z > 10) & (z < 110)
+
     def _heart_layers(self, p: Grid, envelope: Array, blood: float, muscle: float) -> list[tuple[Array, float, int]]:
         """Return the heart's masks in the order of painting, each with its Hounsfield units and its label."""
-        if self.four_chambers:
-            layers = self._chambers.layers(p, envelope, blood, muscle)
-            vessels = [(mask & (envelope >= 0), value, 1) for mask, value in layers]
-            return vessels + [(mask & (envelope < 0), value, 4) for mask, value in layers]
         h = self._heart_frame(p)
         cavities = np.minimum(organs.left_cavity(h), organs.right_cavity(h))
         return [
