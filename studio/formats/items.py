@@ -102,8 +102,19 @@ class SeveralItems(InputError):
 def unit_named(text: str, units: dict[str, float]) -> str | None:
     """Return the unit that a text names, however it is spelt."""
     word = re.sub(r"[µμ]|micro", "u", "".join(text.lower().split())).replace("milli", "m").replace("centi", "c")
+    word = re.sub(r"^uns?$", "um", word.replace("nano", "n"))
     word = re.sub(r"met(er|re)s?$", "m", re.sub(r"volts?$", "v", word))
     return {unit.lower(): unit for unit in units}.get(word)
+
+
+def axes_named(system: str) -> str | None:
+    """Return the axes of a coordinate system, as BIDS and FieldTrip name it."""
+    patterns = {
+        "lps": r"lps|dicom",
+        "ras": r"(scan)?ras|captrak|acpc|(elekta)?neuromag|mni.*|icbm.*|fsaverage.*|tal(airach)?|spm|nifti",
+        "ecgsim": r"als|ctf|eeglab(-hj)?|4d(bti)?|bti|(kit)?yokogawa",
+    }
+    return next((axes for axes, pattern in patterns.items() if re.fullmatch(pattern, system.lower())), None)
 
 
 def require_bytes(count: float) -> None:

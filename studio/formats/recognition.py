@@ -3,15 +3,17 @@
 import importlib
 import re
 import zipfile
+import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from studio.formats.text.parsing import decoded, read_text
+from studio.formats.text.parsing import decoded, is_number, read_text
 
 HEAD_BYTES = 8192
+LONGEST_ECGSIM_REMARK = 10_000
 STL_HEADER_BYTES = 84
 STL_FACET_BYTES = 50
 POINT_FILES = (".pts", ".fac", ".surf", ".elem", ".leadlinks", ".channels")
@@ -37,6 +39,17 @@ class Start:
         with zipfile.ZipFile(self.path) as archive:
             return archive.namelist()
 
+    @cached_property
+    def unpacked(self) -> bytes:
+        """The first bytes, unpacked if they are gzip's."""
+        if not self.head.startswith(b"\x1f\x8b\x08"):
+            return self.head
+        return zlib.decompressobj(31).decompress(self.head, HEAD_BYTES)
+
+    @property
+    def name(self) -> str:
+        return self.path.name.lower()
+
     @property
     def suffix(self) -> str:
         return self.path.suffix.lower()
@@ -54,7 +67,7 @@ class Writer:
     function: str = "write"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Format:
     """One file format. Its module is imported only when a file of it is read or written."""
 
@@ -65,6 +78,7 @@ class Format:
     """What file dialogs offer. A file with a mark is read under any name."""
     reads: tuple[str, ...]
     """The kinds of thing that its files may hold."""
+    _: KW_ONLY
     mark: Test | None = None
     """Whether a file's content says that it is of this format."""
     hint: Test | None = None
@@ -148,15 +162,27 @@ def is_wfdb(file: Start) -> bool:
     return file.suffix in (".hea", ".dat", ".xyz") and file.path.with_suffix(".hea").is_file()
 
 
-def is_ecgsim_binary(head: bytes, size: int) -> bool:
-    rows = int.from_bytes(head[:4], "little", signed=True)
-    columns = int.from_bytes(head[4:8], "little", signed=True)
-    return rows > 0 and columns > 0 and size == 8 + 4 * rows * columns
+def ecgsim_layout(path: Path) -> tuple[int, str, int, int] | None:
+    """Return where a binary matrix's values start, their type, and its rows and columns. Text may follow them."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        head = file.read(24)
+        is_marked = head.startswith(b";;mbfmat")
+        start = 24 if is_marked else 8
+        rows = int.from_bytes(head[start - 8 : start - 4], "little", signed=True)
+        columns = int.from_bytes(head[start - 4 : start], "little", signed=True)
+        for width in (8,) if is_marked else (4, 8):
+            end = start + width * rows * columns
+            if min(rows, columns) > 0 and 0 <= size - end <= LONGEST_ECGSIM_REMARK:
+                file.seek(end)
+                if is_marked or re.fullmatch(rb"[ -~\s\xa0-\xff]*\0?", file.read()):
+                    return start, f"<f{width}", rows, columns
+    return None
 
 
 def is_ecgsim(file: Start) -> bool:
     """A triangulation starts with a count and a row numbered 1; a matrix with its rows and columns."""
-    if is_ecgsim_binary(file.head, file.size):
+    if ecgsim_layout(file.path):
         return True
     if re.match(r"[0-9]+[ \t]*\n\s*1([ \t]+\S+){3}[ \t]*\n", file.text):
         # With no faces after it, it is a plain list of numbered points.
@@ -165,7 +191,29 @@ def is_ecgsim(file: Start) -> bool:
     match = re.match(r"([0-9]{1,9})[ \t]+([0-9]{1,9})[ \t]*\n\s*(.*)", file.text)
     if match is None or len(match[3].split()) == 2 != int(match[2]):
         return False
-    return len(read_text(file.path).split()) == 2 + int(match[1]) * int(match[2])
+    words = read_text(file.path).split()
+    end = 2 + int(match[1]) * int(match[2])
+    return len(words) == end or (len(words) > end > 2 and is_number(words[end - 1]) and not is_number(words[end]))
+
+
+def is_nifti(file: Start) -> bool:
+    head = file.unpacked
+    is_analyze = head[:4] in (b"\x5c\x01\0\0", b"\0\0\x01\x5c") and file.name.endswith(
+        (".hdr", ".hdr.gz", ".nii", ".nii.gz")
+    )
+    return head[344:348] in (b"n+1\0", b"ni1\0") or head[4:8] in (b"n+2\0", b"ni2\0") or is_analyze
+
+
+def other_half(path: Path, own: str, other: str) -> Path | None:
+    """Return the other file of a pair such as .hdr and .img, either of which may be packed."""
+    stem = re.fullmatch(rf"(.*){re.escape(own)}(\.gz)?", path.name, re.IGNORECASE)
+    names = [f"{stem[1]}{ending}" for ending in (other, other.upper(), f"{other}.gz")] if stem else []
+    return next((path.with_name(name) for name in names if path.with_name(name).is_file()), None)
+
+
+def is_voxels_of(*headers: str) -> Test:
+    """Return the test for a file of bare voxels with its header beside it."""
+    return lambda file: file.suffix in (".raw", ".zraw") and beside(file.path, *headers)
 
 
 def is_zip(file: Start) -> bool:
@@ -184,3 +232,11 @@ def beside(path: Path, *suffixes: str) -> Path | None:
 
 def is_brainvision_data(file: Start) -> bool:
     return file.suffix in (".eeg", ".dat", ".seg") and beside(file.path, ".vhdr") is not None
+
+
+def is_scirun(file: Start) -> bool:
+    return file.head.startswith(b"SCI\nBIN\n") or file.text.split()[:2] == ["SCI", "ASC"]
+
+
+def is_gmsh(file: Start) -> bool:
+    return file.head.startswith(b"$MeshFormat") or file.text.startswith(("$MeshFormat", "$Comments"))

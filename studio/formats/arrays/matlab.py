@@ -5,6 +5,7 @@ unpacks, and can crash on a damaged one.
 """
 
 import math
+import re
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
@@ -37,6 +38,7 @@ _TYPES = {
 }
 _MATRIX, _PACKED, _UTF8 = 14, 15, 16
 _CELL, _STRUCT, _CHAR, _COMPLEX = 1, 2, 4, 0x800
+_PLAIN_CLASSES = re.compile(r"double|single|u?int[0-9]+|logical|char|cell|struct|canonical empty")
 
 Variables = Iterator[tuple[str, Any]]
 
@@ -111,9 +113,16 @@ def _variable(body: memoryview, order: str, name: str | None, depth: int) -> Var
         yield name, numbers(3).reshape(shape, order="F")
 
 
+def _is_opaque(node: Any) -> bool:
+    """Return whether a node is sparse, or stands for an object such as a string, a table or a function."""
+    kind = node.attrs.get("MATLAB_class", "struct")
+    kind = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
+    return "MATLAB_sparse" in node.attrs or "MATLAB_object_decode" in node.attrs or not _PLAIN_CLASSES.fullmatch(kind)
+
+
 def _node(node: Any, name: str, depth: int, seen: set[Any]) -> Variables:
     _require_depth(depth)
-    if node is None or node.id in seen or "MATLAB_sparse" in node.attrs:
+    if node is None or node.id in seen or _is_opaque(node):
         return
     seen.add(node.id)
     if isinstance(node, h5py.Group):

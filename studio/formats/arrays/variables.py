@@ -7,31 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording, as_simulated
 from segmentation.core.arrays import Array
-from segmentation.core.errors import InputError
-from segmentation.geometry.surface import Surface
-from studio.formats.items import SIGNAL_UNITS, Item, Options, require_bytes, unit_named
+from studio.formats.arrays import structures
+from studio.formats.arrays.structures import Group, first_numeric, is_numeric, texts
+from studio.formats.items import SIGNAL_UNITS, Item, Options, require_bytes
+from studio.formats.remarks import remark
+from studio.formats.signals.channels import Channel, to_millivolts
+from studio.formats.text.titles import stated_rate
 
-_VERTICES = ("pts", "node", "nodes", "vertices", "points", "v")
-_FACES = ("fac", "face", "faces", "cells", "tri", "triangles", "connectivitylist", "f")
-_SIGNALS = ("potvals", "signals")
-_RATES = ("samplefrequency", "sample_rate", "fs", "samplerate", "sampling_rate", "srate", "fsample")
+_SIGNALS = ("potvals", "signals", "trial")
+_RATES = (
+    *("samplefrequency", "sample_rate", "fs", "samplerate", "sampling_rate", "srate", "fsample"),
+    *("samplingrate", "samplingfrequency", "sampling_frequency", "sample_frequency", "sfreq"),
+)
+_NAMES = ("names", "label", "labels", "leadnames", "ch_names")
+_UNITS = ("unit", "units", "chanunit")
+_BAD_LEADS = ("badleads", "bad_leads", "badchannels", "bad_channels", "bads")
 _SIMULATED = "ecgi_studio_simulated"
 
 
 def recording_of(
-    values: Array,
-    options: Options,
-    rate: float | None = None,
-    unit: str | None = None,
-    names: tuple[str, ...] = (),
-    bad: tuple[int, ...] = (),
+    values: Array, options: Options, rate: float | None = None, unit: str | None = None, names: tuple[str, ...] = ()
 ) -> Recording:
     """Return a recording from a matrix, which is turned if only its columns match the number of leads."""
     signals, notes = np.atleast_2d(values), []
-    if not names and not bad and options.leads is not None and len(signals) != options.leads == signals.shape[1]:
+    if not names and options.leads is not None and len(signals) != options.leads == signals.shape[1]:
         signals = signals.T
         notes.append(f"The matrix has one column for each of the {options.leads} leads, and was transposed.")
     require_bytes(8 * signals.size)
@@ -48,7 +49,7 @@ def recording_of(
         notes.append("The file gives no sample rate. Pass --sample-rate.")
     scaled = signals.astype(float) * SIGNAL_UNITS[unit or "mV"]
     scaled[np.isinf(scaled)] = np.nan
-    return Recording(scaled, rate, names, bad_channels=bad, notes=tuple(notes))
+    return Recording(scaled, rate, names, notes=tuple(notes))
 
 
 def noted(recording: Recording, note: str) -> Recording:
@@ -63,59 +64,41 @@ def taken_for_leads(side: str, shape: tuple[int, ...]) -> str:
     )
 
 
-def rows_of_three(values: Array, what: str) -> Array:
-    """Return an n×3 array from n×3 or 3×n."""
-    if values.ndim != 2 or 3 not in values.shape:
-        raise InputError(f"Its {what} have shape {values.shape}. Give n×3 or 3×n.")
-    return values if values.shape[1] == 3 else values.T
-
-
-def from_zero(faces: Array, count: int) -> Array:
-    """Return faces counted from 0. They are taken to count from 1, unless one uses vertex 0."""
-    if not np.isfinite(faces).all() or faces.min() < 0 or faces.max() > count:
-        raise InputError(
-            f"Its faces use vertices up to {faces.max():.0f}, and it has {count}. Check that both belong to one mesh."
-        )
-    return faces.astype(float) - (faces.min() > 0)
-
-
 def items_of(variables: Mapping[str, Any]) -> list[Item]:
     """Return what the variables hold. Their names are paths, such as "heart.pts"."""
-    groups: dict[str, dict[str, Any]] = {}
+    groups: dict[str, Group] = {}
     for path, value in variables.items():
         parent, _, name = path.rpartition(".")
         groups.setdefault(parent, {})[name.lower()] = value
     found = []
     for parent, group in groups.items():
-        vertices, faces, signals = (
-            next((group[k] for k in keys if _numeric(group.get(k))), None) for keys in (_VERTICES, _FACES, _SIGNALS)
-        )
-        if vertices is group.get("v") and not all(
-            isinstance(a, np.ndarray) and 3 in a.shape for a in (vertices, faces)
-        ):
-            # V stands for vertices only beside faces; elsewhere it is a potential.
-            vertices = None
-        if vertices is not None:
-            found.append(Item("electrodes", parent or "points", partial(_electrodes, vertices), faces is not None))
-            if faces is not None:
-                found.append(Item("surface", parent or "mesh", partial(_surface, vertices, faces)))
-        if signals is not None:
-            found.append(Item("recording", parent or "signals", partial(_recording, signals, group)))
+        found += structures.geometry_items(parent, group)
+        signals = first_numeric(group, _SIGNALS)
+        if signals is not None and (signals is not group.get("trial") or "fsample" in group):
+            found.append(
+                Item("recording", parent or "signals", partial(_recording, signals, _inherited(groups, parent)))
+            )
     known = {item.kind for item in found}
     for path, value in variables.items():
-        if _numeric(value) and value.size > 1 and value.ndim <= 2:
-            found.append(Item("matrix", path, partial(_matrix, value), bool(known)))
-            if "electrodes" not in known and value.ndim == 2 and 3 in value.shape:
-                found.append(Item("electrodes", path, partial(_electrodes, value), True))
-            group = groups[path.rpartition(".")[0]]
-            alone = len(variables) == 1 or any(key in group for key in _RATES)
-            if "recording" not in known and (min(value.shape) > 1 or alone):
-                found.append(Item("recording", path, partial(_bare_recording, value, group), True))
+        if not (is_numeric(value) and value.size > 1 and value.ndim <= 2):
+            continue
+        group = _inherited(groups, path.rpartition(".")[0])
+        found.append(Item("matrix", path, partial(_matrix, value), bool(known)))
+        if "electrodes" not in known and value.ndim == 2 and 3 in value.shape:
+            found.append(Item("electrodes", path, partial(structures.electrodes, value, group), True))
+        is_timed = len(variables) == 1 or any(key in group for key in _RATES)
+        if min(value.shape) > 1 or (is_timed and "recording" not in known):
+            found.append(Item("recording", path, partial(_bare_recording, value, group), True))
     return found
 
 
-def _numeric(value: object) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind in "iufb" and value.size > 0
+def _inherited(groups: dict[str, Group], path: str) -> Group:
+    """Return a structure's fields, with the sample rate of the structure around it if it has none of its own."""
+    group = groups.get(path, {})
+    if not path or any(key in group for key in _RATES):
+        return group
+    outer = _inherited(groups, path.rpartition(".")[0])
+    return {key: outer[key] for key in _RATES if key in outer} | group
 
 
 def _matrix(values: Array, _: Options) -> Array:
@@ -123,16 +106,7 @@ def _matrix(values: Array, _: Options) -> Array:
     return values.astype(float)
 
 
-def _electrodes(points: Array, options: Options) -> Electrodes:
-    return Electrodes(options.placed(rows_of_three(points, "positions")))
-
-
-def _surface(vertices: Array, faces: Array, options: Options) -> Surface:
-    points = rows_of_three(vertices, "vertices")
-    return Surface(options.placed(points), from_zero(rows_of_three(faces, "faces"), len(points)))
-
-
-def _bare_recording(values: Array, group: dict[str, Any], options: Options) -> Recording:
+def _bare_recording(values: Array, group: Group, options: Options) -> Recording:
     values = np.atleast_2d(values)
     if len(values) <= values.shape[1] or options.leads in values.shape:
         return _recording(values, group, options)
@@ -142,24 +116,56 @@ def _bare_recording(values: Array, group: dict[str, Any], options: Options) -> R
     return noted(recording, taken_for_leads("column" if turned else "row", values.shape))
 
 
-def _recording(signals: Array, group: dict[str, Any], options: Options) -> Recording:
-    rate = next((float(group[key].flat[0]) for key in _RATES if _numeric(group.get(key))), None)
-    unit = group.get("unit", group.get("units"))
-    flags, names = group.get("leadinfo"), group.get("names")
-    bad = (
-        tuple((np.flatnonzero(flags.ravel().astype(int) & 1) + 1).tolist())
-        if isinstance(flags, np.ndarray) and _numeric(flags)
-        else ()
-    )
-    cells = [value for key, value in group.items() if key.startswith("names{") and isinstance(value, str)]
-    names = [names] if isinstance(names, str) else names if isinstance(names, list) else cells
-    count = group["numleads"].flat[0] if _numeric(group.get("numleads")) else len(names)
-    if signals.ndim == 2 and len(signals) != count == signals.shape[1]:
+def _rate(group: Group) -> float | None:
+    """Return the sample rate, which may be a text such as "2 kHz"."""
+    number = first_numeric(group, _RATES)
+    if number is not None:
+        return float(number.flat[0]) or None
+    return stated_rate(f"sample rate {''.join(texts(group, *_RATES)[:1])}")
+
+
+def _bad_leads(group: Group, names: list[str], count: int) -> tuple[int, ...]:
+    """Return the leads, from 1, that `leadinfo` flags or that a field lists: by number, by name or as a mask."""
+    bad = {names.index(name) + 1 for name in texts(group, *_BAD_LEADS) if name in names}
+    flags = first_numeric(group, ("leadinfo",))
+    if flags is not None and flags.size == count:
+        bad.update((np.flatnonzero(flags.ravel().astype(int) & 1) + 1).tolist())
+    elif flags is not None and flags.any():
+        remark(f"Its leadinfo has {flags.size} flags for {count} leads, and was not used.")
+    listed = first_numeric(group, _BAD_LEADS)
+    if listed is not None:
+        numbers = listed.ravel().astype(int)
+        if len(numbers) == count and np.isin(numbers, (0, 1)).all():
+            numbers = np.flatnonzero(numbers) + 1
+        if ((numbers >= 1) & (numbers <= count)).all():
+            bad.update(numbers.tolist())
+        elif numbers.size > 1 or numbers.any():
+            remark(f"Its list of bad leads has numbers outside 1 to {count}, and was not used.")
+    return tuple(sorted(bad))
+
+
+def _recording(signals: Array, group: Group, options: Options) -> Recording:
+    names, words = texts(group, *_NAMES), texts(group, *_UNITS)
+    counted, flags = first_numeric(group, ("numleads",)), first_numeric(group, ("leadinfo",))
+    count = len(names) if counted is None else counted.flat[0]
+    if not count and flags is not None:
+        count = flags.size
+    signals = np.atleast_2d(signals)
+    if len(signals) != count == signals.shape[1]:
         signals = signals.T
-    labels = tuple(names) if len(names) == len(np.atleast_2d(signals)) else ()
-    unit = unit_named(unit, SIGNAL_UNITS) if isinstance(unit, str) else None
-    recording = recording_of(signals, options, rate or None, unit, labels, bad)
-    if _numeric(group.get(_SIMULATED)) and group[_SIMULATED].all():
+    unit = None
+    if len(words) in (1, len(signals)) and all(words):
+        labels = names if len(names) == len(words) else [f"those in {word}" for word in words]
+        factors, notes = to_millivolts(list(map(Channel, labels, words)), options)
+        if options.signal_unit is None:
+            require_bytes(8 * signals.size)
+            signals, unit = signals * factors, "mV"
+        for note in notes:
+            remark(note)
+    labels = names if len(names) == len(signals) else []
+    recording = recording_of(signals, options, _rate(group), unit, tuple(labels))
+    recording = replace(recording, bad_channels=_bad_leads(group, labels, len(recording.signals)))
+    if is_numeric(group.get(_SIMULATED)) and group[_SIMULATED].all():
         return as_simulated(recording)
     return recording
 

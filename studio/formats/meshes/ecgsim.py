@@ -10,9 +10,10 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.orientation import oriented
 from segmentation.geometry.surface import Surface
-from studio.formats.arrays.variables import from_zero, items_of
+from studio.formats.arrays.structures import from_zero
+from studio.formats.arrays.variables import items_of
 from studio.formats.items import Item, Options, require_bytes
-from studio.formats.recognition import is_ecgsim_binary
+from studio.formats.recognition import ecgsim_layout
 from studio.formats.text.parsing import read_text
 
 
@@ -21,15 +22,18 @@ def _placed(points: Array, options: Options) -> Array:
 
 
 def items(path: Path) -> list[Item]:
-    with path.open("rb") as file:
-        if is_ecgsim_binary(head := file.read(8), path.stat().st_size):
-            require_bytes(path.stat().st_size)
-            return items_of({"values": np.fromfile(file, "<f4").reshape(np.frombuffer(head, "<i4"))})
+    if layout := ecgsim_layout(path):
+        start, dtype, rows, columns = layout
+        require_bytes(path.stat().st_size)
+        return items_of({"values": np.fromfile(path, dtype, rows * columns, offset=start).reshape(rows, columns)})
     text = read_text(path).strip().replace(",", ".")
-    numbers = np.array(text.split(), dtype=float)
-    count = int(numbers[0])
+    if text.startswith(";;mbfmat") or "\0" in text:
+        raise InputError("It is an ECGSIM matrix that is cut short. Copy the file again.")
+    words = text.split()
+    count = int(words[0])
     if len(text.split("\n", 1)[0].split()) == 2:
-        values = numbers[2:].reshape(count, -1)
+        # A remark may follow the numbers.
+        values = np.array(words[2 : 2 + count * int(words[1])], float).reshape(count, -1)
         found = [item for item in items_of({"values": values}) if item.kind != "electrodes"]
         if values.shape[1] not in (3, 4):
             return found
@@ -38,6 +42,7 @@ def items(path: Path) -> list[Item]:
             "electrodes", "positions", lambda options: Electrodes(_placed(values[:, -3:], options), names)
         )
         return [electrodes, *found]
+    numbers = np.array(words, float)
     if len(numbers) < 4 * count + 2 or len(numbers) != 4 * (count + numbers[4 * count + 1]) + 2:
         raise InputError(
             f"It announces {count} vertices and then its faces, but does not hold them all. Copy the file again."

@@ -1,6 +1,7 @@
 """map3d's .pts and .fac, its lead lists, and CARP's .pts with .surf or .elem."""
 
 import re
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +9,15 @@ import numpy as np
 from devices.electrodes.electrodes import Electrodes
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
-from segmentation.geometry.surface import Surface, subset
-from studio.formats.arrays.variables import from_zero
+from segmentation.geometry.surface import Surface
+from studio.formats.arrays.structures import from_zero
 from studio.formats.items import FilePath, Item, Options, replacing
+from studio.formats.meshes.cells import CORNERS, Cells
+from studio.formats.meshes.common import LARGEST_BODY_MM, Placing, boundary_items
+from studio.formats.recognition import beside
 from studio.formats.text.parsing import read_table, read_text
 
-
-def _beside(path: Path, *suffixes: str) -> Path | None:
-    names = (path.with_suffix(cased) for suffix in suffixes for cased in (suffix, suffix.upper()))
-    return next((name for name in names if name.is_file()), None)
+_CARP_SHAPES = {"tr": "triangle", "qd": "quad", "tt": "tetra", "py": "pyramid", "pr": "wedge", "hx": "hexahedron"}
 
 
 def _columns(path: Path) -> tuple[Array, int | None]:
@@ -30,27 +31,52 @@ def _columns(path: Path) -> tuple[Array, int | None]:
     return table.numbers(range(3)), count
 
 
-def _vertices(path: Path, options: Options) -> Array:
-    found = _beside(path, ".pts")
+def _nodes(path: Path) -> tuple[Array, Placing]:
+    """Return the points beside a file, and how they are placed. CARP's have a count above them, and are in µm."""
+    found = beside(path, ".pts")
     if found is None:
         raise InputError(f"Its points are missing. Put {path.stem}.pts beside it.")
     points, count = _columns(found)
-    return options.placed(points, "um" if count is not None and np.ptp(points, axis=0).max() > 2500 else "mm")
+    unit = "um" if count is not None and np.ptp(points, axis=0).max() > LARGEST_BODY_MM else "mm"
+    return points, lambda values, options: options.placed(values, unit)
+
+
+def _vertices(path: Path, options: Options) -> Array:
+    points, place = _nodes(path)
+    return place(points, options)
 
 
 def _surface(path: Path, options: Options) -> Surface:
-    faces = path if path.suffix.lower() != ".pts" else _beside(path, ".fac", ".surf", ".elem")
+    faces = beside(path, ".fac")
     if faces is None:
         raise InputError(f"It holds points but no triangles. Put {path.stem}.fac beside it.")
     vertices = _vertices(path, options)
-    if faces.suffix.lower() == ".fac":
-        return Surface(vertices, from_zero(_columns(faces)[0], len(vertices)))
-    triangles = np.array(
-        re.findall(r"^\s*Tr\s+([0-9]+)\s+([0-9]+)\s+([0-9]+)", read_text(faces), re.MULTILINE | re.IGNORECASE), int
-    )
-    if not len(triangles):
-        raise InputError(f"{faces.name} holds no triangles. Extract the mesh's surface first.")
-    return subset(Surface(vertices, triangles), np.ones(len(triangles), bool))[0]
+    return Surface(vertices, from_zero(_columns(faces)[0], len(vertices)))
+
+
+def _carp_cells(path: Path) -> list[Cells]:
+    """Return the cells of a .surf or .elem file: a count, then on each line a type, its nodes, and perhaps a region."""
+    rows: dict[str, list[list[str]]] = defaultdict(list)
+    declared, listed = 0, 0
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        code, *words = line.partition("#")[0].lower().split() or [""]
+        if code.isdigit():
+            # A .surf file may hold several named lists.
+            declared += int(code)
+        elif code:
+            listed += 1
+            corners = CORNERS.get(_CARP_SHAPES.get(code, ""), 0)
+            if code != "ln" and not (corners and len(words) >= corners):
+                known = ", ".join(map(str.title, _CARP_SHAPES))
+                raise InputError(f"Line {number} of {path.name} is no whole cell of a type that is read: {known}.")
+            if corners:
+                rows[_CARP_SHAPES[code]].append([*words, "0"][: corners + 1])
+    if declared not in (0, listed):
+        raise InputError(f"{path.name} announces {declared} cells and holds {listed}. Copy the file again.")
+    if not rows:
+        raise InputError(f"{path.name} holds no faces and no solids. Open the mesh's .elem or .surf file.")
+    tables = {shape: np.array(table, int) for shape, table in rows.items()}
+    return [Cells(shape, table[:, :-1], table[:, -1]) for shape, table in tables.items()]
 
 
 def _links(path: Path) -> tuple[tuple[str, ...], Array]:
@@ -75,11 +101,12 @@ def items(path: Path) -> list[Item]:
             if suffix == ".channels"
             else [Item("electrodes", "leads", lambda options: _linked(path, options)), numbers]
         )
-    meshed = suffix != ".pts" or _beside(path, ".fac", ".surf", ".elem") is not None
-    return [
-        Item("surface", "mesh", lambda options: _surface(path, options), not meshed),
-        Item("electrodes", "points", lambda options: Electrodes(_vertices(path, options)), meshed),
-    ]
+    faces = path if suffix != ".pts" else beside(path, ".fac", ".surf", ".elem")
+    electrodes = Item("electrodes", "points", lambda options: Electrodes(_vertices(path, options)), faces is not None)
+    if faces is None or faces.suffix.lower() == ".fac":
+        return [Item("surface", "mesh", lambda options: _surface(path, options), faces is None), electrodes]
+    points, place = _nodes(path)
+    return [*boundary_items(points, _carp_cells(faces), place, trim=True), electrodes]
 
 
 def write(path: FilePath, surface: Surface) -> None:

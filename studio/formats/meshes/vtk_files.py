@@ -3,11 +3,9 @@
 VTK's readers can crash or hang on a damaged file, so they run in a process of their own.
 """
 
-import io
 import re
-import subprocess
-import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +14,12 @@ import numpy as np
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
 from studio.formats.items import FilePath, Item, replacing, require_bytes, require_vertices
-from studio.formats.meshes.common import CUT, mesh_items
+from studio.formats.meshes.common import arrays_from, mesh_items
 from studio.formats.text.parsing import decoded, read_text
-
-_SECONDS, _BYTES_A_SECOND = 60, 1e6
 
 
 def items(path: Path) -> list[Item]:
-    size = path.stat().st_size
-    require_bytes(size)
+    require_bytes(path.stat().st_size)
     with path.open("rb") as file:
         head = file.read(8192)
     for count in re.findall(rb'(?:POINTS\s|NumberOfPoints=")\s*(-?[0-9]+)', head):
@@ -36,20 +31,15 @@ def items(path: Path) -> list[Item]:
         # An editor has saved it in a form that VTK does not read.
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "mesh.vtk").write_text(read_text(path).lstrip(), "utf-8")
-            return _items(Path(folder, "mesh.vtk"), size)
-    return _items(path, size)
+            return _items(Path(folder, "mesh.vtk"))
+    return _items(path)
 
 
-def _items(path: Path, size: int) -> list[Item]:
-    # -P keeps this folder's modules from hiding those of the standard library.
-    command = [sys.executable, "-P", str(Path(__file__).with_name("vtk_process.py")), str(path)]
-    try:
-        done = subprocess.run(command, capture_output=True, check=True, timeout=_SECONDS + size / _BYTES_A_SECOND)
-    except subprocess.SubprocessError:
-        raise InputError(CUT) from None
-    with np.load(io.BytesIO(done.stdout)) as found:
-        values = {name.removeprefix("at "): found[name] for name in found if name.startswith("at ")}
-        return mesh_items(found["points"], found["faces"], "ras" if found["ras"] else "lps", values)
+def _items(path: Path) -> list[Item]:
+    found = arrays_from("vtk_process.py", path)
+    values = {name.removeprefix("at "): found[name] for name in found if name.startswith("at ")}
+    surface, *others = mesh_items(found["points"], found["faces"], "ras" if found["ras"] else "lps", values)
+    return [replace(surface, nodes=lambda: found["kept"]), *others]
 
 
 def encoded(mesh: Any, *, legacy: bool = False) -> bytes:

@@ -35,6 +35,7 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     preamble: str
+    notes: tuple[str, ...] = ()
 
     def is_numeric(self, column: int) -> bool:
         cells = [row[column] for row in self.rows[:200] if row[column].lower() not in _MISSING]
@@ -77,6 +78,10 @@ class Table:
                 f"Line {self.lines[row]}, column {column + 1} holds {cell[:40]!r}, not a number. Correct that cell."
             )
         return float(cell.lower().replace(",", ".").replace("d", "e"))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in (*_MISSING, "nan")
 
 
 def is_number(cell: str) -> bool:
@@ -141,7 +146,11 @@ def read_table(path: Path) -> Table:
     text = read_text(path)
     if "\0" in text:
         raise InputError("It is not in a format that is known. The manual lists them under Formats.")
-    delimiter = _delimiter(text)
+    return table_in(text, _delimiter(text))
+
+
+def table_in(text: str, delimiter: str) -> Table:
+    """Return the table in a text."""
     every = _split(text, delimiter)
     rows = [(line, row) for line, row in every if not _COMMENT.match(row[0])]
     if rows and _SUMMARY.match(rows[-1][1][0]):
@@ -150,7 +159,10 @@ def read_table(path: Path) -> Table:
         # A remark, set off by an empty line.
         del rows[-1]
     start = _first_row([row for _, row in rows])
-    if delimiter != " " and _numbers_the_columns([row for _, row in rows[start : start + 20]]):
+    top = [row for _, row in rows[start : start + 20]]
+    notes = []
+    if (delimiter != " " and _numbers_the_columns(top)) or _names_channels(top):
+        notes.append(f"Line {rows[start][0]} was taken for the columns' numbers, not for data.")
         indexed = not rows[start][1][0] and is_number(rows[start + 1][1][0])
         every = [(line, row) for line, row in every if line < rows[start][0]]
         rows, start = [(line, row[indexed:]) for line, row in rows[start + 1 :]], 0
@@ -158,7 +170,7 @@ def read_table(path: Path) -> Table:
     width = max(max(k for k, cell in enumerate(row) if cell) + 1 for row in body)
     for line, row in zip(lines, body, strict=True):
         if (
-            not any(map(is_number, row))
+            not (any(map(is_number, row)) or sum(cell.lower() in ("na", "n/a") for cell in row) >= 3)
             or 2 * len(row) <= width
             or (len(row) < width and len(body[0]) >= width and is_number(body[0][width - 1]))
         ):
@@ -178,7 +190,8 @@ def read_table(path: Path) -> Table:
     body = [row + [""] * (width - len(row)) for row in body]
     header = header and header + [""] * (width - len(header))
     used = [k for k in range(width) if any(row[k] for row in body) or (header and header[k])]
-    return Table([header[k] for k in used] if header else [], [[row[k] for k in used] for row in body], lines, preamble)
+    header = [header[k] for k in used] if header else []
+    return Table(header, [[row[k] for k in used] for row in body], lines, preamble, tuple(notes))
 
 
 def _first_row(rows: list[list[str]]) -> int:
@@ -225,6 +238,21 @@ def _numbers_the_columns(rows: list[list[str]]) -> bool:
         return True
     indexed = corner and len(first) > 1 and all(row[0].isdigit() or not is_number(row[0]) for row in rows[1:])
     return indexed or (len(first) > 2 and sum("." in cell or "," in cell for cell in cells) > 0.9 * len(cells))
+
+
+def _names_channels(rows: list[list[str]]) -> bool:
+    """Return whether the first row lists channels: rising whole numbers over fractions, or 1, 2, 3, 4 over others."""
+    first, cells = rows[0], [cell for row in rows[1:] for cell in row]
+    if len(rows) < 5 or len(first) < 4 or not all(re.fullmatch("[1-9][0-9]{0,3}", cell) for cell in first):
+        return False
+    if (np.diff(np.array(first, int)) <= 0).any():
+        return False
+    if sum("." in cell or "," in cell for cell in cells) > 0.9 * len(cells):
+        return True
+    if _counts(first) and not any(map(_counts, rows[1:])):
+        # Rows of four positive whole numbers may be a mesh's cells.
+        return len(first) > 4 or any(cell.startswith("-") or not cell.isdigit() or cell == "0" for cell in cells)
+    return False
 
 
 def _has_row_names(body: list[list[str]], width: int) -> bool:

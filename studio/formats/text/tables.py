@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from functools import partial, reduce
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,10 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.formats.arrays.variables import noted, recording_of, taken_for_leads
 from studio.formats.items import LENGTH_UNITS, SIGNAL_UNITS, FilePath, Item, Options, unit_named
-from studio.formats.text import table_metadata
-from studio.formats.text.parsing import Table, as_text, read_table, write_table
+from studio.formats.remarks import remark
+from studio.formats.signals.channels import listed
+from studio.formats.text import bids, table_metadata
+from studio.formats.text.parsing import Table, as_text, is_missing, read_table, write_table
 from studio.formats.text.titles import LENGTHS, VOLTAGES, stated_rate, stated_unit
 
 _BRACKETS = str.maketrans("（）［］", "()[]")
@@ -73,7 +76,16 @@ def _clock(table: Table) -> int | None:
 
 
 def items(path: Path) -> list[Item]:
-    table = read_table(path)
+    electrodes, recording, matrix = table_items(read_table(path))
+    return [
+        replace(electrodes, load=lambda options: electrodes.load(bids.with_sidecar(path, options))),
+        replace(recording, load=lambda options: table_metadata.applied(path, recording.load(options))),
+        matrix,
+    ]
+
+
+def table_items(table: Table) -> list[Item]:
+    """Return a table as electrodes, as signals and as a matrix. The two that it is less likely to be are spares."""
     if len(table.rows) == 3 and not _axes(_keys(table)) and [_named(r[0])[0].lower() for r in table.rows] == [*"xyz"]:
         table.numbers(range(1, len(table.rows[0])))
         table = table.turned("name")
@@ -83,7 +95,7 @@ def items(path: Path) -> list[Item]:
     placed = (_axes(keys) is not None and not timed) or (not table.header and len(numeric) == 3)
     return [
         Item("electrodes", "positions", partial(_electrodes, table), not placed),
-        Item("recording", "signals", partial(_marked_recording, path, table), placed or bare),
+        Item("recording", "signals", partial(_recording, table), placed or bare),
         Item("matrix", "values", lambda _: table.numbers(numeric, gaps=True), placed or not bare),
     ]
 
@@ -116,6 +128,7 @@ def _electrodes(table: Table, options: Options) -> Electrodes:
     unit = column("unit", "units")
     texts = [k for k in range(len(table.rows[0])) if k not in (*numeric, *columns, unit)]
     label = texts[0] if label is None and texts else label
+    table = _without_unplaced(table, columns, label)
     points = table.numbers(columns)
     for axis, k in enumerate(columns if options.length_unit is None else ()):
         word = (_named(table.header[k])[1] if table.header else "") or stated
@@ -125,6 +138,16 @@ def _electrodes(table: Table, options: Options) -> Electrodes:
     names = () if label is None else tuple(as_text(row[label]) or str(k + 1) for k, row in enumerate(table.rows))
     channels = tuple(table.numbers([channel])[:, 0].astype(int)) if channel in numeric and channel is not None else None
     return Electrodes(options.placed(points, axes="ras" if ras else "lps"), names, channels=channels)
+
+
+def _without_unplaced(table: Table, columns: list[int], label: int | None) -> Table:
+    """Return the named electrodes that have a position. BIDS writes n/a for the others."""
+    placed = [not all(is_missing(row[column]) for column in columns) for row in table.rows]
+    if all(placed) or not any(placed) or label is None:
+        return table
+    unplaced = [row[label] for row, has_place in zip(table.rows, placed, strict=True) if not has_place]
+    remark(f"These electrodes have no position, and were left out: {listed(unplaced)}.")
+    return replace(table, rows=list(compress(table.rows, placed)), lines=list(compress(table.lines, placed)))
 
 
 def _length_unit(word: str, options: Options) -> str:
@@ -158,12 +181,10 @@ def _rises_evenly(values: Array) -> bool:
     return bool(len(steps) > 3 and np.ptp(steps) < 0.2 * steps.min())
 
 
-def _marked_recording(path: Path, table: Table, options: Options) -> Recording:
-    return table_metadata.applied(path, _recording(table, options))
-
-
 def _recording(table: Table, options: Options) -> Recording:
     rate, unit = stated_rate(table.preamble), unit_named(stated_unit(table.preamble, VOLTAGES), SIGNAL_UNITS)
+    for note in table.notes:
+        remark(note)
     table = _leads_in_columns(table, options.leads)
     numeric, notes = _numeric(table), []
     if not table.header:
@@ -196,10 +217,21 @@ def _recording(table: Table, options: Options) -> Recording:
     return reduce(noted, notes, recording_of(values, options, rate, unit, names))
 
 
+def _numbers_the_rows(values: Array) -> bool:
+    """Return whether the first column counts 1, 2, 3, 4 and on, and the next does not rise as it does."""
+    if len(values) < 4 or values.shape[1] < 3:
+        return False
+    return np.array_equal(values[:, 0], np.arange(len(values)) + 1) and not (np.diff(values[:, 1]) == 1).all()
+
+
 def _bare_recording(
     table: Table, numeric: list[int], options: Options, rate: float | None, unit: str | None
 ) -> Recording:
     values = table.numbers(numeric, gaps=True)
+    is_wide = len(values) < len(numeric) or options.leads == len(values)
+    if is_wide and _numbers_the_rows(values):
+        remark("Its first column was taken for the leads' numbers, not for a sample.")
+        values = values[:, 1:]
     if len(values) <= len(numeric) or options.leads in values.shape:
         return recording_of(values, options, rate, unit)
     if len(numeric) > 1 and _rises_evenly(values[:, 0]):

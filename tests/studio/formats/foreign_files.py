@@ -3,7 +3,9 @@
 import base64
 import struct
 
+import nibabel
 import numpy as np
+import openpyxl
 
 COUNTS = np.array([[0, 100, 200, -300, 400, 0], [10, -20, 30, 40, -50, 60]])
 
@@ -90,3 +92,116 @@ def xdf(folder):
         samples(2, [7, 7.002, 7.004, 7.006, 9.008, 9.01], [row.astype("<i2").tobytes() for row in COUNTS.T]),
     ]
     return put(folder / "run.xdf", b"XDF:" + b"".join(chunks))
+
+
+# An octahedron 80 mm across, wound outward, and the tetrahedra that join its faces to its centre, node 0.
+NODES = 40.0 * np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0], [0, 0, 1], [0, 0, -1]])
+VERTICES = NODES[1:]
+FACES = np.array([[k, (k + 1) % 4, 4] for k in range(4)] + [[(k + 1) % 4, k, 5] for k in range(4)])
+TETRAHEDRA = np.column_stack([FACES + 1, np.zeros(8, int)])
+REGIONS = np.repeat([1, 2], 4)
+VOLUME = 4 / 3 * 40**3
+
+
+def numbered(values, first=0, between=" "):
+    return "".join(f"{number}{between}{rows([row])}" for number, row in enumerate(values, first))
+
+
+def off(folder):
+    return put(folder / "a.off", f"OFF\n# A comment\n6 8 0\n{rows(VERTICES)}{rows(np.insert(FACES, 0, 3, axis=1))}")
+
+
+def openmeeg(folder):
+    return put(folder / "open.tri", f"- 6\n{rows(np.hstack([VERTICES, VERTICES / 40]))}- 8 8 8\n{rows(FACES)}")
+
+
+def carp(folder):
+    put(folder / "carp.pts", f"7\n{rows(1000 * NODES)}")
+    lines = "".join(f"Tt {rows([row])}" for row in np.column_stack([TETRAHEDRA, REGIONS]))
+    return put(folder / "carp.elem", f"8\n{lines}")
+
+
+def gmsh(folder):
+    cells = [[2, 2, 9, 9, *face + 2] for face in FACES]
+    cells += [[4, 2, region, 1, *nodes + 1] for region, nodes in zip(REGIONS, TETRAHEDRA, strict=True)]
+    return put(
+        folder / "a.msh",
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n7\n{numbered(NODES, 1)}$EndNodes\n"
+        f"$Elements\n16\n{numbered(cells, 1)}$EndElements\n",
+    )
+
+
+def medit(folder):
+    nodes, cells = np.column_stack([NODES, np.zeros(7)]), np.column_stack([TETRAHEDRA + 1, REGIONS])
+    text = f"MeshVersionFormatted 2\nDimension\n3\nVertices 7\n{rows(nodes)}Tetrahedra\n8\n{rows(cells)}End\n"
+    return put(folder / "medit.mesh", text)
+
+
+def carto_mesh(folder):
+    """Its node 0 belongs only to a triangle that was cut away."""
+    triangles = [[0, 1, 2, 0, 0, 1, -1000000], *([*face + 1, 0, 0, 1, 0] for face in FACES)]
+    colours = [[1.5, 0.5, time, 10000] for time in (7, -40, -20, 0, 20, 40, -10000)]
+    return put(
+        folder / "1-Map.mesh",
+        "#TriangulatedMeshVersion2.0\n; A comment\n\n[GeneralAttributes]\nNumVertex = 7\nNumTriangle = 9\n"
+        "ColorsNames = Unipolar Bipolar LAT Impedance\n\n[VerticesSection]\n; X Y Z\n\n"
+        f"{numbered(np.column_stack([NODES, np.zeros((7, 4))]), 0, ' = ')}\n[TrianglesSection]\n\n"
+        f"{numbered(triangles, 0, ' = ')}\n[VerticesColorsSection]\n\n{numbered(colours, 0, ' = ')}",
+    )
+
+
+def scirun(path, parts, form):
+    """Write strings, 4-byte integers and typed arrays as SCIRun's "xdr", "little" or "text" stream."""
+    order = ">" if form == "xdr" else "<"
+    data = {"xdr": b"SCI\nBIN\n001\n", "little": b"SCI\nBIN\n002\nLIT\n", "text": b"SCI\nASC\n2\n{"}[form]
+    for part in [1, 1, *parts]:
+        values = np.asarray(part, "i4" if isinstance(part, int) else None)
+        if form == "text":
+            data += " ".join(map(str, values.ravel())).encode() + b" "
+        elif not isinstance(part, str):
+            data += values.astype(values.dtype.newbyteorder(order)).tobytes()
+        elif form == "xdr":
+            data += struct.pack(">i", len(part)) + part.encode() + bytes(-len(part) % 4)
+        else:
+            data += struct.pack("<i", len(part) + 1) + part.encode() + b"\0"
+    return put(path, data + b"}" * (form == "text"))
+
+
+def scirun_field(folder, form="little"):
+    mesh = "TetVolMesh<TetLinearLgn<Point>>"
+    units = ["PropertyManager", 2, 1, "units", 1, 2, "Property<string>", 2, 0, "cm"]
+    parts = [f"GenericField<{mesh},TetLinearLgn<double>,vector<double>>", 3, "Field", 3, "PropertyManager", 2, 0]
+    parts += [mesh, 4, "Mesh", 2, *units, "STLVector", 2, 7, NODES / 10]
+    parts += ["STLIndexVector", 1, np.int64([32, 8]), TETRAHEDRA.astype("i8"), "TetLinearLgn<Point>", 1]
+    return scirun(folder / "a.fld", [*parts, "STLVector", 2, 7, np.arange(7.0)], form)
+
+
+def scirun_matrix(folder, form="little"):
+    named = ["PropertyManager", 2, 1, "name", 1, 2, "Property<string>", 2, 0, "potentials"]
+    parts = ["DenseMatrix", 4, "Matrix", 3, *named, np.int64(COUNTS.shape), 0, 1.0 * COUNTS]
+    return scirun(folder / "scirun.mat", parts, form)
+
+
+def workbook(folder):
+    book = openpyxl.Workbook()
+    book.active.append(["Digitised on Monday"])
+    sheet = book.create_sheet("Vest")
+    for row in (["name", "x (cm)", "y (cm)", "z (cm)"], ["A1", 1, 2.5, 3], [], ["A2", 4, 5, -7]):
+        sheet.append(row)
+    book.save(folder / "a.xlsx")
+    return folder / "a.xlsx"
+
+
+def bids(folder):
+    put(folder / "sub-1_coordsystem.json", '{"EEGCoordinateSystem": "CapTrak", "EEGCoordinateUnits": "cm"}')
+    return put(folder / "sub-1_electrodes.tsv", "name\tx\ty\tz\nREF\tn/a\tn/a\tn/a\nA1\t1\t2\t3\nA2\t4\t5\t7\n")
+
+
+def mbf(folder):
+    return put(folder / "a.bsm", b";;mbfmat\n" + struct.pack("<i3x2i", 24, *COUNTS.shape) + (1.0 * COUNTS).tobytes())
+
+
+def nifti_2(folder):
+    image = nibabel.Nifti2Image(np.arange(24, dtype="i2").reshape(2, 3, 4), np.diag([2, 3, 4, 1]))
+    image.to_filename(folder / "two.nii")
+    return folder / "two.nii"

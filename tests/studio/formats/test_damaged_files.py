@@ -2,6 +2,7 @@
 
 import json
 import os
+import zipfile
 
 import h5py
 import numpy as np
@@ -14,6 +15,7 @@ from studio import Contents, Study, formats
 from studio.formats import registry
 from studio.formats.items import Options
 from studio.formats.text.settings_file import read_settings
+from tests.studio.formats import foreign_files
 
 MESHES = ("a.ply", "a.stl", "a.obj", "a.pts", "a.vtk", "a.vtp")
 VOLUMES = ("a.nii", "a.nii.gz", "a.nrrd", "a.mha")
@@ -35,8 +37,13 @@ TEXTS = {
     "element face 1\nproperty list uchar int vertex_indices\nend_header\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n",
 }
 OTHERS = ("leads.csv", "sweep.mha", "a.dcm", "a.ecgi", "plain.mat", "level4.mat", "hdf5.mat")
+FOREIGN = (
+    *("brainvision", "labsystem", "carto_ecg", "muse", "igb", "xdf", "off", "openmeeg", "carp", "gmsh", "medit"),
+    *("carto_mesh", "scirun_field", "scirun_matrix", "workbook", "bids", "mbf", "nifti_2"),
+)
 # These say how long they are, so a cut is always noticed.
 MEASURED = {*VOLUMES, "a.ply", "a.stl", "a.vtp", "a.mat", "a.npz", "a.npy", "a.json", "a.xml", *OTHERS[1:5]}
+MEASURED |= {"ecg.xml", "a.off", "open.tri", "carp.elem", "a.msh", "scirun.mat", "a.xlsx", "a.bsm", "two.nii", "a.zip"}
 ROUNDS = int(os.environ.get("ECGI_STUDIO_DAMAGE_ROUNDS", 60))
 
 
@@ -46,6 +53,8 @@ def sample(request, tmp_path, tetrahedron, write_dicom):
     path, voxels = tmp_path / name, random.integers(200, size=(5, 6, 7), dtype=np.uint8)
     if name in MESHES:
         formats.write_surface(path, tetrahedron)
+    elif name in FOREIGN:
+        path = getattr(foreign_files, name)(tmp_path)
     elif name in VOLUMES:
         formats.write_volume(path, Scan(voxels, np.eye(4)))
     elif name in RECORDINGS:
@@ -59,6 +68,9 @@ def sample(request, tmp_path, tetrahedron, write_dicom):
         formats.write_sweep(path, Sweep(np.arange(5), {"ProbeToTracker": np.tile(np.eye(4), (5, 1, 1))}, voxels))
     elif name == "a.dcm":
         write_dicom(path, voxels[0], ImagePositionPatient=[0, 0, 0])
+    elif name == "a.zip":
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.write(write_dicom(tmp_path / "a", voxels[0], ImagePositionPatient=[0, 0, 0]), "a")
     elif name == "a.ecgi":
         Study(Contents(surfaces={"torso": tetrahedron})).save(path)
     elif name == "level4.mat":
@@ -81,10 +93,10 @@ def refused(path, kind, data):
     return False
 
 
-@pytest.mark.parametrize("sample", [*MESHES, *VOLUMES, *RECORDINGS, *TEXTS, *OTHERS], indirect=True)
+@pytest.mark.parametrize("sample", [*MESHES, *VOLUMES, *RECORDINGS, *TEXTS, *OTHERS, *FOREIGN, "a.zip"], indirect=True)
 def test_a_cut_or_damaged_file_is_read_or_refused_in_one_line(sample):
     kind, whole, random = formats.kind_of(sample), sample.read_bytes(), np.random.default_rng(1)
-    rounds = ROUNDS // 20 if sample.suffix in (".vtk", ".vtp") else ROUNDS
+    rounds = ROUNDS // 20 if sample.suffix in (".vtk", ".vtp", ".msh") or sample.stem == "medit" else ROUNDS
     assert not refused(sample, kind, whole)
     cuts = [refused(sample, kind, whole[:end]) for end in (0, *random.integers(len(whole) * 0.8, size=rounds // 3))]
     assert all(cuts) if sample.name in MEASURED else cuts[0]

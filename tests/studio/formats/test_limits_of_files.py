@@ -3,6 +3,7 @@
 import io
 import struct
 import tracemalloc
+import zipfile
 import zlib
 
 import h5py
@@ -47,6 +48,19 @@ HEADERS = {
     "a.vtk": b"# vtk DataFile Version 3.0\nx\nASCII\nDATASET POLYDATA\nPOINTS 20000001 float\n",
     "a.npy": npy_header((500_000_001,)),
     "a.mat": packed_matlab(4_000_000_001),
+    "a.off": b"OFF\n20000001 1 0\n",
+    "a.tri": b"- 20000001\n",
+    "a.msh": b"$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 20000001 1 20000001\n",
+    "medit.mesh": b"MeshVersionFormatted 2\nDimension 3\nVertices\n20000001\n",
+    "carto.mesh": b"#TriangulatedMeshVersion2.0\n[GeneralAttributes]\nNumVertex = 20000001\n",
+    "a.fld": b"SCI\nASC\n1\n{@1 {TriSurfField<double> 1 {TriSurfMesh 1 {STLVector 2 20000001 }}}}",
+    "a.igb": b"x:1000 y:1 z:1 t:500001 type:float".ljust(1024),
+    "a.vhdr": b"Brain Vision Data Exchange Header File\n[Common Infos]\nNumberOfChannels=20001\n",
+    "a.xdf": b"XDF:\1\x37\2\0\1\0\0\0<info><channel_count>20001</channel_count></info>",
+    "a.txt": b"ECG_Export_4.1\nRaw ECG to MV (gain) = 1\n" + b"a(1) " * 20_001,
+    "a.xml": b"<RestingECG><Waveform><LeadData><LeadID>I</LeadID><WaveFormData>AAA=</WaveFormData>"
+    b"<LeadOffsetFirstSample>500000001</LeadOffsetFirstSample></LeadData></Waveform></RestingECG>",
+    "a.nii": struct.pack("<i36x4h296x4s", 348, 3, 1260, 1260, 1260, b"n+1"),
     "a.hea": b"a 1 500 500000001\na.dat 16\n",
     "a": b"DimSize = 90000 90000 1\nElementType = MET_UCHAR\nSeq_Frame0000_Timestamp = 0\nElementDataFile = LOCAL\n",
 }
@@ -90,6 +104,14 @@ def test_meshes_that_declare_no_size_have_the_same_limit(tmp_path, monkeypatch, 
         formats.write_surface(tmp_path / f"a{suffix}", tetrahedron)
     monkeypatch.setattr(items, "MOST_VERTICES", 3)
     assert "limit of 3 vertices" in refusal(tmp_path / f"a{suffix}")
+
+
+@pytest.mark.parametrize(("member", "limit"), [("slice", "MOST_BYTES"), ("xl/workbook.xml", "MOST_TEXT_BYTES")])
+def test_an_archive_is_measured_unpacked(tmp_path, monkeypatch, member, limit):
+    with zipfile.ZipFile(tmp_path / "a", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(member, bytes(100_001))
+    monkeypatch.setattr(items, limit, 100_000)
+    assert "limit" in refusal(tmp_path / "a")
 
 
 def test_too_many_channels_are_refused(tmp_path):
