@@ -10,6 +10,7 @@ from segmentation.core.errors import InputError, require_positive
 
 GAP = "Gap:"
 """How the text of an event begins where samples are missing."""
+NO_RATE = "The file gives no sample rate, so a study assumes 1000 Hz. Pass --sample-rate if that is wrong."
 SIMULATED = "These signals are simulated."
 
 
@@ -20,6 +21,8 @@ class Excerpt:
     path: str
     start: float
     duration: float
+    signal_unit: str = ""
+    """The unit that the user gave in place of the file's, which other parts must be read with too."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -31,9 +31,10 @@ def _facts(kind: str, value: Any) -> dict[str, Any]:
     if kind == "recording":
         bad = sorted({*value.bad_channels, *(np.flatnonzero(np.isnan(value.signals).all(axis=1)) + 1).tolist()})
         peak = float(f"{np.abs(np.nan_to_num(value.signals)).max():.6g}")
+        whole = value.excerpt and round(value.excerpt.duration * value.rate / 1000)
         return {
             "channels": len(value.signals),
-            "samples": value.signals.shape[1],
+            "samples": whole or value.signals.shape[1],
             "sample_rate": value.sample_rate,
             "bad_channels": bad,
             "names": value.names,
@@ -74,6 +75,7 @@ def info(
     """Say what a file holds."""
     from studio.formats import registry
     from studio.formats.items import Options
+    from studio.formats.remarks import collecting
 
     path, item = registry.split_item(file)
     every = registry.contents(path)
@@ -81,11 +83,12 @@ def info(
     options = Options(length_unit=length_unit, sample_rate=sample_rate, signal_unit=signal_unit, spacing=spacing)
     found = registry.candidates(path, kind, every)
     names = [candidate.name for candidate in found if candidate.spare == found[0].spare]
-    value = registry.load(path, found, item or 1, options)
+    with collecting() as remarks:
+        value = registry.load(path, found, item or 1, options)
     facts = {"kind": kind, **_facts(kind, value)}
     if len(names) > 1:
         facts |= {"item": item or names[0], "items": names}
-    if getattr(value, "notes", ()):
-        facts["notes"] = value.notes
+    if notes := (*getattr(value, "notes", ()), *remarks):
+        facts["notes"] = notes
     lines = (f"{name}: {_printed(fact)}" for name, fact in facts.items() if name not in ("names", "positions"))
     print(json.dumps(facts) if as_json else "\n".join(lines))

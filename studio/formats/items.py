@@ -14,6 +14,7 @@ import numpy as np
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_choice, require_positive
+from segmentation.core.progress import Cancelled
 
 MOST_BYTES = 4_000_000_000
 MOST_TEXT_BYTES = 1_000_000_000
@@ -152,6 +153,32 @@ def inflated(data: bytes, most: int = MOST_BYTES) -> bytes:
     if len(result) > most or not stream.eof:
         raise InputError("Its packed data is cut short, or larger than it may be. Copy or export the file again.")
     return result
+
+
+@contextmanager
+def reading(path: FilePath) -> Iterator[None]:
+    """Make whatever goes wrong with a file one message that names it."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (SeveralItems, Cancelled):
+        raise
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith(f"{path}: ") else f"{path}: {error}") from None
+    except FileNotFoundError as error:
+        raise InputError(
+            f"{path}: There is no file {Path(error.filename or path).name!r}. Check the name and the folder."
+        ) from None
+    except PermissionError:
+        raise InputError(f"{path}: It may not be read. Check its permissions.") from None
+    except Exception as error:
+        # Other people's parsers fail on damaged files in every possible way.
+        cause = (str(error).strip().splitlines() or [type(error).__name__])[-1][:120]
+        cause = "its data is cut short" if cause == "Reason: Success" else cause
+        cause = f"it lacks {cause}" if isinstance(error, KeyError) else cause
+        raise InputError(
+            f"{path}: It is damaged, or not what it seems to be ({cause}). Copy or export it again."
+        ) from error
 
 
 @contextmanager

@@ -2,17 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from segmentation.core.errors import InputError
-from segmentation.core.progress import Cancelled
 from studio.formats import recognition, unread
-from studio.formats.items import FilePath, Item, Options, SeveralItems, require_files
+from studio.formats.items import FilePath, Item, Options, SeveralItems, reading, require_files
 from studio.formats.recognition import HEAD_BYTES, Format, Start, Writer, begins, named, reads_as
 from studio.formats.remarks import collecting, remark
 
@@ -286,32 +282,6 @@ def write(path: FilePath, kind: str, value: object) -> None:
     raise InputError(f"{path}: No {kind} can be written with that extension. Choose one of: {choices}.")
 
 
-@contextmanager
-def reading(path: FilePath) -> Iterator[None]:
-    """Make whatever goes wrong with a file one message that names it."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except (SeveralItems, Cancelled):
-        raise
-    except InputError as error:
-        raise InputError(str(error) if str(error).startswith(f"{path}: ") else f"{path}: {error}") from None
-    except FileNotFoundError as error:
-        raise InputError(
-            f"{path}: There is no file {Path(error.filename or path).name!r}. Check the name and the folder."
-        ) from None
-    except PermissionError:
-        raise InputError(f"{path}: It may not be read. Check its permissions.") from None
-    except Exception as error:
-        # Other people's parsers fail on damaged files in every possible way.
-        cause = (str(error).strip().splitlines() or [type(error).__name__])[-1][:120]
-        cause = "its data is cut short" if cause == "Reason: Success" else cause
-        cause = f"it lacks {cause}" if isinstance(error, KeyError) else cause
-        raise InputError(
-            f"{path}: It is damaged, or not what it seems to be ({cause}). Copy or export it again."
-        ) from error
-
-
 def contents(path: FilePath) -> list[Item]:
     """Return all that a file or a folder of slices holds."""
     target = Path(path)
@@ -369,8 +339,8 @@ def read(path: FilePath, kind: str, item: str | int | None, options: Options) ->
     return load(path, candidates(path, kind), item, options)
 
 
-def load(path: FilePath, found: list[Item], item: str | int | None, options: Options) -> Any:
-    """Return the chosen one of a file's candidates."""
+def choose(path: FilePath, found: list[Item], item: str | int | None) -> Item:
+    """Return the one of a file's candidates that has a name or a number from 1, or else its only one."""
     kind = found[0].kind
     if item is None:
         chosen = [candidate for candidate in found if candidate.spare == found[0].spare]
@@ -382,9 +352,15 @@ def load(path: FilePath, found: list[Item], item: str | int | None, options: Opt
         raise SeveralItems(
             f"{path}: {problem}. Choose by writing #NAME or #NUMBER after the path: {listing}.", [c.name for c in found]
         )
+    return chosen[0]
+
+
+def load(path: FilePath, found: list[Item], item: str | int | None, options: Options) -> Any:
+    """Return what the chosen one of a file's candidates holds. The reader's remarks become its notes, if it has any."""
+    chosen = choose(path, found, item)
     with reading(path), collecting() as remarks:
-        value = chosen[0].load(options)
-        if kind == "recording" and options.window is not None and not chosen[0].windowed:
+        value = chosen.load(options)
+        if chosen.kind == "recording" and options.window is not None and not chosen.windowed:
             value = value.part(options.samples(value.signals.shape[1], value.rate))
     if remarks and hasattr(value, "notes"):
         return replace(value, notes=(*value.notes, *remarks))

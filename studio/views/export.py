@@ -54,7 +54,13 @@ def variables_of(result: Result, first_vertex: int = 0) -> dict[str, Any]:
         "dipole": result.vector,
         "dipole_position": result.path,
         "regularisation": result.regularisation,
+        "site_radius": result.site_radius,
+        "site_name": result.site_name or None,
+        "breakthroughs": result.breakthroughs,
+        "verdict": result.verdict or None,
     }
+    if result.findings:
+        named["findings"] = np.array([str(finding) for finding in result.findings])
     if result.electrodes is not None:
         named |= {"electrodes": result.electrodes.positions, "names": np.array(result.electrodes.names)}
     return found | {name: value for name, value in named.items() if value is not None}

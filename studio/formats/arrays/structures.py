@@ -70,10 +70,11 @@ def geometry_items(name: str, group: Group) -> list[Item]:
     vertices, faces, solids = (first_numeric(group, keys) for keys in (_VERTICES, _FACES, _SOLIDS))
     if vertices is None:
         return []
-    if vertices is group.get("v") and (faces is None or 3 not in vertices.shape or 3 not in faces.shape):
+    is_three_wide = vertices.ndim == 2 and 3 in vertices.shape
+    if vertices is group.get("v") and not (is_three_wide and faces is not None and 3 in faces.shape):
         # V stands for vertices only beside faces; elsewhere it is a potential.
         return []
-    if vertices is group.get("pos") and (vertices.ndim != 2 or 3 not in vertices.shape):
+    if vertices is group.get("pos") and not is_three_wide:
         return []
     is_mesh = faces is not None or solids is not None
     found = [Item("electrodes", name or "points", partial(electrodes, vertices, group), is_mesh)]

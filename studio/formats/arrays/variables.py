@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from devices.signals.recording import Recording, as_simulated
+from devices.signals.recording import NO_RATE, Recording, as_simulated
 from segmentation.core.arrays import Array
 from studio.formats.arrays import structures
 from studio.formats.arrays.structures import Group, first_numeric, is_numeric, texts
@@ -46,7 +46,7 @@ def recording_of(
                 f"if they are in {hint}, pass --signal-unit {hint}."
             )
     if rate is None:
-        notes.append("The file gives no sample rate. Pass --sample-rate.")
+        notes.append(NO_RATE)
     scaled = signals.astype(float) * SIGNAL_UNITS[unit or "mV"]
     scaled[np.isinf(scaled)] = np.nan
     return Recording(scaled, rate, names, notes=tuple(notes))

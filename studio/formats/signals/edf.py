@@ -87,10 +87,10 @@ def _read(file: EdfFile, own_rate: float, options: Options) -> Recording:
         signals, rate, names, events=tuple(events), status=status, subject=subject_in(file.head), notes=tuple(notes)
     )
     if len(samples) < count:
-        excerpt = Excerpt(str(file.path.absolute()), start, 1000 * count / rate)
+        excerpt = Excerpt(str(file.path.absolute()), start, 1000 * count / rate, options.signal_unit or "")
         note = f"This is {start / 1000:g} to {stop / 1000:g} s of a recording of {count / rate:g} s."
         if options.window is None:
-            note += " Choose another part in the Signals step, or with `window=` in Python."
+            note += " Choose another part under Signals > Whole file, or pass `window=` in Python."
         recording = replace(recording, excerpt=excerpt, notes=(note, *notes))
     return as_simulated(recording) if is_simulated(file.head) else recording
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from devices.signals.recording import Recording
+from devices.signals.recording import NO_RATE, Recording
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from studio.formats.items import Item, Options, require_bytes
@@ -88,5 +88,5 @@ def _recording(header: Header, values: Array, options: Options) -> Recording:
     factor, notes = to_millivolts([Channel("all", header.get("unites", ""))], options)
     rate = options.sample_rate or _rate(header)
     if rate is None:
-        notes.append("The file gives no sample rate. Pass --sample-rate.")
+        notes.append(NO_RATE)
     return Recording(values * factor, rate, notes=tuple(notes))

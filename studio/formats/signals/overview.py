@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from segmentation.core.arrays import Array
-from studio.formats import registry
-from studio.formats.items import FilePath, Options
+from studio.formats.items import FilePath, Options, reading
 from studio.formats.signals import edf
 from studio.formats.signals.channels import rates_by_merit, to_millivolts
 from studio.formats.signals.edf_file import EdfFile
@@ -30,7 +29,7 @@ class Overview:
 
 def read_overview(path: FilePath, channel: int = 1) -> Overview:
     """Return the outline of a channel, counted from 1. Only that channel's bytes are read."""
-    with registry.reading(path):
+    with reading(path):
         file = EdfFile(Path(path))
         every = edf.leads_of(file)
         rate = rates_by_merit(every)[0]

@@ -94,7 +94,7 @@ def items(path: Path) -> list[Item]:
     if len(size) < 3:
         raise InputError("It is a single picture. Open the folder that holds the whole stack.")
     header = _header(path)
-    axes = (0, 1, 2)
+    axes: tuple[int, ...] = (0, 1, 2)
     if header.startswith("NRRD"):
         axes = nrrd_placement(header, np.eye(4), len(size), sized_by_user=True).axes
     phases = layers * math.prod(count for axis, count in enumerate(size) if axis not in axes)

@@ -83,7 +83,7 @@ def _values(header: Any, path: Path, start: int, phase: int) -> Array:
         raise InputError(_CUT)
     values = np.frombuffer(data, dtype).reshape(shape[:3], order="F")
     if dtype.names:
-        return np.mean([values[colour] for colour in "RGB"], axis=0, dtype=np.float32)
+        return np.asarray(np.mean([values[colour] for colour in "RGB"], axis=0), np.float32)
     slope, intercept = float(header["scl_slope"]), float(header["scl_inter"]) if "scl_inter" in header else 0.0
     if np.isfinite(slope) and slope != 0 and (slope, intercept) != (1, 0):
         return values * np.float32(slope) + np.float32(np.nan_to_num(intercept))
