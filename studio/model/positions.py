@@ -9,10 +9,18 @@ from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
 from segmentation.heart.regions import position_name, regions_or_none
 from segmentation.heart.regions.names import direction_name
+from segmentation.heart.template import AtrialPart
 from studio.model.contents import Contents
 
 NEAR_HEART_MM = 20.0
 NEAR_SKIN_MM = 10.0
+ON_WALL_MM = 1.0
+_ATRIAL_NAMES = {
+    AtrialPart.LA_EPICARDIUM: "left atrium, epicardium",
+    AtrialPart.LA_ENDOCARDIUM: "left atrium, endocardium",
+    AtrialPart.RA_EPICARDIUM: "right atrium, epicardium",
+    AtrialPart.RA_ENDOCARDIUM: "right atrium, endocardium",
+}
 
 
 def named_place(contents: Contents, position: ArrayLike, *, on: Surface | None = None) -> str:
@@ -31,14 +39,18 @@ def anatomical_name(contents: Contents, position: ArrayLike, *, on: Surface | No
     ventricles = surfaces.get("ventricles")
     if on is not None and on is not ventricles and regions_or_none(on) is not None:
         ventricles = on
+    generic = " (generic ventricles)" if "ventricles" in contents.estimated else ""
     envelope = on or surfaces.get("heart")
 
     to_ventricles = _distance(ventricles, point)
-    to_atria = _distance(surfaces.get("atria"), point)
-    if to_atria < min(to_ventricles, NEAR_HEART_MM):
-        return "atrial wall" + _generic_mark(contents, "atria")
+    model = contents.heart_model
+    if model is not None and to_ventricles > ON_WALL_MM:
+        nearest = project(model.surface("atria"), point)
+        if nearest.distances[0] < min(to_ventricles, NEAR_HEART_MM):
+            name = _ATRIAL_NAMES[model.atrial_parts[nearest.weights.argmax()]]
+            return name if "atria" in model.seen else f"{name} (generic atria)"
     if ventricles is not None and to_ventricles < NEAR_HEART_MM:
-        return position_name(ventricles, point) + _generic_mark(contents, "ventricles")
+        return position_name(ventricles, point) + generic
     if envelope is not None and _distance(envelope, point) < NEAR_HEART_MM:
         return direction_name(envelope, point)
 
@@ -46,13 +58,9 @@ def anatomical_name(contents: Contents, position: ArrayLike, *, on: Surface | No
     if torso is not None and _distance(torso, point) < NEAR_SKIN_MM:
         return direction_name(torso, point, "torso")
     if ventricles is not None and regions_or_none(ventricles) is not None:
-        return position_name(ventricles, point) + _generic_mark(contents, "ventricles")
+        return position_name(ventricles, point) + generic
     return ""
 
 
 def _distance(surface: Surface | None, point: Array) -> float:
     return np.inf if surface is None else float(project(surface, point).distances[0])
-
-
-def _generic_mark(contents: Contents, name: str) -> str:
-    return f" (generic {name})" if name in contents.estimated else ""

@@ -53,6 +53,15 @@ def lines(segments: Array, colour: str, width: float = 1.5) -> Any:
     return actor
 
 
+def tubes(segments: Array, colour: str, radius: float) -> Any:
+    """Return line segments with a thickness in mm, so that the surface that they lie on does not hide them."""
+    mesh = line_mesh(segments)
+    if len(segments):
+        mesh = mesh.clean(tolerance=1e-6).strip(join=True).tube(radius=radius, n_sides=8)
+        mesh.set_active_scalars(None)
+    return actor_of(mesh, colour)
+
+
 def polyline(points: Array) -> Array:
     """Return the segments that join points in order."""
     return np.stack([points[:-1], points[1:]], axis=1)
@@ -118,6 +127,15 @@ def sign(words: str, colour: str, size: int) -> Any:
     style(actor.GetTextProperty(), colour, size, bold=True)
     actor.GetTextProperty().SetJustificationToCentered()
     actor.GetTextProperty().SetVerticalJustificationToCentered()
+    return actor
+
+
+def tag(words: str, position: Array, size: int) -> Any:
+    """Return words on a dark plate at a place in the scene, which can be read against any map or background."""
+    actor = sign(f" {words} ", "white", size)
+    actor.SetPosition(*position)
+    actor.GetTextProperty().SetBackgroundColor(to_rgb("#30343c"))
+    actor.GetTextProperty().SetBackgroundOpacity(1.0)
     return actor
 
 

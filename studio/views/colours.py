@@ -9,7 +9,16 @@ from segmentation.core.arrays import Array
 from studio.model.results import Map
 
 UNKNOWN = "#808080"
-_ORGANS = {"torso": "#dcb79a", "lung": "#8fc1e3", "heart": "#d9675c", "ventricles": "#b5433a", "blood": "#9a6fb0"}
+_ORGANS = {
+    "torso": "#dcb79a",
+    "lung": "#8fc1e3",
+    "heart": "#d9675c",
+    "ventricles": "#b5433a",
+    "blood": "#9a6fb0",
+    "atria": "#d99a8f",
+    "aorta": "#e06a5a",
+    "pulmonary": "#6f8fd0",
+}
 
 
 def organ_colour(name: str) -> str:

@@ -7,20 +7,20 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from scipy.spatial import KDTree
 
 from segmentation.core.arrays import Array, unit
 from segmentation.core.errors import InputError
 from segmentation.geometry.queries import project, ray_distances
 from segmentation.geometry.surface import Surface
-from segmentation.geometry.wall import EPICARDIUM, LEFT, wall_of
+from segmentation.geometry.wall import EPICARDIUM, wall_of
 from solvers.inverse.data import qrs_window
 from solvers.transfers import walker_regions
 from studio.model.cache import by_content
 from studio.model.contents import Contents
-from studio.model.results import Map, Result
+from studio.model.results import Result
 from studio.views import colours
-from studio.views.panes import Pane, shown_map, shown_result, shown_sample, stale_note
+from studio.views.bullseye import annotate, discs_of
+from studio.views.panes import Pane, as_shown, shown_map, shown_result, shown_sample, stale_note
 
 
 class _Sheet:
@@ -33,7 +33,7 @@ class _Sheet:
                 f"There is no map on the {'torso' if on_torso else 'heart'} yet. Simulate or reconstruct first."
             )
         self.result: Result = result
-        self.map: Map = result.maps[self.name]
+        self.map, self.unit = as_shown(result, self.name)
         self.sample = shown_sample(contents)
         self.limits = Pane("", on_torso, {self.name: self.map}).limits(
             self.name, self.sample if view.scale == "frame" else None
@@ -49,7 +49,7 @@ class _Sheet:
 
     def finish(self, figure: Figure, timed: bool = True) -> None:
         when = f" at {self.result.times[self.sample]:.0f} ms" if timed and self.map.values.ndim == 2 else ""
-        figure.colorbar(self.scale, ax=figure.axes, shrink=0.8, label=f"{self.name}{when} ({self.map.unit})")
+        figure.colorbar(self.scale, ax=figure.axes, shrink=0.8, label=f"{self.name}{when} ({self.unit})")
 
 
 def _angles(points: Array, centre: Array) -> Array:
@@ -116,41 +116,12 @@ def strip(figure: Figure, contents: Contents) -> None:
 
 def bullseye(figure: Figure, contents: Contents) -> None:
     sheet = _Sheet(contents, False)
-    wall = wall_of(sheet.map.surface)
+    discs = discs_of(sheet.map.surface, contents.surfaces.get("ventricles"))
     turn, radius = np.meshgrid(np.linspace(0, 2 * np.pi, 73), np.linspace(0.01, 1, 25))
     x, y = radius * np.cos(turn), radius * np.sin(turn)
-    # Seen from the apex: the septum to the left, the front wall on top.
-    own = (1 - wall.height)[:, None] ** 0.7 * np.column_stack(
-        [-np.cos(np.radians(wall.angle)), np.sin(np.radians(wall.angle))]
-    )
-    layers = {
-        name: wall.layer == code
-        for name, code in (("Epicardium", EPICARDIUM), ("LV endocardium", LEFT))
-        if code in wall.layer
-    }
-    for axes, (name, chosen) in zip(figure.subplots(1, len(layers), squeeze=False)[0], layers.items(), strict=True):
-        chosen = chosen & (wall.normals @ wall.frame[2] > -0.75) if name == "Epicardium" else chosen
-        gaps, nearest = KDTree(own[chosen]).query(np.column_stack([x.ravel(), y.ravel()]), 6)
-        weights = 1 / (gaps + 0.03) ** 2
-        sheet.paint(
-            axes, x, y, (np.sum(weights * sheet.values[chosen][nearest], axis=1) / weights.sum(axis=1)).reshape(x.shape)
-        )
-        for words, at, angle in (
-            ("anterior", (0, 1.1), 0),
-            ("inferior", (0, -1.12), 0),
-            ("septal", (-1.1, 0), 90),
-            ("lateral", (1.1, 0), -90),
-        ):
-            axes.text(
-                *at,
-                "RV" if (words, name) == ("septal", "Epicardium") else words,
-                rotation=angle,
-                ha="center",
-                va="center",
-                fontsize=9,
-            )
-        axes.set(aspect=1, title=name, xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
-        axes.set_axis_off()
+    for axes, disc in zip(figure.subplots(1, len(discs), squeeze=False)[0], discs, strict=True):
+        sheet.paint(axes, x, y, disc.sampled(sheet.values, x, y))
+        annotate(axes, disc)
     sheet.finish(figure)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from segmentation.core.arrays import Array
 from segmentation.geometry.contours import contour_segments
 from segmentation.geometry.surface import Surface
-from segmentation.geometry.wall import EPICARDIUM, wall_of
+from segmentation.heart.regions import regions_or_none
 from studio.model.results import Map
 from studio.model.settings import ViewSettings
 from studio.views import actors
@@ -25,8 +25,8 @@ class MapLayer:
     ) -> None:
         self.name, self.map, self._view = name, shown, view
         surface, kept = shown.surface, None
-        if view.opened and not shown.on_torso and surface.closed and wall_of(surface).layer.any():
-            kept = (wall_of(surface).layer[surface.faces] != EPICARDIUM).all(axis=1)
+        if view.opened and not shown.on_torso and (regions := regions_or_none(surface)) is not None:
+            kept = np.asarray(regions.endocardial[surface.faces].all(axis=1))
         self.surface = surface if kept is None else Surface(surface.vertices, surface.faces[kept])
         self._mesh = actors.mesh_of(surface, kept)
         self._mesh.point_data["values"] = np.zeros(len(surface.vertices), np.float32)
@@ -43,15 +43,19 @@ class MapLayer:
         self._signs = (
             [actors.sign(words, "#101010", size + 6) for words in ("−", "+")] if view.extremes and shown.signed else []
         )
+        self.body = body
+        self.overlays = [self._lines, self._front, *self._signs]
         self.clipped = [body, self._lines, self._front]
-        caption = actors.text(f"{name} ({shown.unit})", (0.5, 0.115 + 0.14 * row), ink, size)
-        for actor in (*self.clipped, *self._signs, self._bar, *self._ticks, caption):
+        self._caption = actors.text("", (0.5, 0.115 + 0.14 * row), ink, size)
+        for actor in (*self.clipped, *self._signs, self._bar, *self._ticks, self._caption):
             renderer.AddViewProp(actor)
 
     def load(self, pane: Pane, front: Map | None) -> None:
         """Take new values on the same surface."""
         self._pane, self.map, self._activation = pane, pane.maps[self.name], front
         self._drawn = False
+        self.unit = pane.units.get(self.name, self.map.unit)
+        self._caption.SetInput(actors.literal(f"{self.name} ({self.unit})"))
         fixed = self._view.scale == "fixed" and self.map.signed and self.map.values.ndim == 2
         self._scale((-self._view.limit, self._view.limit) if fixed else pane.limits(self.name, None))
 

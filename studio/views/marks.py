@@ -6,6 +6,7 @@ import numpy as np
 import pyvista
 
 from segmentation.core.arrays import Array
+from segmentation.geometry.contours import contour_segments
 from segmentation.geometry.queries import contains
 from segmentation.geometry.shapes import sphere
 from solvers.simulation import Source
@@ -14,6 +15,7 @@ from solvers.sources.generators import Dipole
 from studio.commands.anatomy.surfaces import heart_centre
 from studio.commands.forward.simulation import interior_potentials
 from studio.model.contents import Contents
+from studio.model.results import ACTIVATION, Result
 from studio.views import actors
 from studio.views.panes import ANATOMY, shown_name, shown_result
 
@@ -45,7 +47,22 @@ def marks_of(contents: Contents) -> list[Any]:
     result = shown_result(contents)
     if shown_name(contents) in ("Simulation", ANATOMY):
         return [actor for source in contents.sources for actor in _of_source(source, contents)]
-    return [] if result is None or result.site is None else [actors.balls(result.site, "#ffffff", 2.5)]
+    return [] if result is None else _of_origin(result)
+
+
+def _of_origin(result: Result) -> list[Any]:
+    """Return a mark on each breakthrough, or on the one site with the outline of the region that may hold it."""
+    if result.breakthroughs is not None and len(result.breakthroughs) > 1:
+        return [actors.balls(result.breakthroughs, "#ffffff", 2.5)]
+    if result.site is None:
+        return []
+    made = [actors.balls(result.site, "#ffffff", 2.5)]
+    if result.site_radius is not None and ACTIVATION in result.maps:
+        surface = result.maps[ACTIVATION].surface
+        distances = np.linalg.norm(surface.vertices - result.site, axis=1)
+        outline = contour_segments(surface.vertices, surface.faces, distances, result.site_radius)
+        made.append(actors.tubes(outline, "#ffffff", 0.6))
+    return made
 
 
 def current_lines(contents: Contents, time: float) -> Array:

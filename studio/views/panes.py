@@ -1,13 +1,14 @@
 """What each pane of the 3D view shows, worked out from the contents and their view settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from devices.signals.recording import SIMULATED
+from segmentation.fitting.ventricles import PARTS
 from segmentation.geometry.surface import Surface
 from studio.model.contents import Contents, fingerprint
 from studio.model.results import ACTIVATION, Map, Result, compare
 from studio.views.colours import limits
+from studio.views.landmarks import Landmarks, landmarks_of
 
 ANATOMY = "Anatomy"
 
@@ -23,6 +24,15 @@ class Pane:
     """Maps whose values all count toward its scale."""
     own: bool = True
     """Whether it shows the result on show, and so takes that result's wavefront and marks."""
+    landmarks: Landmarks = field(default_factory=Landmarks)
+    units: Mapping[str, str] = field(default_factory=dict)
+    """What a map's scale is measured in, where that is more than its unit."""
+
+    @property
+    def heart(self) -> Surface | None:
+        """The heart surface that it shows, if any."""
+        mapped = [shown.surface for shown in self.maps.values() if not shown.on_torso]
+        return next(iter(mapped), self.plain.get("ventricles") or self.plain.get("heart"))
 
     def limits(self, name: str, sample: int | None) -> tuple[float, float]:
         """Return a map's range at a sample, or over the beat."""
@@ -74,6 +84,15 @@ def shown_map(contents: Contents, on_torso: bool) -> str:
     return chosen if chosen in names else next(iter(names), "")
 
 
+def as_shown(result: Result, name: str) -> tuple[Map, str]:
+    """Return a map as it is drawn, and the words for its unit. Reconstructed activation counts from QRS onset."""
+    found = result.maps[name]
+    onset = result.metrics.get("qrs_onset")
+    if name != ACTIVATION or onset is None:
+        return found, found.unit
+    return replace(found, values=found.values - onset), "ms from QRS onset"
+
+
 def shown_sample(contents: Contents) -> int:
     result = shown_result(contents)
     return 0 if result is None else result.peak if contents.view.time is None else result.sample_at(contents.view.time)
@@ -102,7 +121,23 @@ def comparison(contents: Contents) -> tuple[Map, Map, dict[str, str]] | None:
     return _last[key]
 
 
+def heart_alone(contents: Contents) -> Contents:
+    """Return the contents as they are shown while the heart's shape is being worked on."""
+    surfaces = {name: surface for name, surface in contents.surfaces.items() if name in ("heart", *PARTS)}
+    view = replace(contents.view, result=ANATOMY, versus="")
+    return replace(contents, surfaces=surfaces, electrodes=None, sources=(), view=view)
+
+
 def panes_of(contents: Contents) -> list[Pane]:
+    """Return the panes, with landmarks on the heart in all but a torso that has the heart beside it."""
+    panes = _bare_panes(contents)
+    for number, pane in enumerate(panes):
+        if pane.heart is not None and (len(panes) == 1 or not pane.torso):
+            panes[number] = replace(pane, landmarks=landmarks_of(contents, pane.heart))
+    return panes
+
+
+def _bare_panes(contents: Contents) -> list[Pane]:
     result, view, surfaces = shown_result(contents), contents.view, contents.surfaces
     against, compared = rival(contents), comparison(contents)
     if result is not None and against is not None and compared is not None:
@@ -113,9 +148,12 @@ def panes_of(contents: Contents) -> list[Pane]:
             Pane(shown_name(contents), own.on_torso, {name: own}, shared=(own, other)),
             Pane("Difference", own.on_torso, {"Difference": difference}, own=False),
         ]
-    skin, inner = (
-        {name: result.maps[name]} if result and (name := shown_map(contents, side)) else {} for side in (True, False)
-    )
+    skin: dict[str, Map] = {}
+    inner: dict[str, Map] = {}
+    units = {}
+    for maps, on_torso in ((skin, True), (inner, False)):
+        if result is not None and (name := shown_map(contents, on_torso)):
+            maps[name], units[name] = as_shown(result, name)
     core = [name for name in ("ventricles", "heart") if name in surfaces][:1]
     heart = {} if inner or result is contents.measured else {name: surfaces[name] for name in core}
     through = view.layout == "together" or view.skin_opacity < 1 or not skin
@@ -128,12 +166,20 @@ def panes_of(contents: Contents) -> list[Pane]:
     if result is None:
         return [Pane(ANATOMY if surfaces else "", True, plain=surfaces)]
     if view.layout == "together" or not (inner or heart) or not (skin or "torso" in surfaces):
-        title = shown_name(contents) + " (simulated signals)" * (SIMULATED in result.notes)
-        return [Pane(title, bool(skin) or "torso" in surfaces, skin | inner, organs | heart)]
+        title = shown_name(contents)
+        if _is_of_simulated_recording(contents, result):
+            title += " (simulated signals)"
+        return [Pane(title, bool(skin) or "torso" in surfaces, skin | inner, organs | heart, units=units)]
     return [
         Pane("Torso", True, skin, organs | ({name: surfaces[name] for name in core} if through else {})),
-        Pane("Heart", False, inner, heart),
+        Pane("Heart", False, inner, heart, units=units),
     ]
+
+
+def _is_of_simulated_recording(contents: Contents, result: Result) -> bool:
+    if contents.recording is None or not contents.recording.simulated:
+        return False
+    return result is contents.measured or (result is contents.reconstruction and contents.inverts_recording)
 
 
 def front_of(result: Result | None, shown: Map) -> Map | None:

@@ -1,5 +1,6 @@
 """The 3D view of a study: up to three panes whose cameras turn together."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,16 +12,19 @@ from segmentation.core.arrays import Array, as_point, unit
 from segmentation.geometry.queries import ray_distances
 from segmentation.geometry.surface import Surface
 from studio.model.contents import Contents
+from studio.model.provenance import generic_caption
 from studio.model.results import Result
 from studio.model.settings import ViewSettings
 from studio.views import actors
 from studio.views.colours import organ_colour
+from studio.views.landmarks import landmark_actors
 from studio.views.layer import MapLayer
 from studio.views.panes import Pane, front_of, panes_of, shown_result, shown_sample
 
 PANES = (1, 3)
 """The shape of the plotter that a scene draws in."""
 _THEMES = {"dark": ("#262930", "#f0f1f2"), "light": ("#ffffff", "#202020")}
+_CAVEAT_INKS = {"dark": "#f0b450", "light": "#9a5a00"}
 _SIDES = ("RL", "AP", "FH")
 _EDGES = ((0.03, 0.55), (0.97, 0.55), (0.5, 0.905))
 
@@ -50,6 +54,9 @@ class Scene:
         self.layers: list[list[MapLayer]] = []
         self.result: Result | None = None
         self._view = ViewSettings()
+        self._caveat = ""
+        self._drawn: list[tuple[Surface, Any]] = []
+        self._overlays: list[Any] = []
         self._letters: list[Any] = []
         self._arrow: Any = None
         self._cut: tuple[Array, Array] | None = None
@@ -60,14 +67,26 @@ class Scene:
         before, self._view = self._view, contents.view
         self.panes, self.result = panes_of(contents), shown_result(contents)
         electrodes = contents.electrodes if contents.view.electrodes else None
-        shapes = [(p.title, [(n, m.surface, m.unit) for n, m in p.maps.items()], dict(p.plain)) for p in self.panes]
+        self._caveat = generic_caption(contents)
+        shapes = [
+            (pane.title, [(name, m.surface, m.unit) for name, m in pane.maps.items()], dict(pane.plain), pane.landmarks)
+            for pane in self.panes
+        ]
         still = replace(
             contents.view,
             time=None,
             up=(0, 0, 1),
             direction=contents.view.direction if contents.view.cut else (0, 0, 0),
         )
-        structure = (shapes, still, electrodes, self.theme, self.text_size, self._shows_vector and self.result)
+        structure = (
+            shapes,
+            still,
+            electrodes,
+            self._caveat,
+            self.theme,
+            self.text_size,
+            self._shows_vector and self.result,
+        )
         if structure != self._structure:
             self._structure = structure
             self._build(None if electrodes is None else electrodes.positions)
@@ -94,6 +113,25 @@ class Scene:
         if self._arrow is not None:
             actor, starts, vectors = self._arrow
             actor.GetMapper().SetInputData(actors.arrow_mesh(starts[sample], vectors[sample]))
+
+    def bend(self, moved: Mapping[Surface, Surface]) -> None:
+        """Move the vertices of some surfaces on show, quickly enough to follow a drag. The next `show` rebuilds.
+
+        Lines and landmarks would no longer fit, so they are hidden meanwhile.
+        """
+        self._structure = None
+        drawn = list(self._drawn)
+        hidden = list(self._overlays)
+        for layer in (layer for layers in self.layers for layer in layers if layer.map.surface in moved):
+            drawn.append((layer.map.surface, layer.body))
+            hidden += layer.overlays
+        for surface, actor in drawn:
+            if surface in moved:
+                mesh = actor.GetMapper().GetInput()
+                mesh.points = np.array(moved[surface].vertices)
+                mesh.point_data.active_normals = np.array(moved[surface].vertex_normals)
+        for actor in hidden:
+            actor.VisibilityOff()
 
     def mark(self, name: str, made: list[Any], *, on_torso: bool | None = None) -> None:
         """Replace a group of extra actors, in the torso's panes, the heart's, or all."""
@@ -191,6 +229,7 @@ class Scene:
     @staticmethod
     def _points(pane: Pane) -> Array:
         surfaces = [*pane.plain.values(), *(shown.surface for shown in pane.maps.values())]
+        surfaces += pane.landmarks.upper_parts.values()
         return np.vstack([surface.vertices for surface in surfaces]) if surfaces else 100 * np.eye(3)
 
     def _add_marks(self, made: list[Any], on_torso: bool | None) -> None:
@@ -201,6 +240,7 @@ class Scene:
     def _build(self, electrodes: Array | None) -> None:
         (paper, ink), view, count = _THEMES[self.theme], self._view, len(self.panes)
         self.layers, self._arrow, self._cut = [], None, None
+        self._drawn, self._overlays = [], []
         for number, renderer in enumerate(self._renderers):
             renderer.RemoveAllViewProps()
             renderer.SetBackground(to_rgb(paper))
@@ -218,21 +258,26 @@ class Scene:
             clipped = [actor for layer in layers if not layer.map.on_torso for actor in layer.clipped]
             for name, surface in pane.plain.items():
                 solid = name == "ventricles" or (name == "heart" and "ventricles" not in pane.plain)
-                opacity = (
-                    skin
-                    if name == "torso"
-                    else 0.3
-                    if not solid or (self.result is not None and not pane.torso)
-                    else 1.0
-                )
+                opacity = 0.3
+                if name == "torso":
+                    opacity = skin
+                elif solid and (self.result is None or pane.torso):
+                    opacity = 1.0
                 renderer.AddViewProp(actor := actors.actor_of(actors.mesh_of(surface), organ_colour(name), opacity))
-                clipped += [actor] * solid
+                self._drawn.append((surface, actor))
+                if solid:
+                    clipped.append(actor)
+            solids, labels = landmark_actors(pane.landmarks, self.text_size)
+            for actor in (*solids, *labels):
+                renderer.AddViewProp(actor)
+            self._overlays += solids + labels
             if view.cut and clipped:
-                self._clip(clipped)
+                self._clip(clipped + solids)
             if pane.torso and electrodes is not None:
                 renderer.AddViewProp(actors.balls(electrodes, "#3a3f47", 3.5))
             renderer.AddViewProp(actors.text(pane.title, (0.5, 0.965), ink, self.text_size + 1))
             self.layers.append(layers)
+        self._add_caveat()
         self._letters = [actors.text("", edge, "#8a93a0", self.text_size) for edge in _EDGES if self.panes[0].title]
         for actor in self._letters:
             self._renderers[0].AddViewProp(actor)
@@ -240,6 +285,16 @@ class Scene:
         for made, on_torso in self._marks.values():
             self._add_marks(made, on_torso)
         self.look(view.direction, view.up)
+
+    def _add_caveat(self) -> None:
+        """Say what is generic, in the last pane that shows a heart, or else in the first."""
+        with_heart = [number for number, pane in enumerate(self.panes) if pane.heart is not None and pane.own]
+        number = with_heart[-1] if with_heart else 0
+        if self._caveat and self.panes[number].title:
+            caption = actors.text(self._caveat, (0.02, 0.935), _CAVEAT_INKS[self.theme], self.text_size - 1)
+            caption.GetTextProperty().SetJustificationToLeft()
+            caption.GetTextProperty().SetVerticalJustificationToTop()
+            self._renderers[number].AddViewProp(caption)
 
     def _clip(self, clipped: list[Any]) -> None:
         away = -unit(self._view.direction)

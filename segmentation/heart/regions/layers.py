@@ -39,6 +39,8 @@ def find_cavities(surface: Surface) -> list[Array]:
 
     The surface must be wound outward.
     """
+    if not surface.face_areas.any():
+        return []
     views = view_factors(surface)
     cores = _cores(surface, views)
     if not cores:
@@ -55,7 +57,8 @@ def find_cavities(surface: Surface) -> list[Array]:
     enclosed = to_vertices @ views.sum(axis=1) > RIM_ENCLOSURE
 
     linings = [_largest_patch(surface, enclosed & (owners == column)) for column in range(len(cores))]
-    return _without_islands(surface, [lining for lining in linings if lining.any()])
+    smallest = SMALLEST_CAVITY * surface.face_areas.sum()
+    return _without_islands(surface, [each for each in linings if surface.vertex_areas[each].sum() > smallest / 2])
 
 
 def _cores(surface: Surface, views: sparse.csr_array) -> list[Array]:

@@ -7,14 +7,14 @@ from pyvistaqt import QtInteractor
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget, QWidgetAction
 
-from segmentation.core.errors import place
 from segmentation.geometry.queries import project
 from studio.commands.forward.simulation import lead_field
 from studio.gui.form import Form, fill, narrow_combo, plain_label, value_of
 from studio.gui.session import Session
+from studio.model.positions import named_place
 from studio.model.settings import VIEWS
 from studio.views import actors, marks
-from studio.views.panes import ANATOMY, map_names, rival, shown_map, shown_name, stale_note, titles_of
+from studio.views.panes import ANATOMY, heart_alone, map_names, rival, shown_map, shown_name, stale_note, titles_of
 from studio.views.scene import PANES, Hit, Scene
 
 PICK_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
@@ -22,6 +22,10 @@ _SWITCHES = {
     "Lungs and blood": ("lungs", "Show the organs when the skin is see-through."),
     "Electrodes": ("electrodes", "Show the electrodes on the skin."),
     "Open the heart": ("opened", "Take the epicardium off, to see the endocardium."),
+    "Atria and great vessels": ("atria", "Show them see-through, where the study has a four-chamber heart."),
+    "Valve rings": ("valve_rings", "Draw the valves, or the rims of the ventricles' openings."),
+    "Interventricular groove": ("groove", "Draw the line on the epicardium where the LV and the RV meet."),
+    "LV, RV and apex labels": ("heart_labels", "Name the ventricles and the apex."),
     "Contour lines": ("contours", "Isopotentials, dashed where negative, and isochrones."),
     "Maximum and minimum": ("extremes", "Mark them with + and −."),
     "Wavefront": ("wavefront", "Draw where the heart is activating at the time cursor."),
@@ -34,6 +38,8 @@ class View3D(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self.session, self._pressed, self._held = session, (0.0, 0.0), False
+        self.heart_only = False
+        """Whether the bare heart fills the view, whatever result is chosen."""
         self.canvas = QtInteractor(self, shape=PANES, border=False, auto_update=False, multi_samples=0)
         self.canvas.setAcceptDrops(False)
         self.canvas.setMinimumSize(200, 150)
@@ -122,8 +128,9 @@ class View3D(QWidget):
         }
         for label, value in (values | {label: getattr(view, name) for label, (name, _) in _SWITCHES.items()}).items():
             self.display[label] = value
-        self.scene.show(contents)
-        self.scene.mark("sources", marks.marks_of(contents), on_torso=False)
+        shown = heart_alone(contents) if self.heart_only else contents
+        self.scene.show(shown)
+        self.scene.mark("sources", marks.marks_of(shown), on_torso=False)
         self.status.setText(stale_note(contents) or self._hint())
         self._mark_picks()
 
@@ -205,9 +212,14 @@ class View3D(QWidget):
         return False
 
     def _hover(self, hit: Hit | None) -> None:
-        if hit is not None and hit.layer is not None:
+        if hit is None:
+            return
+        heart = None if hit.on_torso or hit.layer is None else hit.layer.map.surface
+        words = named_place(self.session.contents, hit.point, on=heart)
+        if hit.layer is not None:
             value = (project(hit.layer.map.surface, hit.point).weights @ hit.layer.map.at(self.session.sample))[0]
-            self.status.setText(f"{hit.layer.name}: {value:.3g} {hit.layer.map.unit} at {place(hit.point)}")
+            words = f"{hit.layer.name}: {value:.3g} {hit.layer.unit} at {words}"
+        self.status.setText(words)
 
     def _click(self, hit: Hit | None) -> None:
         session, electrodes = self.session, self.session.contents.electrodes

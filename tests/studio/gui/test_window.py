@@ -91,6 +91,11 @@ def test_each_display_option_and_direction_changes_the_picture(viewer):
         "Layout": lambda: pick(viewer, controls["Layout"], "together"),
         **{name: lambda name=name: pick(viewer, view.choices["direction"], name) for name in list(VIEWS)[1:]},
     }
+    # What these draw depends on the model and the direction, and has tests of its own.
+    for name in ("Atria and great vessels", "Valve rings", "Interventricular groove"):
+        acts.pop(name)()
+    assert not (viewer.contents.view.atria or viewer.contents.view.valve_rings or viewer.contents.view.groove)
+    before = viewer.picture(view.canvas)
     for name, act in acts.items():
         act()
         assert changed(before, before := viewer.picture(view.canvas)) > 20, name
