@@ -59,6 +59,9 @@ def nrrd_placement(header: str, by_itk: Array, dimension: int, *, sized_by_user:
         units = [word for word in re.findall(r'"([^"]*)"', fields.get("units", "")) if word]
         affine = _in_millimetres(by_itk, units, sized_by_user=sized_by_user)
         return Placement(affine, is_scaled="spacings" in fields, notes=(UNTURNED,))
+    units = re.findall(r'"([^"]*)"', fields.get("spaceunits", ""))
+    if dimension == 2:
+        return Placement(_in_millimetres(by_itk, units, sized_by_user=sized_by_user))
     entries = re.findall(r"none|\([^)]*\)", fields["spacedirections"])
     if len(entries) > dimension:
         entries.remove("none")
@@ -69,7 +72,6 @@ def nrrd_placement(header: str, by_itk: Array, dimension: int, *, sized_by_user:
     affine = np.eye(4)
     affine[:3, :3] = np.column_stack([steps[axis] for axis in axes])
     affine[:3, 3] = np.nan_to_num(_vector(fields.get("spaceorigin", "none")))
-    units = re.findall(r'"([^"]*)"', fields.get("spaceunits", ""))
     affine = _in_millimetres(affine, units, sized_by_user=sized_by_user)
     words = fields.get("space", "").strip().lower().split("-")
     initials = "".join(word[:1] for word in words) if len(words) > 1 else words[0]

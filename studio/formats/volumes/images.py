@@ -16,7 +16,7 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan, Volume, grid_affine, require_voxels
-from studio.formats.items import FilePath, Item, Options, replacing
+from studio.formats.items import UNPLACED, FilePath, Item, Options, replacing
 from studio.formats.recognition import beside
 from studio.formats.text.parsing import decoded
 from studio.formats.volumes.common import phase_items, with_spacing
@@ -91,8 +91,8 @@ def items(path: Path) -> list[Item]:
         path = beside(path, ".mhd", ".nhdr") or path
     with _reader(path) as reader:
         size, layers = reader.GetSize(), reader.GetNumberOfComponents()
-    if len(size) < 3:
-        raise InputError("It is a single picture. Open the folder that holds the whole stack.")
+    if len(size) < 2:
+        raise InputError("It has one axis, so it is no image. Check that it is the right file.")
     header = _header(path)
     axes: tuple[int, ...] = (0, 1, 2)
     if header.startswith("NRRD"):
@@ -104,12 +104,15 @@ def items(path: Path) -> list[Item]:
 def _scan(path: Path, header: str, phase: int, options: Options) -> Scan:
     with _reader(path) as reader:
         image = reader.Execute()
+    dimension = image.GetDimension()
+    if dimension == 2:
+        image = sitk.JoinSeries([image])
     count = image.GetDimension()
     by_itk = grid_affine(image.GetOrigin()[:3], 1)
     by_itk[:3, :3] = np.reshape(image.GetDirection(), (count, count))[:3, :3] * image.GetSpacing()[:3]
     sized_by_user = options.spacing is not None
     if header.startswith("NRRD"):
-        placement = nrrd_placement(header, by_itk, count, sized_by_user=sized_by_user)
+        placement = nrrd_placement(header, by_itk, dimension, sized_by_user=sized_by_user)
     else:
         placement = metaimage_placement(header, by_itk, sized_by_user=sized_by_user)
     if not (placement.is_scaled or sized_by_user):
@@ -119,7 +122,8 @@ def _scan(path: Path, header: str, phase: int, options: Options) -> Scan:
     values = sitk.GetArrayViewFromImage(image).reshape(*image.GetSize()[::-1], layers)[..., phase % layers].T
     values = np.moveaxis(values, placement.axes, (0, 1, 2))
     values = values[..., *np.unravel_index(phase // layers, values.shape[3:], order="F")] if count > 3 else values
-    return Scan(values, with_spacing(placement.affine, options), notes=placement.notes)
+    notes = (UNPLACED,) if dimension == 2 else placement.notes
+    return Scan(values, with_spacing(placement.affine, options), notes=notes)
 
 
 def picture_items(path: Path) -> list[Item]:

@@ -15,7 +15,7 @@ from segmentation.core.arrays import Array, apply_affine
 from segmentation.core.errors import InputError
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan, Volume, grid_affine, require_voxels
-from studio.formats.items import FilePath, Item, Options, replacing
+from studio.formats.items import UNPLACED, FilePath, Item, Options, replacing
 from studio.formats.recognition import other_half
 from studio.formats.volumes.common import UNTURNED, phase_items, with_spacing
 
@@ -43,7 +43,15 @@ def _header(path: Path) -> Any:
     if len(block) < kind.sizeof_hdr:
         raise InputError(_CUT)
     # nibabel's checks would quietly change the header.
-    return kind(block[: kind.sizeof_hdr], check=False)
+    header = kind(block[: kind.sizeof_hdr], check=False)
+    if header["dim"][0] == 2 and not header["pixdim"][3] > 0:
+        header["pixdim"][3] = 1
+    return header
+
+
+def _grid_shape(header: Any) -> tuple[int, ...]:
+    """Return the voxels along three axes. A single image is one slice."""
+    return (*header.get_data_shape(), 1)[:3]
 
 
 def items(path: Path) -> list[Item]:
@@ -51,9 +59,7 @@ def items(path: Path) -> list[Item]:
     header = _header(header_path)
     shape = header.get_data_shape()
     require_voxels(shape)
-    if len(shape) < 3:
-        raise InputError("It is a single picture. Open the folder that holds the whole stack.")
-    if min(shape) < 1:
+    if len(shape) < 2 or min(shape) < 1:
         raise InputError("Its header is damaged. Copy the file again.")
     in_one_file = "magic" in header and header["magic"].item().startswith(b"n+")
     data_path = path if in_one_file else other_half(header_path, ".hdr", ".img")
@@ -66,14 +72,16 @@ def items(path: Path) -> list[Item]:
 
 def _scan(header: Any, path: Path, start: int, phase: int, options: Options) -> Scan:
     affine, notes = _geometry(header, options)
+    if len(header.get_data_shape()) == 2:
+        notes = [UNPLACED]
     return Scan(_values(header, path, start, phase), with_spacing(affine, options), notes=tuple(notes))
 
 
 def _values(header: Any, path: Path, start: int, phase: int) -> Array:
-    shape, dtype = header.get_data_shape(), header.get_data_dtype()
+    shape, dtype = _grid_shape(header), header.get_data_dtype()
     if dtype.kind == "c":
         raise InputError("Its voxels are complex numbers. Export their magnitude.")
-    size = math.prod(shape[:3]) * dtype.itemsize
+    size = math.prod(shape) * dtype.itemsize
     with _opened(path) as file:
         file.seek(start + phase * size)
         data = file.read(size)
@@ -81,7 +89,7 @@ def _values(header: Any, path: Path, start: int, phase: int) -> Array:
         file.read(1)
     if len(data) < size:
         raise InputError(_CUT)
-    values = np.frombuffer(data, dtype).reshape(shape[:3], order="F")
+    values = np.frombuffer(data, dtype).reshape(shape, order="F")
     if dtype.names:
         return np.asarray(np.mean([values[colour] for colour in "RGB"], axis=0), np.float32)
     slope, intercept = float(header["scl_slope"]), float(header["scl_inter"]) if "scl_inter" in header else 0.0
@@ -102,7 +110,7 @@ def _geometry(header: Any, options: Options) -> tuple[Array, list[str]]:
     unit = _MILLIMETRES.get(int(header["xyzt_units"]) & 7, 1.0) if is_nifti else 1.0
     scale = np.diag([unit, unit, unit, 1.0])
     if sform is not None and qform is not None:
-        corners = np.indices((2, 2, 2)).reshape(3, -1).T * (np.array(header.get_data_shape()[:3]) - 1)
+        corners = np.indices((2, 2, 2)).reshape(3, -1).T * (np.array(_grid_shape(header)) - 1)
         apart = np.linalg.norm(apply_affine(sform, corners) - apply_affine(qform, corners), axis=1).max()
         if apart > np.linalg.norm(sform[:3, :3], axis=0).min():
             notes.append(f"Its sform and its qform differ by up to {unit * apart:.3g} mm. The sform was used.")

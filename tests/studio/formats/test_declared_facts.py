@@ -13,6 +13,7 @@ from scipy.io import savemat
 
 from segmentation import InputError, Labels, Scan
 from studio import formats
+from studio.formats.items import UNPLACED
 from studio.formats.remarks import collecting
 from tests.studio.formats import foreign_files as made
 from tests.studio.formats.foreign_files import COUNTS, put, rows
@@ -43,6 +44,16 @@ def test_every_form_of_nifti_has_its_scale_unit_and_byte_order(tmp_path, kind, p
     image.to_filename(path)
     scan = formats.read_scan(path)
     assert np.allclose(scan.affine, LPS) and np.array_equal(scan.values, 2 * VALUES - 1024) and not scan.notes
+
+
+@pytest.mark.parametrize("suffix", [".nii.gz", ".nrrd", ".mha"])
+def test_a_single_image_is_one_slice_with_no_place(tmp_path, suffix):
+    image = sitk.GetImageFromArray(VALUES[..., 0].T)
+    image.SetSpacing((0.25, 0.5))
+    sitk.WriteImage(image, tmp_path / f"a{suffix}")
+    scan = formats.read_scan(tmp_path / f"a{suffix}")
+    assert np.array_equal(scan.values, VALUES[..., :1]) and scan.spacing.tolist() == [0.25, 0.5, 1]
+    assert scan.notes == (UNPLACED,)
 
 
 def test_itk_finds_our_nifti_where_we_put_it(tmp_path):
