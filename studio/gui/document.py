@@ -15,6 +15,7 @@ from studio.commands.anatomy import surface_edits
 from studio.folders import own_folder
 from studio.formats.ecgi import study_file
 from studio.formats.items import Options
+from studio.formats.remarks import collecting
 from studio.gui import dialogs
 from studio.gui.export_process import DRAWN_IN_3D, export_apart
 from studio.gui.remedies import names_an_option
@@ -77,16 +78,22 @@ class Document:
         basis = self.session.contents
         fresh = basis.surfaces is self._sample and not (self.session.study.modified or self.session.study.path)
 
+        remarks: list[str] = []
+
         def read() -> Study | tuple[Change, str]:
             if len(paths) == 1 and formats.kind_of(paths[0]) == "study":
                 return Study.open(paths[0])
-            change = opening.open_files(basis, paths, options or Options(), fresh=fresh)
+            with collecting() as made:
+                change = opening.open_files(basis, paths, options or Options(), fresh=fresh)
+            remarks.extend(made)
             defects = surface_edits.defects_of(change.get("surfaces", {}))
             return change, next((defect.message for defect in defects if defect.fatal or defect.kind == "units"), "")
 
         def done(found: Study | tuple[Change, str]) -> None:
             if not isinstance(found, Study):
                 self.offer(*found, paths, basis)
+                if remarks and not found[1]:
+                    self.session.notice(" ".join(remarks))
             elif self.may_leave():
                 self.session.adopt(found)
                 self._note_recent(paths[0])

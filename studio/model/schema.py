@@ -147,7 +147,13 @@ SCHEMA: dict[str, Record] = {
         simulated=Field(absent=False),
         excerpt=Field(absent=None),
     ),
-    "Excerpt": Record("devices.signals.recording.Excerpt", path=Field(), start=Field("ms"), duration=Field("ms")),
+    "Excerpt": Record(
+        "devices.signals.recording.Excerpt",
+        path=Field(),
+        start=Field("ms"),
+        duration=Field("ms"),
+        signal_unit=Field(absent=""),
+    ),
     "Fiducials": Record(
         "devices.signals.fiducials.Fiducials", qrs_onset=Field("ms"), qrs_end=Field("ms"), t_end=Field("ms")
     ),

@@ -16,6 +16,7 @@ from studio.gui.form import fill
 from studio.gui.session import Tool
 from studio.gui.steps.base import Panel, listed
 from studio.gui.steps.jacket.live import quality_marks
+from studio.gui.steps.signals.overview import OverviewPlot
 from studio.gui.steps.signals.plots import MARKS, BeatPlot, RecordingPlot
 from studio.model.contents import Contents
 from studio.model.results import TORSO
@@ -61,6 +62,7 @@ class SignalsPanel(Panel):
         self.review: Review | None = None
         self._asked = ""
         self.strip, self.beat = RecordingPlot(self.session, self._toggle_beat), BeatPlot(self.session, self._move_mark)
+        self.overview = OverviewPlot(self.session, lambda: self.bench.traces.show_plot("Recording"))
         self.button("Open…", "Open EDF, BDF, WFDB, MATLAB, DICOM, CSV or NumPy signals.", self._open)
         self.button("Save cleaned…", "Write the processed signals to a new file.", self._save, beside=True)
         self.button(
@@ -132,6 +134,8 @@ class SignalsPanel(Panel):
 
     def refresh(self, contents: Contents) -> None:
         stamp = contents.stamp("measured")
+        if self.overview.follow(contents.recording):
+            self.bench.traces.show_plot("Whole file", self.overview)
         if self.review is not None and self.review.recording is not contents.recording:
             self.review, self._asked = None, ""
             self.draw()
@@ -170,6 +174,8 @@ class SignalsPanel(Panel):
         row = min(self["Leads"] or 0, len(seen.names) - 1) if seen else 0
         self.strip.load(seen, row)
         self.beat.load(seen, row)
+        if seen is not None:
+            self.overview.show_channel(seen.whole.channels[row])
         marks = []
         if seen is not None and seen.electrodes is not None and self.isVisible():
             halo = actors.balls(seen.electrodes.positions[row], "white", 14)
