@@ -25,7 +25,16 @@ def data():
 
 @pytest.fixture(scope="session")
 def demo():
-    """The contents of the demo study: the phantom's CT, labels, surfaces, electrodes and sinus beat."""
+    """A study like the demo, on the phantom with two ellipsoidal ventricles: CT, labels, surfaces and sinus beat."""
+    from segmentation import Phantom
+    from studio.commands.demo import phantom_contents
+
+    return phantom_contents(Phantom())
+
+
+@pytest.fixture(scope="session")
+def four_chamber_demo():
+    """The contents of the demo study, with its heart model."""
     from studio import Study
 
     return Study.demo().contents

@@ -62,7 +62,7 @@ def run(*arguments):
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr[-3000:]
 
 
-@pytest.mark.usefixtures("display", "demo")
+@pytest.mark.usefixtures("display", "four_chamber_demo")
 def test_the_console_has_the_study_and_quitting_in_mid_job_ends_every_thread():
     run("-c", _CLOSING)
 
