@@ -31,7 +31,7 @@ def pair_channels(names: Sequence[str], channel_names: Sequence[str], channels: 
     channel_names = [str(name) for name in channel_names]
     if _is_counting(names) and _is_counting(channel_names):
         return _by_order(len(names), len(channel_names))
-    attempts = (
+    attempts: tuple[Pairing, ...] = (
         Pairing(_matched([name.upper() for name in names], [name.upper() for name in channel_names])),
         Pairing(_matched([_plain(name) for name in names], [_plain(name) for name in channel_names])),
         _by_number(names, channel_names),

@@ -10,7 +10,7 @@ from devices.electrodes.leads import reference_signal
 from devices.electrodes.pairing import Pairing, Rows, pair_channels
 from devices.signals import beats, fiducials, filters, offsets, quality, spikes
 from devices.signals.beats import AveragedBeat
-from devices.signals.recording import Recording
+from devices.signals.recording import NO_RATE, Recording
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.core.progress import report
@@ -23,7 +23,6 @@ from studio.model.results import HEART, TORSO, Map, Result
 from studio.model.settings import Processing
 
 LONGEST = 20_000
-NO_RATE = "The file gives no sample rate, so times assume 1000 Hz. Pass --sample-rate if that is wrong."
 
 NO_CHANNEL = 0
 ASSUMED_RATE_HZ = 1000.0
@@ -158,7 +157,7 @@ def prepared(
         notes.append(f"Pacing spikes were blanked: {len(blanked)}, the first at {max(blanked[0, 0], 0):.0f} ms.")
     bad = _bad_leads(screen(recording, pairing.rows, electrodes, settings.detect, blanked), channels, settings)
     signals = apply_filters(recording, pairing.rows, settings.baseline, settings.mains, blanked)
-    found = Measured(signals, _rate(recording), channels, bad, None, tuple(notes), blanked)
+    found = Measured(signals, _rate(recording), channels, bad, None, tuple(dict.fromkeys(notes)), blanked)
     if settings.remove_offsets and len(found.good):
         return _without_offsets(found)
     return found
