@@ -11,6 +11,7 @@ _PARTS = {
 }
 _SOURCES = {
     "generic": "The heart is the generic model, not the subject's.",
+    "phantom": "The heart is the phantom's own.",
     "outline": "The heart is the generic model, deformed to fill the heart's outline.",
     "ventricles": "The heart model was fitted to the given ventricles.",
     "points": "The heart model was fitted to guide points.",
@@ -27,7 +28,7 @@ POOR_FIT = (
 def provenance(heart: Heart) -> str:
     """Return what a heart was fitted to, and which of its parts were seen and which inferred."""
     sentences = [_SOURCES[heart.source]]
-    if heart.seen:
+    if heart.seen and heart.source != "phantom":
         sentences.append(f"Seen: {', '.join(_PARTS[part] for part in heart.seen)}.")
     if heart.seen and heart.inferred:
         sentences.append(f"Inferred from the generic heart: {', '.join(_PARTS[part] for part in heart.inferred)}.")

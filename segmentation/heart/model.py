@@ -32,7 +32,7 @@ CHAMBERS = (
 )
 PARTS = ("epicardium", "lv_endocardium", "rv_endocardium", "atria", "great_arteries")
 """The parts of which a fit says whether it saw them."""
-SOURCES = ("generic", "outline", "ventricles", "points", "labels", "plain_ct", "contrast_ct")
+SOURCES = ("generic", "phantom", "outline", "ventricles", "points", "labels", "plain_ct", "contrast_ct")
 """What a heart may have been fitted to."""
 MYOCARDIAL_DENSITY = 1.05  # g/ml
 

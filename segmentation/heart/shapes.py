@@ -61,21 +61,21 @@ VALVES = {
     "pulmonary_valve": Opening((7, -50, 11), (-0.42, -0.45, -0.79), 11.5),
 }
 LEFT_VEINS = {
-    "left_superior_pulmonary_vein": Opening((-25, -21, -34), (-0.90, -0.42, -0.05), 6.0),
-    "left_inferior_pulmonary_vein": Opening((-26, 6, -36), (-0.90, 0.32, -0.28), 6.0),
-    "right_superior_pulmonary_vein": Opening((30, -16, -59), (0.62, -0.22, -0.75), 6.5),
-    "right_inferior_pulmonary_vein": Opening((18, 12, -59), (0.25, 0.50, -0.83), 6.0),
+    "left_superior_pulmonary_vein": Opening((-23, -20, -34), (-0.90, -0.42, -0.05), 6.0),
+    "left_inferior_pulmonary_vein": Opening((-24, 5, -35), (-0.90, 0.32, -0.28), 6.0),
+    "right_superior_pulmonary_vein": Opening((28, -15, -57), (0.62, -0.22, -0.75), 6.5),
+    "right_inferior_pulmonary_vein": Opening((17, 11, -57), (0.25, 0.50, -0.83), 6.0),
 }
 RIGHT_VEINS = {
     "superior_vena_cava": Opening((49, -39, -37), (-0.10, -0.90, -0.42), 9.0),
-    "inferior_vena_cava": Opening((43, 33, -18), (0.05, 0.98, 0.0), 10.5),
+    "inferior_vena_cava": Opening((43, 30, -18), (0.05, 0.98, 0.0), 10.5),
 }
 LV_CENTRE = (-2.0, -3.0, 32.0)
 APEX = (-2.0, -3.0, 92.0)
 AORTIC_END = np.array([27.0, -68.0, -28.0])
 LEFT_APPENDAGE = ((-10, -15, -17, 8.0), (-21, -28, -11, 6.5), (-25, -37, 0, 4.5))
 RIGHT_APPENDAGE = ((55, -18, -8, 14.0), (54, -35, -2, 9.0), (47, -46, 4, 4.5))
-_VEIN_DEPTH_MM = 21.0
+_VEIN_DEPTH_MM = 19.0
 
 
 class Shapes:

@@ -23,9 +23,9 @@ from segmentation.meshing.separate import cleared
 
 STEP_MM = 1.5
 AXES = tuple(np.arange(low, high, STEP_MM) for low, high in ((-51, 93), (-87, 51), (-84, 105)))
-PERICARDIAL_FAT_MM = 2.5
+PERICARDIAL_FAT_MM = 1.8
 """The least room between the chambers and their envelope."""
-_PERICARDIAL_CURVE_MM = 24.0  # The pericardium bridges every groove that a ball of this radius cannot enter.
+_PERICARDIAL_CURVE_MM = 20.0  # The pericardium bridges every groove that a ball of this radius cannot enter.
 _BLOOD_GAP_MM = 0.2  # Surfaces of a conductor may not touch.
 _CAP_RISE_MM = 3.0  # The lining ends about this far short of the valves.
 _MESHES = {

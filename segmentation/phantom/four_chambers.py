@@ -11,18 +11,18 @@ from segmentation.core.errors import require_positive
 from segmentation.geometry.implicit import Grid, tube
 from segmentation.geometry.surface import Surface
 from segmentation.heart import lattice, template
-from segmentation.heart.model import SURFACES, Heart
+from segmentation.heart.model import PARTS, SURFACES, Heart
 from segmentation.heart.shapes import AORTIC_END, RIGHT_VEINS, USUAL_AXES
 from segmentation.meshing.remesh import remesh
 from segmentation.phantom import organs
 from segmentation.phantom.phantom import Phantom
 
-_MITRAL_VALVE = np.array([28.0, 2.0, 6.0])
-_PIVOT = np.array([38.0, -22.0, -6.0])
-_TURN_DEGREES = (0.0, 0.0, 0.0)
-_SIZE = 1.0
-# The aortic arch, and the top of the superior vena cava: x, y, z and radius.
-_ARCH = ((4, -6, 104, 13), (14, 18, 112, 12), (19, 40, 100, 11), (17, 42, 80, 11))
+_MITRAL_VALVE = np.array([35.0, 5.0, 8.0])
+_PIVOT = np.array([45.0, -19.0, -4.0])
+_TURN_DEGREES = (-6.0, 6.0, -7.0)  # From the usual pose, to one in which the R wave grows from V1 to V5.
+_SIZE = 1.04  # A man's heart is a little larger than the generic one.
+# The aortic arch and the descending aorta, and the top of the superior vena cava: x, y, z and radius.
+_ARCH = ((8, -4, 104, 13), (14, 24, 116, 12), (23, 56, 102, 11), (27, 66, 70, 11), (27, 66, -40, 11))
 _CAVA_TOP = (-24, -4, 125, 8)
 _FAT_HU = -80.0
 
@@ -36,7 +36,7 @@ class FourChamberPhantom(Phantom):
 
     def heart(self) -> Heart:
         """Return the model in its place."""
-        return Heart(apply_affine(self._matrix, lattice.nodes()))
+        return Heart(apply_affine(self._matrix, lattice.nodes()), source="phantom", seen=PARTS)
 
     def surfaces(self, *, detail: float = 1.0) -> dict[str, Surface]:
         """Return torso, lung_left, lung_right, heart, blood_left, blood_right and ventricles."""
@@ -94,10 +94,10 @@ class FourChamberPhantom(Phantom):
             return mask
 
         within = envelope < 0
-        pools = inside("aorta", "pulmonary_arteries", "la", "ra", "lv", "rv")
+        pools = inside("aorta", "pulmonary_arteries", "la", "ra", "lv", "rv") | self._vessels(p)
         return [
             (within, _FAT_HU, 4),
             (inside("atrial_epicardium", "epicardium"), muscle, 4),
-            (within & (pools | self._vessels(p)), blood, 4),
+            (within & pools, blood, 4),
             (pools & ~within, blood, 1),
         ]

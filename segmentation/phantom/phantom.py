@@ -142,14 +142,13 @@ class Phantom:
         skin, heart = self._field("torso", p), self._envelope(p)
         body, blood = skin < 0, 300 if contrast else 45
         hu, labels = np.full(skin.shape, -1000, np.float32), np.zeros(skin.shape, np.uint8)
-        aorta = (np.hypot(x - 17, y - 42) < 11) & (z < 95)
         bone = np.minimum(np.minimum(organs.spine(q), organs.sternum(q)), organs.ribs(q))
         for mask, value, label in (
             ((np.abs(y - 138 + x**2 / 4000) < 2.0) & (np.abs(x) < 215) & ~body, 150, 0),
             (body, -95, 1),
             (skin < -9, 45, 1),
             (body & self._mediastinum(q, heart), -70, 1),
-            (body & (aorta | self._vessels(p)), blood, 1),
+            (body & self._vessels(p), blood, 1),
             ((np.hypot(x, y - 18) < 8) & (z > 70) & body, -1000, 1),
             (self._lung("lung_left", p, heart) < 0, -820, 2),
             (self._lung("lung_right", p, heart) < 0, -820, 3),
@@ -166,7 +165,8 @@ class Phantom:
 
     def _vessels(self, p: Grid) -> Array:
         x, y, z = self._standard(p)
-        return (np.hypot(x - 2, y + 8) < 17) & (z > 10) & (z < 110)
+        descending = (np.hypot(x - 17, y - 42) < 11) & (z < 95)
+        return descending | ((np.hypot(x - 2, y + 8) < 17) & (z > 10) & (z < 110))
 
     def _heart_layers(self, p: Grid, envelope: Array, blood: float, muscle: float) -> list[tuple[Array, float, int]]:
         """Return the heart's masks in the order of painting, each with its Hounsfield units and its label."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from segmentation.core.errors import InputError
 from segmentation.geometry.shapes import sphere
+from segmentation.phantom.four_chambers import FourChamberPhantom
 from segmentation.phantom.phantom import Phantom
 from solvers.sources.generators import Cap, Dipole
 from solvers.sources.presets import preset_beat
@@ -16,36 +17,41 @@ from studio.folders import own_folder
 from studio.formats import registry
 from studio.formats.ecgi import study_file
 from studio.formats.items import Options
-from studio.model.contents import Contents
+from studio.model.contents import Change, Contents
 
 
-def phantom_contents(phantom: Phantom, *, scan: bool = True) -> Contents:
+def phantom_contents(phantom: Phantom, *, scan: bool = True, contrast: bool = True) -> Contents:
     """Return a phantom with electrodes and a simulated sinus beat."""
-    ct, labels = phantom.ct() if scan else (None, None)
-    contents = Contents(title="Phantom").changed({"scan": ct, "labels": labels, "surfaces": phantom.surfaces()})
-    contents = contents.changed(
-        place_electrodes(contents) | {"sources": (preset_beat("sinus", contents.surface("ventricles")),)}
-    )
+    change: Change = {"surfaces": phantom.surfaces()}
+    if scan:
+        change["scan"], change["labels"] = phantom.ct(contrast=contrast)
+    if isinstance(phantom, FourChamberPhantom):
+        change["heart_model"] = phantom.heart()
+    contents = Contents(title="Phantom").changed(change)
+    beat = preset_beat("sinus", contents.surface("ventricles"))
+    contents = contents.changed(place_electrodes(contents) | {"sources": (beat,)})
     return contents.changed(solve_forward(contents))
 
 
 def _edition() -> str:
     """Return a mark of the version and of the code that shapes the phantom, which a checkout changes in place."""
     root = Path(__file__).parents[2]
-    folders = ("segmentation/phantom", "solvers/sources", "devices/electrodes")
+    folders = ("segmentation/phantom", "segmentation/heart", "solvers/sources", "devices/electrodes")
     code = b"".join(file.read_bytes() for folder in folders for file in sorted((root / folder).glob("*.py")))
     return f"{version('ecgi-studio')}-{zlib.crc32(code):08x}"
 
 
-def demo_contents() -> Contents:
-    """Return the standard phantom's study, which is made once and then kept in the cache."""
-    path = own_folder() / f"phantom-{_edition()}.ecgi"
+def demo_contents(*, contrast: bool = True) -> Contents:
+    """Return the four-chamber phantom's study, with a contrast or a plain CT. It is made once, and then cached."""
+    edition = f"phantom-{_edition()}"
+    path = own_folder() / (f"{edition}.ecgi" if contrast else f"{edition}-plain.ecgi")
     with contextlib.suppress(InputError):
         return registry.read(path, "study", None, Options())
-    contents = phantom_contents(Phantom())
+    contents = phantom_contents(FourChamberPhantom(), contrast=contrast)
     with contextlib.suppress(InputError, OSError):
         for earlier in path.parent.glob("phantom-*.ecgi"):
-            earlier.unlink()
+            if not earlier.name.startswith(edition):
+                earlier.unlink()
         study_file.write(path, contents)
     return contents
 
