@@ -29,7 +29,8 @@ def fills(heart: Heart, outline: Surface) -> bool:
     """Return whether a model still belongs in an outline, which the user may have traced anew or moved."""
     protruding = np.mean(signed_distance(outline, heart.surface("ventricles").vertices) > 4)
     ratio = outline.volume / heart.surface("heart").volume
-    return bool(protruding < 0.01 and ratio < 1.25)
+    # A label map may give the chambers and a generous outline too.
+    return bool(protruding < 0.01 and (ratio < 1.25 or heart.source == "labels"))
 
 
 def model_for(heart: Heart, outline: Surface) -> Heart:
