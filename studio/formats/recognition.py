@@ -231,7 +231,7 @@ def beside(path: Path, *suffixes: str) -> Path | None:
 
 
 def is_brainvision_data(file: Start) -> bool:
-    return file.suffix in (".eeg", ".dat", ".seg") and beside(file.path, ".vhdr") is not None
+    return file.suffix in (".vhdr", ".vmrk", ".eeg", ".dat", ".seg") and beside(file.path, ".vhdr") is not None
 
 
 def is_scirun(file: Start) -> bool:

@@ -90,7 +90,8 @@ class _Text(_Stream):
     def __init__(self, text: str) -> None:
         if text.count("{") != text.count("}"):
             raise InputError(_CUT)
-        self._words = [word.strip('"') for word in re.findall(r'"[^"]*"|[^\s{}]+', text)]
+        objects = text[: text.rfind("}")]
+        self._words = [word.strip('"') for word in re.findall(r'"[^"]*"|[^\s{}]+', objects)]
         self.at, self.end = 3, len(self._words)
 
     def find(self, pattern: str) -> str | None:

@@ -78,8 +78,12 @@ def _read(header: Path, options: Options) -> Recording:
     signals = _samples(data, sections, count, notes) * np.array(resolutions)[:, None]
     factors, unit_notes = to_millivolts(channels, options)
     markers = _companion(header, common.get("markerfile", ""), notes)
+    if markers is not None and not markers.stat().st_size:
+        markers = None
     if markers is None and common.get("markerfile"):
-        notes.append(f"Its markers, {common['markerfile']}, are missing, so breaks in the recording are not known.")
+        notes.append(
+            f"Its markers, {common['markerfile']}, are missing or empty, so breaks in the recording are not known."
+        )
     rate = options.sample_rate or rate
     events = () if markers is None else _events(markers, rate)
     names = tuple(channel.name for channel in channels)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,13 +14,18 @@ from studio.formats.text.parsing import read_text
 _TABLE = "electrodes.tsv"
 
 
+def _word(value: object) -> str:
+    return unicodedata.normalize("NFKC", str(value)).strip(" .")
+
+
 def with_sidecar(table: Path, options: Options) -> Options:
     """Return the options, with what the user has left open filled in from the table's coordsystem.json."""
     sidecar = table.with_name(table.name.removesuffix(_TABLE) + "coordsystem.json")
     if not (table.name.endswith(_TABLE) and sidecar.is_file()):
         return options
     entries = {re.sub(r"^(i?EEG|EMG|ECG)", "", key): value for key, value in json.loads(read_text(sidecar)).items()}
-    word, system = str(entries.get("CoordinateUnits", "n/a")), str(entries.get("CoordinateSystem", "Other"))
+    word = _word(entries.get("CoordinateUnits") or "n/a")
+    system = _word(entries.get("CoordinateSystem") or "Other")
     unit = options.length_unit or unit_named(word, LENGTH_UNITS)
     if unit is None and word != "n/a":
         raise InputError(f"{sidecar.name} gives the unit {word!r}. Use mm, cm or m, or pass --length-unit.")

@@ -138,6 +138,10 @@ def _delimiter(text: str) -> str:
         cells = [cell for _, row in _split(sample, delimiter) if len(row) > 1 for cell in row if cell]
         return sum(len(cell) for cell in cells if is_number(cell))
 
+    tabs = {line.strip(" ").count("\t") for line in sample.split("\n") if line.strip()}
+    if len(tabs) == 1 and min(tabs) > 1 and score("\t") and not re.search(r"[0-9] +[-+.0-9]", sample):
+        # Numbers within a name, as in "lead 12", do not make spaces the delimiter.
+        return "\t"
     return max(("\t", ";", "|", " ", ","), key=score)
 
 

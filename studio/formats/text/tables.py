@@ -18,7 +18,7 @@ from studio.formats.remarks import remark
 from studio.formats.signals.channels import listed
 from studio.formats.text import bids, table_metadata
 from studio.formats.text.parsing import Table, as_text, is_missing, read_table, write_table
-from studio.formats.text.titles import LENGTHS, VOLTAGES, stated_rate, stated_unit
+from studio.formats.text.titles import LENGTHS, VOLTAGES, stated_gain, stated_rate, stated_unit
 
 _BRACKETS = str.maketrans("（）［］", "()[]")
 _TIME_UNITS = {"s": 1000.0, "ms": 1.0, "us": 0.001, "min": 60_000.0}
@@ -145,7 +145,7 @@ def _without_unplaced(table: Table, columns: list[int], label: int | None) -> Ta
     placed = [not all(is_missing(row[column]) for column in columns) for row in table.rows]
     if all(placed) or not any(placed) or label is None:
         return table
-    unplaced = [row[label] for row, has_place in zip(table.rows, placed, strict=True) if not has_place]
+    unplaced = [table.rows[k][label] or f"line {line}" for k, line in enumerate(table.lines) if not placed[k]]
     remark(f"These electrodes have no position, and were left out: {listed(unplaced)}.")
     return replace(table, rows=list(compress(table.rows, placed)), lines=list(compress(table.lines, placed)))
 
@@ -185,6 +185,8 @@ def _recording(table: Table, options: Options) -> Recording:
     rate, unit = stated_rate(table.preamble), unit_named(stated_unit(table.preamble, VOLTAGES), SIGNAL_UNITS)
     for note in table.notes:
         remark(note)
+    if gain := stated_gain(table.preamble):
+        remark(f"Its title says {gain!r}. The values were read as they stand, with no gain applied.")
     table = _leads_in_columns(table, options.leads)
     numeric, notes = _numeric(table), []
     if not table.header:

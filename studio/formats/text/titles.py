@@ -38,3 +38,9 @@ def stated_rate(title: str) -> float | None:
     rates = {hertz(figure[1], bool(figure[2])) for figure in figures if figure}
     after = re.search(r"hz\W{0,2}(notch|filter|(low|high|band)\W?pass|mains)(?!\W*[0-9])", title)
     return rates.pop() if len(rates) == 1 and not after else None
+
+
+def stated_gain(title: str) -> str:
+    """Return the words in which a title gives a factor other than 1 for its values, or ""."""
+    found = re.search(rf"\b(gain|scal(e|ing)[ _]factor|resolution|lsb|per bit)\b[^\n0-9]{{0,12}}{_FIGURE}", title, re.I)
+    return found[0] if found and not re.fullmatch(r"1([.,]0*)?", found[3]) else ""

@@ -11,10 +11,10 @@ from typing import Any
 import openpyxl
 
 from segmentation.core.errors import InputError
-from studio.formats.items import Item, require_text_bytes
+from studio.formats.items import Item, Options, require_text_bytes
 from studio.formats.remarks import remark
 from studio.formats.text import tables
-from studio.formats.text.parsing import is_number, table_in
+from studio.formats.text.parsing import decoded, is_number, table_in
 
 warnings.filterwarnings("ignore", module="openpyxl")
 
@@ -39,7 +39,7 @@ def items(path: Path) -> list[Item]:
 
 
 def _remarking(item: Item, problems: list[str]) -> Item:
-    def load(options: Any) -> Any:
+    def load(options: Options) -> Any:
         for problem in problems:
             remark(f"A sheet was passed over. {problem}")
         return item.load(options)
@@ -56,4 +56,4 @@ def _as_text(sheet: Any) -> str:
     for row in sheet.iter_rows(values_only=True):
         writer.writerow(["" if cell is None else " ".join(str(cell).split()) for cell in row])
         require_text_bytes(text.tell())
-    return text.getvalue()
+    return decoded(text.getvalue().encode())

@@ -162,6 +162,16 @@ def test_a_row_of_channel_numbers_is_no_sample(tmp_path, between, numbers):
     assert np.allclose(found.signals, WAVES, atol=1e-5) and "columns' numbers" in found.notes[-1]
 
 
+def test_a_number_in_a_name_does_not_split_a_row_of_tabs(tmp_path):
+    path = put(tmp_path / "a.tsv", "name\tx\ty\tz\nstrip 12 top\t1\t2\t3\nV1\t4\t5\t6\n")
+    assert formats.read_electrodes(path).names == ("strip 12 top", "V1")
+
+
+def test_a_gain_in_a_tables_title_is_reported(tmp_path):
+    found = formats.read_recording(put(tmp_path / "a.txt", f"Gain: 0.25\n\na b c d\n{rows(WAVES.T)}"))
+    assert np.allclose(found.signals, WAVES, atol=1e-5) and "'Gain: 0.25'" in found.notes[-1]
+
+
 def test_a_column_of_channel_numbers_is_no_sample(tmp_path):
     found = formats.read_recording(put(tmp_path / "a.txt", rows(np.column_stack([[1, 2, 3, 4], WAVES]))))
     assert np.allclose(found.signals, WAVES, atol=1e-5) and "leads' numbers" in found.notes[-1]

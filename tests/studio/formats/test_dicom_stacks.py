@@ -136,6 +136,13 @@ def test_one_enhanced_file_of_one_slice_gives_its_series(image):
     assert column(formats.read_scan(file)) == [0, 1, 2]
 
 
+def test_one_slab_of_a_volume_in_several_files_gives_them_all(tmp_path, write_dicom):
+    for z in (0, 3):
+        planes = np.arange(z, z + 3)[:, None, None] * np.ones((4, 4))
+        file = write_dicom(tmp_path / f"slab{z}", planes, ImagePositionPatient=[0, 0, z], SpacingBetweenSlices=1)
+    assert column(formats.read_scan(file)) == list(range(6))
+
+
 def test_a_dose_grid_is_no_scan(image, tmp_path, write_dicom):
     for z in range(3):
         image(z, z)

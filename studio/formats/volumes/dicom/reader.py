@@ -20,8 +20,10 @@ def items(path: Path) -> list[Item]:
     if header.get("Modality") in NOT_SCANS:
         raise InputError(f"It is DICOM {header.Modality}: {NOT_SCANS[header.Modality]}.")
     own = frames_of(path, header)
-    if not own or not own[0].is_placed or len(series.piles(own)) > 1:
+    if not own or not own[0].is_placed:
         return _scans(own)
+    if len(series.piles(own)) > 1:
+        return _scans(_with_other_slabs(path, own))
     frames = frames_in(series.study_files(path, siblings=False))
     if not any(frame.path == path.absolute() for frame in frames):
         frames += own
@@ -31,6 +33,18 @@ def items(path: Path) -> list[Item]:
         read = {frame.path for frame in frames}
         frames += frames_in([file for file in series.study_files(path) if file not in read])
     return _scans([frame for frame in frames if frame.is_placed], own[0].series)
+
+
+def _with_other_slabs(path: Path, own: list[Frame]) -> list[Frame]:
+    """Return a multi-frame file's images, or its whole series if the files beside it hold more of the same stack."""
+    try:
+        beside = frames_in(series.study_files(path, siblings=False))
+    except (InputError, OSError):
+        # The user did not name those files, and this one is a volume by itself.
+        return own
+    same = [frame for frame in beside if frame.series == own[0].series and frame.is_placed]
+    parallel = [frame for frame in same if series.same_grid(frame, own[0])]
+    return same if parallel and len(series.piles(parallel)) > len(series.piles(own)) else own
 
 
 def folder_items(files: Sequence[File]) -> list[Item]:

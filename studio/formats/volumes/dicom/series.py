@@ -52,7 +52,7 @@ def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> dict[
     return groups
 
 
-def _same_grid(one: Frame, other: Frame) -> bool:
+def same_grid(one: Frame, other: Frame) -> bool:
     """Scanners round each image's numbers apart, so they are compared within a tolerance."""
     if one.shape != other.shape or np.abs(one.directions - other.directions).max() > SAME_COSINE:
         return False
@@ -64,7 +64,7 @@ def _same_grid(one: Frame, other: Frame) -> bool:
 def _by_grid(frames: list[Frame]) -> list[list[Frame]]:
     groups: list[list[Frame]] = []
     for frame in frames:
-        group = next((group for group in groups if _same_grid(group[0], frame)), None)
+        group = next((group for group in groups if same_grid(group[0], frame)), None)
         if group is None:
             groups.append([frame])
         else:
