@@ -81,4 +81,4 @@ def hour():
 
 
 if __name__ == "__main__":
-    run(hour)
+    run(__doc__, {"hour": hour})
