@@ -43,6 +43,7 @@ _ARTERIES = ("aorta", "pulmonary_trunk")
 _VOXEL_MM = 2.0
 _MARGIN_VOXELS = 8
 _TURNED_ENERGY = 15.0  # An outline fits nearly as well in many poses, so the usual one is preferred.
+_MIRRORED_ENERGY = 30.0  # A mirrored heart is rare, so it must fit clearly better.
 # Each pass's blur in mm, its trust in the masks, the thinning of its probes, and its steps.
 _PASSES = ((3.0, 4e-3, 4, 30), (1.5, 1.5e-2, 2, 40), (0.5, 5e-2, 1, 60))
 _QUICK_PASSES = ((2.5, 4e-3, 4, 25),)
@@ -132,6 +133,16 @@ def _best_pose(target: Target, shares: dict[str, Array], grid: Array, axes: Arra
     usual = fitted(USUAL_AXES if axes is None else axes)
     if axes is not None:
         return usual
-    rotations = sorted(Rotation.random(600, rng=0).as_matrix(), key=misfit)[:8]
-    turned = min(map(fitted, rotations), key=lambda pose: pose.energy)
-    return turned if turned.energy + _TURNED_ENERGY < usual.energy else usual
+
+    def best(rotations: Array) -> Pose:
+        return min(map(fitted, sorted(rotations, key=misfit)[:8]), key=lambda pose: pose.energy)
+
+    rotations = Rotation.random(600, rng=0).as_matrix()
+    turned = best(rotations)
+    pose = turned if turned.energy + _TURNED_ENERGY < usual.energy else usual
+    # Only the crossing of the two arteries shows which hand a heart has.
+    if set(_ARTERIES) <= set(shares):
+        mirrored = best(-rotations)
+        if mirrored.energy + _MIRRORED_ENERGY < pose.energy:
+            return mirrored
+    return pose

@@ -6,7 +6,7 @@ path that ends in #NAME. `length_unit` is "mm", "cm", "m" or "um"; `axes` is "lp
 
 from __future__ import annotations
 
-from pathlib import Path
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from devices.electrodes.electrodes import Electrodes
@@ -68,11 +68,18 @@ def read_scan(
     return _read(path, "scan", item, spacing=spacing)
 
 
-def read_labels(path: FilePath) -> Labels:
-    """Return a label map, or a folder of masks. TotalSegmentator's and Slicer's names are understood."""
-    from studio.formats.volumes import label_maps
+def read_labels(
+    path: FilePath, *, item: str | int | None = None, names: Mapping[int, str] | Mapping[str, str] | None = None
+) -> Labels:
+    """Return a label map, a folder of masks, a DICOM SEG or an RTSTRUCT, with notes on all that was guessed or merged.
 
-    return label_maps.read_labels(Path(path))
+    `names` says what segments are, by their number or their name in the file, as in {1: "rv", 2: "myocardium"}.
+    """
+    from studio.formats.labels import read_label_map
+
+    found = read_label_map(path, item=item)
+    with registry.reading(path):
+        return found.named(names or {}).labels()
 
 
 def read_recording(

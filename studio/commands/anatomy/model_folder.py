@@ -9,6 +9,7 @@ from segmentation.geometry.queries import contains
 from segmentation.geometry.surface import Surface
 from segmentation.heart.model import Heart
 from segmentation.heart.placing import lies_on
+from segmentation.images.labels import Labels
 from segmentation.images.scan import Volume
 from studio import formats
 from studio.commands.anatomy.chambers import inferred_surfaces
@@ -27,9 +28,12 @@ def meshes_in(folder: Path) -> list[Path]:
     return [file for file in files if file.suffix.lower() in (".ply", ".stl", ".obj", ".vtk", ".vtp", ".fac")]
 
 
-def write_chambers(folder: Path, heart: Heart, grid: Volume) -> None:
-    """Write a heart's labels on a scan's grid, its surfaces and the model itself into a model's folder."""
-    formats.write_volume(folder / CHAMBERS / "labels.nii.gz", heart.labels(grid.affine, grid.shape))
+def write_chambers(folder: Path, heart: Heart, grid: Volume, *, labels: Labels | None = None) -> None:
+    """Write a heart's labels on a scan's grid, its surfaces and the model itself into a model's folder.
+
+    `labels` are written in place of the model's own.
+    """
+    formats.write_volume(folder / CHAMBERS / "labels.nii.gz", labels or heart.labels(grid.affine, grid.shape))
     for name in (*PARTS, "atria"):
         formats.write_surface(folder / CHAMBERS / f"{name}.ply", heart.surfaces[name])
     study_file.write(folder / CHAMBERS / _MODEL, Contents(title="Heart model", heart_model=heart))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from segmentation.core.errors import InputError
-from segmentation.images.automatic import segment, segment_heart
+from segmentation.images.automatic import segment_heart
 from segmentation.images.labels import STRUCTURES, Labels
 from segmentation.images.scan import Scan
 from studio.model.contents import Change, Contents
@@ -39,15 +39,3 @@ def segment_scan(contents: Contents) -> Change:
             found = found.with_structure(own.name, colour=own.colour)
         values[old.values == own.value] = found.structure(own.name).value
     return {"labels": replace(found, values=values), "heart_model": heart}
-
-
-def labels_on(scan: Scan, labels: Labels) -> Labels:
-    """Return labels made elsewhere on a scan's grid. If they hold organs alone, the body is found in the scan."""
-    labels = labels.resampled(scan.affine, scan.shape)
-    if not labels.values.any():
-        raise InputError("No label lies inside the scan. Check that the labels were made from this scan.")
-    torso = labels.structure("torso").value
-    if (labels.values == torso).any():
-        return labels
-    body = segment(scan).mask("torso")
-    return replace(labels, values=np.where(body & (labels.values == 0), torso, labels.values))

@@ -8,11 +8,12 @@ from segmentation.core.errors import InputError
 from segmentation.images.labels import STRUCTURES
 from studio import formats
 from studio.commands.anatomy import tracing
-from studio.commands.anatomy.scans import labels_of, labels_on, scan_of, segment_scan
+from studio.commands.anatomy.scans import labels_of, segment_scan
 from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.steps.base import Panel, listed
 from studio.gui.steps.trace import tools
+from studio.gui.steps.trace.label_import import import_from
 from studio.model.contents import Contents
 from studio.views.slices import PLANES, middle_of
 
@@ -200,7 +201,7 @@ class TracePanel(Panel):
 
     def _import(self, ask: Callable[[Panel, str], str]) -> None:
         if path := ask(self, "Import labels"):
-            self.session.run("Import labels", lambda c: {"labels": labels_on(scan_of(c), formats.read_labels(path))})
+            import_from(self, path)
 
     def _export(self) -> None:
         labels = self.contents.labels
