@@ -62,7 +62,7 @@ def heart_of_chambers(label_map: LabelMap) -> tuple[Heart, list[str]]:
     if _has_rv_wall(masks):
         shapes["myocardium"] = "ventricles"
     heart = heart_from_masks({shapes[meaning]: mask for meaning, mask in masks.items()}, grid[0])
-    overlaps = {
+    overlaps: dict[str, float] = {
         meaning: dice(heart.mask(shapes[meaning], *grid), masks[meaning])
         for meaning in ("lv_cavity", "rv_cavity", "myocardium")
         if meaning in masks

@@ -137,7 +137,7 @@ def _with_heart(labels: Labels, heart: Heart, label_map: LabelMap) -> Labels:
     changes = []
     for name in ("heart", "lung_left", "lung_right", "bone"):
         if label_map.having(name):
-            change = np.count_nonzero(made.mask(name)) / max(np.count_nonzero(labels.mask(name)), 1) - 1
+            change = int(made.mask(name).sum()) / max(int(labels.mask(name).sum()), 1) - 1
             if abs(change) > NOTICEABLE_LOSS:
                 changes.append(f"{TITLES[name]} {change:+.0%}")
     if not changes:

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from studio.cli.terminal import Out, Spacing, concerning, progress, require_apart, tell
 
 if TYPE_CHECKING:
+    from segmentation.heart.model import Heart
     from segmentation.label_maps.label_map import LabelMap
 
 
@@ -52,6 +53,7 @@ def segment(
 
     require_positive("--edge", edge)
     require_apart(out, ["labels.nii.gz", "chambers/labels.nii.gz"], scan, labels)
+    heart: Heart | None
     warnings: tuple[str, ...] = ()
     with progress():
         given = _label_map(labels, label_name or [])

@@ -249,7 +249,9 @@ class Scene:
             renderer.SetViewport(min(number, count - 1) / count, 0, min(number + 1, count) / count, 1)
         for pane, renderer in zip(self.panes, self._renderers, strict=False):
             alone = len(pane.maps) + len(pane.plain) == 1
-            skin = 1.0 if alone else view.skin_opacity if view.skin_opacity < 1 else 0.3
+            skin = view.skin_opacity
+            if skin == 1 and not alone:
+                skin = 0.3
             inner = 0.45 if self._shows_vector else 1.0
             layers = [
                 MapLayer(renderer, name, shown, view, skin if shown.on_torso else inner, row, ink, self.text_size)
