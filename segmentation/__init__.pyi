@@ -13,6 +13,7 @@ from .geometry.checks import Defect as Defect
 from .geometry.checks import check_surfaces as check_surfaces
 from .geometry.shapes import sphere as sphere
 from .geometry.surface import Surface as Surface
+from .heart.guided.fit import fit_heart as fit_heart
 from .heart.model import Heart as Heart
 from .heart.regions import heart_regions as heart_regions
 from .images.automatic import segment as segment

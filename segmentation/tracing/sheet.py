@@ -41,6 +41,19 @@ class Sheet:
         """Return the places of pixels (i, j) in mm."""
         return pixels @ self.affine[:3, :2].T + self.affine[:3, 3]
 
+    @property
+    def normal(self) -> Array:
+        """The unit vector across it."""
+        return np.cross(*self.directions)
+
+    def near(self, points: ArrayLike) -> Array:
+        """Return which points lie within this slice."""
+        return np.abs(self.indices(points)[..., 2]) <= 0.5
+
+    def dropped(self, points: Array) -> Array:
+        """Return points moved onto its plane."""
+        return self.points(self.indices(points)[..., :2])
+
     def holds(self, points: ArrayLike) -> bool:
         """Return whether points all lie within this slice."""
-        return bool(np.abs(self.indices(points)[..., 2]).max() <= 0.5)
+        return bool(self.near(points).all())

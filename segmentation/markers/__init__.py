@@ -1,0 +1,1 @@
+"""Electrodes that a CT shows as metal markers on the skin."""
