@@ -14,11 +14,13 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
+from studio.commands.anatomy.cine import start_from_cine
 from studio.commands.anatomy.scans import start_from_scan
 from studio.commands.anatomy.surfaces import set_surface, set_surfaces
 from studio.commands.signals import measured
 from studio.formats import registry
 from studio.formats.items import SIGNAL_UNITS, Item, Options, unit_named
+from studio.formats.volumes.cine import read_cine
 from studio.model.contents import Change, Contents, fingerprint
 from studio.model.results import ACTIVATION, HEART, HEART_REACH_MM, TORSO, Map, Result
 from studio.model.settings import Processing
@@ -195,6 +197,8 @@ def _open_matrix(contents: Contents, file: _File, options: Options, meshes: list
 def _open_file(contents: Contents, file: _File, options: Options, earlier: Contents, meshes: list[_File]) -> Change:
     options = replace(options, leads=None if contents.electrodes is None else len(contents.electrodes))
     if file.kind == "scan":
+        if file.item is None and (cine := read_cine(file.path)) is not None:
+            return start_from_cine(cine, file.name)
         return start_from_scan(file.read("scan", options), file.name)
     if file.kind == "surface":
         return _open_mesh(contents, file, options, earlier)

@@ -155,13 +155,14 @@ class Document:
             "recording": "Signals" if change.get("processing", Processing()).baseline else "Inverse",
             "sweep": "Tracker",
             "kept": "Compare",
+            "cine": "Heart",
             "scan": "Trace",
             "electrodes": "Electrodes",
             "surfaces": "Surfaces",
         }
         made = [name for name in steps if change.get(name)]
         self._go(steps[made[0]])
-        notes = [note for name in made for note in getattr(change.get(name), "notes", ())]
+        notes = dict.fromkeys(note for name in made for note in getattr(change.get(name), "notes", ()))
         self.session.notice(" ".join(notes))
 
     def save(self, ask: bool = False, then: Callable[[], object] | None = None) -> None:

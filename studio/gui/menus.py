@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from qtpy.QtGui import QKeySequence
 
 from studio.commands import demo
+from studio.commands.anatomy.markers import wearing_a_vest
 from studio.datasets.download import SAMPLES
 from studio.gui import dialogs, napari_adapter
 from studio.model.contents import Contents
@@ -62,6 +63,11 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
     recent.aboutToShow.connect(list_recent)
     samples = menu.addMenu("Open Sample")
     add(samples, "Phantom", lambda: document.start("Making the phantom", demo.demo_contents))
+    add(
+        samples,
+        "Phantom with a vest",
+        lambda: document.start("Making the phantom", lambda: wearing_a_vest(demo.demo_contents()), "Electrodes"),
+    )
     add(samples, "Concentric spheres", lambda: document.start("Making the spheres", demo.spheres_contents, "Solve"))
     add(samples, "Eccentric spheres", lambda: document.start("Making the spheres", demo.eccentric_contents, "Solve"))
     samples.addSeparator()
@@ -74,7 +80,7 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
     menu.addSeparator()
     add(menu, "Quit", bench.quit, "Ctrl+Q")
     menu = bar.addMenu("&Edit")
-    add(menu, "Undo", session.study.undo, "Ctrl+Z")
+    add(menu, "Undo", session.undo, "Ctrl+Z")
     add(menu, "Redo", session.study.redo, "Ctrl+Shift+Z")
     add(menu, "Copy as Python", document.copy_script, "Ctrl+Shift+C")
     menu = bar.addMenu("&View")

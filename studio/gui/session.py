@@ -43,6 +43,10 @@ class Tool:
     def right_click(self, at: Any) -> None:
         """The right button was clicked on the slice."""
 
+    def undo(self) -> bool:
+        """Take back the last click of unfinished work, and return whether there was one."""
+        return False
+
     def put_down(self) -> None:
         """Another tool, or none, was chosen."""
 
@@ -174,6 +178,11 @@ class Session(QObject):
     def set_crosshair(self, point: Array) -> None:
         self.crosshair = np.array(point, dtype=float)
         self.crosshair_moved.emit()
+
+    def undo(self) -> None:
+        """Take back the tool's last click if its work is unfinished, and otherwise the last edit."""
+        if self.tool is None or not self.tool.undo():
+            self.study.undo()
 
     def take(self, tool: Tool | None) -> None:
         old, self.tool = self.tool, tool

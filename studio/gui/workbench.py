@@ -104,6 +104,7 @@ class Workbench(QObject):
         self.actions = menus.build(self, standalone)
         self.steps.currentRowChanged.connect(lambda row: self._enter(list(STEPS)[row]))
         session.changed.connect(self._refresh)
+        session.tool_changed.connect(lambda: session.tool and self.actions["Undo"].setEnabled(True))
         for watched in (self.window, napari_adapter.viewer_widget(viewer)) if standalone else (self.window,):
             watched.setAcceptDrops(True)
             watched.installEventFilter(self)
@@ -270,7 +271,7 @@ class Workbench(QObject):
             self.steps.item(row).setText(f"{_MARKS[status]} {name}")
             self.steps.item(row).setToolTip(_MEANINGS[status])
         for name, steps in (("Undo", study.history.past), ("Redo", study.history.future)):
-            self.actions[name].setEnabled(bool(steps))
+            self.actions[name].setEnabled(bool(steps) or (name == "Undo" and self.session.tool is not None))
             self.actions[name].setText(f"{name} {steps[-1].label.lower()}".replace("&", "&&") if steps else name)
         if self._standalone:
             self.window.setWindowTitle(

@@ -16,10 +16,12 @@ from segmentation.geometry.surface import Surface
 from segmentation.heart.model import Heart
 from segmentation.images.labels import Labels
 from segmentation.images.scan import Scan
+from segmentation.tracing.cine import Cine
 from segmentation.tracing.outline import Outline
 from solvers.conductor import TISSUES
 from solvers.simulation import Source
 from studio.model.fingerprints import STAMP_LENGTH, fingerprint
+from studio.model.guides import EchoView, Guide
 from studio.model.results import Result
 from studio.model.settings import InverseSettings, Processing, SolverSettings, ViewSettings
 from studio.model.tracker_setup import TrackerSetup
@@ -61,6 +63,10 @@ class Change(TypedDict, total=False):
     processing: Processing
     truth: Result | None
     sweep: Sweep | None
+    guides: tuple[Guide, ...]
+    cine: Cine | None
+    phase: int
+    echo: Mapping[str, EchoView]
     trackers: Mapping[str, TrackerSetup]
     transfer: Array | None
     inverse: InverseSettings
@@ -104,6 +110,13 @@ class Contents:
     truth: Result | None = None
     """What was measured on the heart during the recording."""
     sweep: Sweep | None = None
+    guides: tuple[Guide, ...] = ()
+    """The guide points and their heart, for each phase that has some."""
+    cine: Cine | None = None
+    phase: int = 0
+    """The cine's phase that the scan shows, from 0."""
+    echo: Mapping[str, EchoView] = field(default_factory=dict)
+    """Apical echocardiograms and their contours, by view."""
     trackers: Mapping[str, TrackerSetup] = field(default_factory=dict)
     """Calibrations and digitised points, by the tracker's kind."""
     transfer: Array | None = None

@@ -1,15 +1,29 @@
 """The study's commands from a scan to surfaces and electrodes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from segmentation.core.errors import InputError
 from segmentation.geometry.checks import Defect
+from segmentation.tracing.sections import Section
 from studio import formats
-from studio.commands.anatomy import electrodes, fitting, generic, scans, surface_edits, surfaces, tracing
+from studio.commands.anatomy import (
+    cine,
+    electrodes,
+    fitting,
+    generic,
+    guides,
+    markers,
+    scans,
+    surface_edits,
+    surfaces,
+    tracing,
+)
 from studio.formats.items import FilePath
+from studio.formats.volumes.cine import read_cine
 from studio.study.document import Document
 
 
@@ -18,6 +32,9 @@ class AnatomyCommands(Document):
 
     def open_scan(self, path: FilePath, **options: Any) -> None:
         """Start from a scan; the options are those of `studio.formats.read_scan`."""
+        if not options and (found := read_cine(path)) is not None:
+            self.history.apply("Open scan", cine.start_from_cine(found, Path(path).absolute().name))
+            return
         scan = formats.read_scan(path, **options)
         self.history.apply("Open scan", scans.start_from_scan(scan, Path(path).absolute().name))
 
@@ -36,7 +53,33 @@ class AnatomyCommands(Document):
 
     def fill_between_slices(self, name: str, *, axis: int = 2, overwrite: bool = False) -> None:
         """Label what a structure's outlines enclose, and the empty slices between those traced, along an axis."""
-        self.history.apply("Fill between", tracing.fill_between_slices(self.contents, name, axis, overwrite=overwrite))
+        change = tracing.fill_between_slices(self.contents, name, Section(axis, 0.0), overwrite=overwrite)
+        self.history.apply("Fill between", change)
+
+    def show_phase(self, phase: int) -> None:
+        """Go to a phase of a cine MR, counted from 0."""
+        change = cine.show_phase(self.contents, phase)
+        self.history.apply("Show another phase", change | cine.follow_phase(self.contents.changed(change)))
+
+    def fit_heart(self, points: Mapping[str, ArrayLike] | None = None) -> None:
+        """Fit the heart to points named as for `segmentation.fit_heart`, or else to what has been traced."""
+        change = guides.fit_to_traced(self.contents) if points is None else guides.fit_to_points(self.contents, points)
+        guide = guides.guide_of(self.contents.changed(change))
+        if guide.conflicting:
+            raise InputError(guide.problem)
+        self.history.apply("Fit the heart", change)
+
+    def complete_torso(self) -> None:
+        """Put the generic torso and lungs round the heart, where the scan shows too little of the body."""
+        self.history.apply("Complete the torso", guides.complete_torso(self.contents))
+
+    def find_electrodes(self) -> None:
+        """Take the metal markers on the CT's skin as the electrodes."""
+        self.history.apply("Find electrodes", markers.find_electrodes(self.contents))
+
+    def number_electrodes(self, *ends: ArrayLike) -> None:
+        """Number a vest by strip, given (2, 3) positions near the first and last electrode of each leading strip."""
+        self.history.apply("Number the electrodes", markers.number_by_strip(self.contents, ends)[0])
 
     def make_surfaces(self, **options: float) -> None:
         """Make surfaces; the options are those of `segmentation.surfaces_from_labels`."""

@@ -4,23 +4,51 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from qtpy.QtCore import QEvent, QObject, Qt
 
-from segmentation.core.arrays import Array, apply_affine
+from segmentation.core.arrays import Array
+from studio.gui import napari_adapter
 from studio.gui.displays.slices import Slices
+from studio.gui.session import Tool
 
-_CLICK_PIXELS, _ZOOM_STEP = 3, 1.2
+_CLICK_PIXELS = 3
+_GRIP_PIXELS = 7
+_ZOOM_STEP = 1.2
 
 
-class SliceMouse:
+class SliceTool(Tool):
+    """A tool that works on the slice, in the patient's mm."""
+
+    on_slices = True
+
+    def __init__(self, slices: Slices) -> None:
+        self.slices = slices
+        self.session = slices.session
+
+    @property
+    def grip(self) -> float:
+        """How near, in mm, a click must be to take hold of a point."""
+        return _GRIP_PIXELS / self.slices.viewer.scene.camera.zoom
+
+    def finish(self) -> None:
+        """Enter was pressed."""
+
+    def put_down(self) -> None:
+        self.slices.sketch("tool", None)
+
+
+class SliceMouse(QObject):
     """With `own_wheel` the wheel steps through slices, as in radiology viewers; otherwise it stays napari's."""
 
     def __init__(self, slices: Slices, *, own_wheel: bool) -> None:
+        super().__init__()
         self._slices, self._session, self._camera = slices, slices.session, slices.viewer.scene.camera
         self._turned = 0.0
         viewer = slices.viewer
         viewer.mouse_drag_callbacks.append(self._drag)
         viewer.mouse_move_callbacks.append(self._hover)
         self._session.tool_changed.connect(self._tool_changed)
+        napari_adapter.canvas_widget(viewer).installEventFilter(self)
         if own_wheel:
             viewer.mouse_wheel_callbacks[:] = [self._wheel]
             viewer.mouse_double_click_callbacks.clear()
@@ -31,10 +59,16 @@ class SliceMouse:
         self._camera.mouse_pan = self._session.tool is None or not self._session.tool.on_slices
         self._camera.mouse_zoom = not self._own_wheel
 
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        """Enter finishes the work of the tool in hand."""
+        entered = event.type() == QEvent.Type.KeyPress and event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
+        if entered and isinstance(self._session.tool, SliceTool):
+            self._session.guarded(self._session.tool.finish)()
+            return True
+        return False
+
     def _at(self, event: Any) -> Array:
-        point, slices = np.array(event.position[::-1], dtype=float), self._slices
-        point[slices.across] = slices.point[slices.across]
-        return apply_affine(slices.to_patient, point)
+        return self._slices.point_at(event.position[::-1])
 
     def _in_view(self, event: Any) -> Array:
         return np.array([0, *np.array(event.position)[list(self._slices.viewer.dims.displayed)]])
@@ -78,5 +112,5 @@ class SliceMouse:
             session.guarded(tool.release)(self._at(event))
         elif tool is not None and clicked and button == 2:
             session.guarded(tool.right_click)(self._at(event))
-        elif clicked and button == 1:
+        elif clicked and button == 1 and self._slices.frames is None:
             session.set_crosshair(self._at(event))

@@ -5,6 +5,7 @@ STEPS = {
     "Scan": ("scan.panel.ScanPanel", "scan"),
     "Trace": ("trace.panel.TracePanel", "labels"),
     "Surfaces": ("surfaces.panel.SurfacesPanel", "surfaces"),
+    "Heart": ("heart.panel.HeartPanel", ""),
     "Electrodes": ("electrodes.panel.ElectrodesPanel", "electrodes"),
     "Sources": ("sources.panel.SourcesPanel", "sources"),
     "Solve": ("solve.panel.SolvePanel", "simulation"),

@@ -4,7 +4,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from segmentation.geometry.queries import project
+from segmentation.markers.vest import with_vest
 from studio import formats
+from studio.commands.anatomy.markers import wearing_a_vest
 
 
 def position(user, name):
@@ -68,3 +70,15 @@ def test_the_reference_and_the_channels_are_set_and_a_wrong_count_is_refused(use
     assert user.contents.electrodes.channels[0] == 11
     user.type("Channels", "1-5", error=True)
     assert "144 electrodes and 5 channels" in user.notice and user.contents.electrodes.channels[0] == 11
+
+
+def test_a_vest_is_found_in_the_ct_and_numbered_from_two_clicks(user, demo):
+    user.start(wearing_a_vest(replace(demo, sources=())), "Electrodes")
+    user.click("Find in the CT")
+    true = with_vest(demo.scan, demo.surfaces["torso"])[1]
+    assert len(user.contents.electrodes) == 200
+    user.click("Number by strip")
+    for row in (0, 9):
+        user.in_3d(true[row], pane=0)
+    assert np.linalg.norm(user.contents.electrodes.positions - true, axis=1).max() < 3
+    assert "20 of 10" in user.notice

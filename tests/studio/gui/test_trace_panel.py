@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
 
 from studio import Contents, formats
 from tests.studio.gui.user import RIGHT
@@ -164,3 +166,45 @@ def test_heart_edge_marks_are_added_and_removed(tracer):
     assert np.linalg.norm(tracer.contents.heart_edge[0] - point) < 2
     tracer.on_slice(point, button=RIGHT)
     assert tracer.contents.heart_edge == ()
+
+
+def test_the_live_wire_takes_undo_and_enter_and_is_kept_on_leaving(tracer):
+    points = around(tracer, 50)
+    tracer.click("Paint")
+    tracer.on_slice(points[0])
+    tracer.click("Live wire")
+    for point in [*points[:4], points[0] + (60, 60, 0)]:
+        tracer.on_slice(point)
+    tracer.menu("Undo")
+    assert tracer.contents.labels is not None
+    QTest.keyClick(tracer.canvas, Qt.Key.Key_Return)
+    (outline,) = tracer.contents.outlines
+    assert np.linalg.norm(outline.points - points[0] - (60, 60, 0), axis=1).min() > 20
+    tracer.scroll(3)
+    for point in around(tracer, 50)[:4]:
+        tracer.on_slice(point)
+    tracer.go("Scan")
+    assert len(tracer.contents.outlines) == 2 and "kept as an outline" in tracer.notice
+
+
+def test_the_tools_trace_in_the_short_axis(tracer):
+    tracer.choose("Plane", "short axis")
+    slices, plain = tracer.bench.slices, tracer.picture(tracer.canvas)
+    centre, (right, up), normal = np.array(tracer.session.crosshair), slices.sheet.directions, slices.sheet.normal
+    tracer.click("Paint")
+    tracer.on_slice(centre - 20 * right, centre + 20 * right)
+    assert label_at(tracer, centre + 15 * right) == 4 and label_at(tracer, centre + 5 * normal) == 0
+    assert (np.abs(tracer.picture(tracer.canvas) - plain).sum(axis=2) > 30).sum() > 1000
+    tracer.scroll(4)
+    tracer.click("Spline")
+    for offset in (right, up, -right, -up):
+        tracer.on_slice(tracer.session.crosshair + 15 * offset)
+    tracer.click("Fill between")
+    assert label_at(tracer, (centre + tracer.session.crosshair) / 2) == 4
+    tracer.choose("Structure", "blood_left")
+    tracer.click("Grow")
+    tracer.on_slice(tracer.session.crosshair)
+    grown = tracer.contents.labels.index_of(tracer.session.crosshair + 10 * normal)
+    assert (
+        label_at(tracer, tracer.session.crosshair) == 6 and tracer.contents.labels.values[tuple(grown.astype(int))] != 6
+    )

@@ -6,14 +6,18 @@ import numpy as np
 
 from devices import Recording, Sweep
 from segmentation import Labels, Outline, Scan
+from segmentation.echo.contour import EchoContour
 from segmentation.geometry.shapes import sphere
+from segmentation.heart.guided.points import GuidePoint
 from segmentation.heart.model import generic_heart
+from segmentation.tracing.cine import Cine
 from solvers import Dipole, epicardial_transfer
 from solvers.sources.beat import Beat, Stimulus, Zone
 from studio import Contents, Processing, SolverSettings, Study, ViewSettings
 from studio.commands.forward import sources
 from studio.commands.forward.source_table import Family, source_titles
 from studio.commands.signals import measured
+from studio.model.guides import EchoView, Guide
 from studio.model.tracker_setup import TrackerSetup
 
 _RADII = {"torso": 150, "heart": 60, "ventricles": 40}
@@ -40,6 +44,14 @@ def every_kind():
         solver=SolverSettings(spacing=4),
         trackers={"flock": TrackerSetup(transforms={"ImageToProbe": affine}, landmarks={"notch": (0.0, 1.0, 2.0)})},
         sweep=Sweep([0, 30, 60], {"ProbeToTracker": np.tile(np.eye(4), (3, 1, 1))}, np.ones((3, 4, 5), np.uint8)),
+    )
+    plane = Scan(rng.integers(0, 500, (5, 4, 2), np.int16), affine, modality="MR")
+    points = [GuidePoint("apex", (1, 2, 3)), GuidePoint("epicardium", (4, 5, 6), (0.0, 1.0, 2.0), exact=True)]
+    study.edit(
+        guides=[replace(Guide(phase=1, heart=generic_heart()).with_points(points), conflicting=(1,), problem="Far")],
+        cine=Cine((plane,), (plane,), (0.0, 400.0), ("A note",)),
+        phase=1,
+        echo={"two-chamber": EchoView(images=plane, contours=(None, EchoContour([(0, 9), (2, 0), (4, 9)])))},
     )
     study.place_electrodes("vest", rows=4, columns=6)
     study.edit(reference="average", sources=[Dipole((5, 0, 0))])

@@ -8,6 +8,7 @@ import numpy as np
 
 from devices.electrodes.electrodes import Electrodes, format_channels, parse_channels
 from devices.electrodes.leads import LIMBS
+from segmentation.markers.finding import centred_on_metal
 from studio import formats
 from studio.commands.anatomy.electrodes import (
     ASTRAY,
@@ -19,10 +20,12 @@ from studio.commands.anatomy.electrodes import (
     skin_error,
     slide_electrodes,
 )
+from studio.commands.anatomy.markers import find_electrodes
 from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.session import Tool
 from studio.gui.steps.base import Panel
+from studio.gui.steps.electrodes.numbering import NumberByStrip
 from studio.model.contents import Change, Contents
 from studio.views.panes import ANATOMY
 
@@ -67,7 +70,9 @@ class _Place(Tool):
             session.edit("Move electrode", {})
         else:
             self._row = 0 if electrodes is None else len(electrodes)
-            added = Electrodes(hit.point, (f"N{self._row + 1}",))
+            scan = session.contents.scan
+            point = centred_on_metal(scan, hit.point) if scan is not None and scan.modality == "CT" else hit.point
+            added = Electrodes(point, (f"N{self._row + 1}",))
             session.edit("Add electrode", {"electrodes": added if electrodes is None else electrodes + added})
         return True
 
@@ -100,6 +105,17 @@ class ElectrodesPanel(Panel):
             beside=True,
         )
         self.button("Export…", "Write names and positions as CSV.", self._export, beside=True)
+        self.button(
+            "Find in the CT",
+            "Take the metal markers on the skin as the electrodes, in place of the present ones.",
+            lambda: self.session.run("Find electrodes", find_electrodes, then=self._found),
+        )
+        self.tool(
+            "Number by strip",
+            "Click the first and then the last electrode of strip 1.",
+            NumberByStrip(self),
+            beside=True,
+        )
         self.heading("Move")
         self.tool(
             "Add or drag", "Click the skin to add an electrode; drag one to move it along the skin.", _Place(self)
@@ -136,6 +152,8 @@ class ElectrodesPanel(Panel):
 
     def refresh(self, contents: Contents) -> None:
         electrodes, choices = contents.electrodes, {"auto": "automatic", "average": "average"}
+        self.controls["Find in the CT"].setEnabled(contents.scan is not None)
+        self.controls["Number by strip"].setEnabled(electrodes is not None and "torso" in contents.surfaces)
         self["Channels"] = format_channels(electrodes.channels or ()) if electrodes else ""
         self["Facts"] = "" if electrodes is None else f"{len(electrodes)} electrodes."
         if electrodes is not None:
@@ -152,6 +170,10 @@ class ElectrodesPanel(Panel):
             {"rows": int(self["Vest rows"]), "columns": int(self["Vest strips"])},
         )
         self.session.run("Place electrodes", lambda contents: place_electrodes(contents, names, **size))
+
+    def _found(self) -> None:
+        count = len(electrodes_of(self.contents))
+        self.session.notice(f"{count} markers were found. Add or remove any by hand, and then number them.")
 
     def _slide(self, up: float, turn: float) -> None:
         self.session.run("Slide electrodes", partial(slide_electrodes, up=up, turn=turn, vest_only=self["Slide"]))

@@ -2,12 +2,13 @@
 
 from studio.gui import dialogs
 from studio.gui.steps.base import Panel, listed
+from studio.gui.steps.scan.plane_choice import PlaneChoice
 from studio.model.contents import Contents
-from studio.views.slices import PLANES, WINDOWS, usual_window
+from studio.views.slices import WINDOWS, usual_window
 
 _MOUSE = (
     "Wheel: next slice. Ctrl and wheel: zoom. Right drag: pan. Click: move the crosshair. "
-    "Double-click a small plane to bring it to the large view."
+    "Double-click a small plane to bring it to the large view; drag in one to turn the cardiac planes."
 )
 
 
@@ -28,7 +29,7 @@ class ScanPanel(Panel):
             beside=True,
         )
         self.heading("View")
-        self.choice("Plane", "The plane in the large view.", PLANES, self.bench.slices.set_plane)
+        self._planes = PlaneChoice(self)
         self.choice("Window", "The range of grey.", ("Automatic", *WINDOWS), self._window)
         self.number("Level", "The value shown as mid grey; HU in a CT", 0, (-1e6, 1e6), "", self._grey, step=10)
         self.number("Width", "The range from black to white; HU in a CT", 1, (0.1, 1e6), "", self._grey, step=10.0)
@@ -43,7 +44,8 @@ class ScanPanel(Panel):
     def refresh(self, contents: Contents) -> None:
         scan = contents.scan
         self._show_view()
-        for label in ("View", "Plane", "Window", "Level", "Width", "Fit to the view", "Mouse"):
+        self._planes.refresh()
+        for label in ("View", "Window", "Level", "Width", "Fit to the view", "Mouse"):
             self.reveal(label, scan is not None)
         self["Facts"] = (
             ""
@@ -59,7 +61,8 @@ class ScanPanel(Panel):
 
     def _show_view(self) -> None:
         low, high = self.bench.slices.window
-        self["Plane"], self["Level"], self["Width"] = self.bench.slices.plane, (low + high) / 2, high - low
+        self["Level"] = (low + high) / 2
+        self["Width"] = high - low
 
     def _grey(self, _: float) -> None:
         self.bench.slices.set_window((self["Level"] - self["Width"] / 2, self["Level"] + self["Width"] / 2))

@@ -5,23 +5,27 @@ from collections.abc import Callable
 from qtpy.QtGui import QColor, QIcon, QPixmap
 
 from segmentation.core.errors import InputError
+from segmentation.heart.account import POOR_FIT, provenance
 from segmentation.images.labels import STRUCTURES
+from segmentation.tracing.sections import AnySection
 from studio import formats
 from studio.commands.anatomy import tracing
 from studio.commands.anatomy.scans import labels_of, segment_scan
 from studio.gui import dialogs
 from studio.gui.form import fill
 from studio.gui.steps.base import Panel, listed
+from studio.gui.steps.scan.plane_choice import PlaneChoice
 from studio.gui.steps.trace import tools
 from studio.gui.steps.trace.label_import import import_from
 from studio.model.contents import Contents
-from studio.views.slices import PLANES, middle_of
+from studio.views.slice_lines import OUTLINE_COLOUR
+from studio.views.slices import middle_of
 
 _LABEL_FILES = {".nrrd": "NRRD, with names", ".nii.gz": "NIfTI", ".mha": "MetaImage"}
 _OPTIONS = ("Brush", "Tolerance", "Reach", "From", "To", "Apply threshold", "Through slices", "Over other organs")
 _NEED_VOXELS = (
-    *("Segment automatically", "Heart edge", "New…", "Colour…", "Paint", "Erase", "Threshold", "Grow"),
-    *("Grow from seeds", "Fill between", "Import…", "Masks…", "Export…", "Plane"),
+    *("Segment automatically", "Heart edge", "Colour…", "Paint", "Erase", "Threshold", "Grow"),
+    *("Grow from seeds", "Fill between", "Import…", "Masks…", "Export…"),
 )
 
 
@@ -30,6 +34,7 @@ class TracePanel(Panel):
 
     def build(self) -> None:
         self._threshold = tools.Threshold(self)
+        self._unused_names: list[str] = []
         self.button(
             "Segment automatically", "Find body, lungs, heart and bone in a chest CT.", self._segment, main=True
         )
@@ -40,7 +45,7 @@ class TracePanel(Panel):
             beside=True,
         )
         self.note("Notes")
-        self.choice("Plane", "The plane that you trace in.", PLANES, self.bench.slices.set_plane)
+        self._planes = PlaneChoice(self)
         self.listing("Structure", "The structure that the tools trace.", lambda _: self._show_tool_rows(), rows=7)
         self.button("New…", "Add a structure with a name of your own.", self._add)
         self.button("Colour…", "Choose this structure's colour.", self._recolour, beside=True)
@@ -56,7 +61,8 @@ class TracePanel(Panel):
         )
         self.tool(
             "Live wire",
-            "Click on an edge, and follow it with a few clicks back to the first. A right click takes one back.",
+            "Click on an edge, and follow it with a few clicks back to the first, or press Enter. "
+            "A right click or Undo takes one back.",
             tools.Wire(self),
             beside=True,
         )
@@ -107,44 +113,68 @@ class TracePanel(Panel):
         return self["Structure"]
 
     @property
-    def across(self) -> int | None:
-        """The axis across the slice that a tool keeps to; None if it works in 3D."""
-        return None if self["Through slices"] else self.bench.slices.across
-
-    @property
-    def slice(self) -> tuple[int, float]:
-        return self.bench.slices.across, self.session.crosshair[self.bench.slices.across]
+    def on_slice(self) -> AnySection | None:
+        """The slice that a tool keeps to; None if it works in 3D."""
+        return None if self["Through slices"] else self.bench.slices.section
 
     def hint(self, contents: Contents) -> str:
         if self.bench.slices.frames is not None:
             return "Outline a structure on each frame, then fit it in the Surfaces step."
+        if self.bench.slices.on_frames:
+            return "Outlines can be drawn on the cine's own images. To paint labels, choose another plane."
         if contents.scan is None:
             return "Open a scan in the Scan step first."
         return "" if contents.labels or contents.outlines else "Segment the scan, or choose a structure and trace it."
 
     def enter(self) -> None:
+        if self.bench.slices.frames is not None and self.contents.outlines:
+            self._list_structures(self.contents)
+            self["Structure"] = self.contents.outlines[-1].structure
         # The potential would hide the labels.
         if self.bench.slices.potentials:
             self.bench.slices.potentials = False
             self.session.crosshair_moved.emit()
 
     def refresh(self, contents: Contents) -> None:
-        structures, listing = contents.labels.structures if contents.labels else STRUCTURES, self.controls["Structure"]
-        fill(listing, [structure.name for structure in structures], self.structure or "heart")
-        for row, structure in enumerate(structures):
+        self._list_structures(contents)
+        names, frames = [outline.structure for outline in contents.outlines], self.bench.slices.frames is not None
+        self["Outlined"] = ", ".join(f"{name}: {names.count(name)}" for name in dict.fromkeys(names))
+        self["Notes"] = "" if frames else self._notes(contents)
+        self.reveal("Back to the scan", frames)
+        self._planes.refresh()
+        self._enable_label_tools()
+        for label in ("New…", "Spline", "Live wire", "Delete", "Clear", "Clear all"):
+            self.controls[label].setEnabled(contents.scan is not None or frames)
+
+    def _notes(self, contents: Contents) -> str:
+        heart, notes = contents.heart_model, contents.labels.notes if contents.labels else ()
+        if heart is None or contents.labels is None:
+            return listed({}, notes)
+        if heart.doubtful:
+            notes = (*notes, POOR_FIT)
+        return f"{provenance(heart)} The Heart step corrects it.\n{listed({}, notes)}".strip()
+
+    def _list_structures(self, contents: Contents) -> None:
+        """List the labels' structures, and then those that only outlines have."""
+        colours = {each.name: each.colour for each in (contents.labels.structures if contents.labels else STRUCTURES)}
+        for name in (*(outline.structure for outline in contents.outlines), *self._unused_names):
+            colours.setdefault(name, OUTLINE_COLOUR)
+        listing = self.controls["Structure"]
+        fill(listing, list(colours), self.structure or "heart")
+        for row, colour in enumerate(colours.values()):
             swatch = QPixmap(12, 12)
-            swatch.fill(QColor(structure.colour))
+            swatch.fill(QColor(colour))
             icon = QIcon(swatch)
             icon.addPixmap(swatch, QIcon.Mode.Selected)
             listing.item(row).setIcon(icon)
-        names, frames = [outline.structure for outline in contents.outlines], self.bench.slices.frames is not None
-        self["Outlined"] = ", ".join(f"{name}: {names.count(name)}" for name in dict.fromkeys(names))
-        self["Notes"] = listed({}, contents.labels.notes if contents.labels and not frames else ())
-        self.reveal("Back to the scan", frames)
+
+    def _enable_label_tools(self) -> None:
+        """Labels are voxels, which separate images do not have."""
+        usable = self.contents.scan is not None and not self.bench.slices.on_frames
         for label in _NEED_VOXELS:
-            self.controls[label].setEnabled(contents.scan is not None and not frames)
-        for label in ("Spline", "Live wire", "Delete", "Clear", "Clear all"):
-            self.controls[label].setEnabled(contents.scan is not None or frames)
+            self.controls[label].setEnabled(usable)
+        if not usable and not isinstance(self.session.tool, tools.Spline | tools.Wire | None):
+            self.session.take(None)
 
     def _show_tool_rows(self) -> None:
         for label in _OPTIONS:
@@ -152,7 +182,6 @@ class TracePanel(Panel):
         self._preview()
 
     def _preview(self, _: object = None) -> None:
-        self["Plane"] = self.bench.slices.plane
         self._threshold.preview()
 
     def _segment(self) -> None:
@@ -165,12 +194,15 @@ class TracePanel(Panel):
 
     def _add(self) -> None:
         if name := dialogs.ask_text(self, "New structure", "Its name, such as liver:").strip():
-            self.session.edit("Add a structure", {"labels": labels_of(self.contents).with_structure(name)})
+            if self.contents.scan is None:
+                self._unused_names.append(name)
+            else:
+                self.session.edit("Add a structure", {"labels": labels_of(self.contents).with_structure(name)})
             self.refresh(self.contents)
             self["Structure"] = name
 
     def _recolour(self) -> None:
-        labels = labels_of(self.contents)
+        labels = tracing.labels_with(self.contents, self.structure)
         if colour := dialogs.ask_colour(self, labels.structure(self.structure).colour):
             self.session.edit("Change a colour", {"labels": tracing.recolour(labels, self.structure, colour)})
 
@@ -178,18 +210,20 @@ class TracePanel(Panel):
         self.session.edit(f"Clear {self.structure}", tracing.clear_structure(self.contents, self.structure))
 
     def _clear_all(self) -> None:
-        self.session.edit("Clear all", {"labels": None, "outlines": (), "heart_edge": ()})
+        self.session.edit(
+            "Clear all", {"labels": None, "outlines": (), "heart_edge": (), "heart_model": None, "guides": ()}
+        )
 
     def _apply_threshold(self) -> None:
         name, ends, overwrite = self.structure, (self["From"], self["To"]), self["Over other organs"]
-        where = None if self["Through slices"] else self.slice
+        where = self.on_slice
         self.session.take(None)
         self.session.run("Threshold", lambda c: tracing.threshold(c, name, *ends, on_slice=where, overwrite=overwrite))
 
     def _fill(self) -> None:
-        name, across, overwrite = self.structure, self.bench.slices.across, self["Over other organs"]
+        name, section, overwrite = self.structure, self.bench.slices.section, self["Over other organs"]
         self.session.run(
-            "Fill between", lambda contents: tracing.fill_between_slices(contents, name, across, overwrite=overwrite)
+            "Fill between", lambda contents: tracing.fill_between_slices(contents, name, section, overwrite=overwrite)
         )
 
     def _delete(self) -> None:

@@ -1,6 +1,7 @@
 """The mouse tools that trace on the slice."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,36 +11,25 @@ from segmentation.tracing import painting, selections
 from segmentation.tracing.live_wire import LiveWire
 from segmentation.tracing.outline import Outline, outline_along, with_point
 from studio.commands.anatomy import tracing
-from studio.commands.anatomy.scans import labels_of, scan_of
-from studio.gui.session import Tool
-from studio.model.contents import Change, Contents
+from studio.commands.anatomy.scans import scan_of
+from studio.gui.displays.slice_mouse import SliceTool
 from studio.views.actors import polyline
 from studio.views.slice_lines import OUTLINE_COLOUR, crosses, ring
 
 if TYPE_CHECKING:
     from studio.gui.steps.trace.panel import TracePanel
 
-_GRIP_PIXELS = 7
 
-
-class _OnSlice(Tool):
-    on_slices = True
+class TraceTool(SliceTool):
     rows: tuple[str, ...] = ()
     """The panel's controls that it uses."""
 
     def __init__(self, panel: "TracePanel") -> None:
-        self.panel, self.session, self.slices = panel, panel.session, panel.bench.slices
-
-    @property
-    def grip(self) -> float:
-        """How near, in mm, a click must be to take hold of a point."""
-        return _GRIP_PIXELS / self.slices.viewer.scene.camera.zoom
-
-    def put_down(self) -> None:
-        self.slices.sketch("tool", None)
+        super().__init__(panel.bench.slices)
+        self.panel = panel
 
 
-class Brush(_OnSlice):
+class Brush(TraceTool):
     """Paints the picture while the button is down, and the study when it comes up."""
 
     rows = ("Brush", "Through slices", "Over other organs")
@@ -52,43 +42,46 @@ class Brush(_OnSlice):
         self.slices.sketch("tool", ring(at, self.slices.sheet, self.panel["Brush"]))
 
     def press(self, at: Any) -> bool:
-        self._labels, self._last = labels_of(self.session.contents), at
-        self._shown, self._body = self.slices.layers["Labels"].data.T, painting.body_value(self._labels)
+        self._labels, self._last = tracing.labels_with(self.session.contents, self.panel.structure), at
+        self._shown, self._body = np.array(self._labels.values, order="K"), painting.body_value(self._labels)
         self.move(at)
         return True
 
     def move(self, at: Any) -> None:
         name, panel = self.panel.structure, self.panel
-        stroke = selections.brushed(self._labels, np.array([self._last, at]), panel["Brush"], across=panel.across)
+        brush = selections.brushed if panel.on_slice is None else panel.on_slice.brushed
+        stroke = brush(self._labels, np.array([self._last, at]), panel["Brush"])
         value, overwrite = self._labels.structure(name).value, panel["Over other organs"] and name != "torso"
         painting.paint(self._shown, stroke, value, self._body, erase=self._erase, overwrite=overwrite)
         self._last = at
-        self.slices.layers["Labels"].refresh()
+        self.slices.draw_labels(self._shown)
         self.hover(at)
 
     def release(self, at: Any) -> None:
         self.move(at)
-        labels = painting.with_values(self._labels, np.array(self._shown, order="K"))
+        labels = painting.with_values(self._labels, self._shown)
         self.session.edit("Erase" if self._erase else "Paint", {"labels": labels})
 
 
-class Wand(_OnSlice):
+class Wand(TraceTool):
     rows = ("Tolerance", "Reach", "Through slices", "Over other organs")
 
     def press(self, at: Any) -> bool:
         panel = self.panel
-        name, across, overwrite = panel.structure, panel.across, panel["Over other organs"]
-        tolerance, reach = panel["Tolerance"], panel["Reach"]
-
-        def grow(contents: Contents) -> Change:
-            found = selections.flooded(scan_of(contents), at, tolerance, reach, across=across)
-            return {"labels": painting.painted(labels_of(contents), name, [found], overwrite=overwrite)}
-
+        grow = partial(
+            tracing.grow_from_click,
+            name=panel.structure,
+            seed=at,
+            tolerance=panel["Tolerance"],
+            reach=panel["Reach"],
+            on_slice=panel.on_slice,
+            overwrite=panel["Over other organs"],
+        )
         self.session.run("Grow", grow)
         return True
 
 
-class HeartEdge(_OnSlice):
+class HeartEdge(TraceTool):
     def press(self, at: Any) -> bool:
         self.session.edit("Mark the heart's edge", {"heart_edge": (*self.session.contents.heart_edge, as_point(at))})
         self.session.notice("Click more of the edge, in any plane, then press Segment automatically.")
@@ -99,7 +92,7 @@ class HeartEdge(_OnSlice):
         self.session.edit("Remove a mark", {"heart_edge": tuple(kept)})
 
 
-class Spline(_OnSlice):
+class Spline(TraceTool):
     """An outline exists from its third point. Later clicks extend it, until the first point is clicked again."""
 
     def __init__(self, panel: "TracePanel") -> None:
@@ -165,12 +158,17 @@ class Spline(_OnSlice):
         super().put_down()
 
 
-class Wire(_OnSlice):
-    """Each click fixes the path so far. The closed path becomes a spline, whose points can be dragged."""
+class Wire(TraceTool):
+    """Each click fixes the path so far. The closed path becomes a spline, whose points can be dragged.
+
+    Enter closes the wire. So does leaving it unfinished, so that no clicks are lost.
+    """
 
     def __init__(self, panel: "TracePanel") -> None:
         super().__init__(panel)
         self._legs: list[Array] = []
+        self.session.adopted.connect(self._legs.clear)
+        self.session.crosshair_moved.connect(self.session.guarded(self._keep_to_its_slice))
 
     def _path(self, at: Array) -> Array:
         return self._sheet.points(self._wire.path(self._wire.snapped(self._sheet.indices(at)[:2])))
@@ -181,27 +179,23 @@ class Wire(_OnSlice):
     def _anchor(self) -> None:
         self._wire.anchor(self._sheet.indices(self._legs[-1][-1])[:2])
 
-    def _begun(self) -> bool:
-        if self._legs and not self.slices.sheet.holds(self._legs[0]):
+    def _keep_to_its_slice(self) -> None:
+        if self._legs and (self.slices.stack is None or not np.allclose(self.slices.sheet.affine, self._sheet.affine)):
             self.put_down()
-        return bool(self._legs)
 
     def hover(self, at: Any) -> None:
-        if self._begun():
+        if self._legs:
             start = ring(self._legs[0][0], self._sheet, self.grip)
             self.slices.sketch("tool", np.vstack([start, polyline(np.vstack([*self._legs, self._path(at)]))]))
 
     def press(self, at: Any) -> bool:
-        if not self._begun():
+        if not self._legs:
             self._sheet = sheet = self.slices.sheet
+            self._structure = self.panel.structure
             self._wire = LiveWire(sheet.picture, spacing=sheet.spacing, window=self.slices.window)
-            self._legs = [sheet.points(self._wire.snapped(sheet.indices(at)[:2])[None])]
+            self._legs.append(sheet.points(self._wire.snapped(sheet.indices(at)[:2])[None]))
         elif self._closes(at):
-            last = self._sheet.points(self._wire.path(self._sheet.indices(self._legs[0][0])[:2]))
-            outline = outline_along(self.panel.structure, np.vstack([*self._legs, last]))
-            self.put_down()
-            self.session.edit("Add an outline", tracing.set_outline(self.session.contents, None, outline))
-            outline.require_simple()
+            self.finish()
             return True
         else:
             self._legs.append(self._path(at))
@@ -209,20 +203,38 @@ class Wire(_OnSlice):
         self.hover(at)
         return True
 
-    def right_click(self, at: Any) -> None:
-        self._legs = self._legs[:-1]
+    def finish(self) -> None:
+        if len(self._legs) < 2:
+            return
+        last = self._sheet.points(self._wire.path(self._sheet.indices(self._legs[0][0])[:2]))
+        outline = outline_along(self._structure, np.vstack([*self._legs, last]))
+        self._legs.clear()
+        self.slices.sketch("tool", None)
+        self.session.edit("Add an outline", tracing.set_outline(self.session.contents, None, outline))
+        outline.require_simple()
+
+    def undo(self) -> bool:
+        if not self._legs:
+            return False
+        self._legs.pop()
+        self.slices.sketch("tool", None)
         if self._legs:
             self._anchor()
-            self.hover(at)
-        else:
-            self.put_down()
+            self.hover(self._legs[-1][-1])
+        return True
+
+    def right_click(self, at: Any) -> None:
+        self.undo()
 
     def put_down(self) -> None:
-        self._legs = []
+        if len(self._legs) > 2:
+            self.session.notice("The unfinished live wire was closed and kept as an outline. Undo removes it.")
+            self.session.guarded(self.finish)()
+        self._legs.clear()
         super().put_down()
 
 
-class Threshold(_OnSlice):
+class Threshold(TraceTool):
     """Shows on the slice what the panel's range would take. A click centres the range on the value under it."""
 
     rows = ("From", "To", "Apply threshold", "Through slices", "Over other organs")
@@ -238,11 +250,12 @@ class Threshold(_OnSlice):
     def preview(self) -> None:
         if self.session.tool is self and self.slices.layers:
             panel, scan = self.panel, scan_of(self.session.contents)
-            labels, shown = labels_of(self.session.contents), self.slices.draw_labels()
-            found = selections.thresholded(scan, *sorted((panel["From"], panel["To"])), on_slice=panel.slice)
+            labels = tracing.labels_with(self.session.contents, self.panel.structure)
+            shown = np.array(labels.values, order="K")
+            found = self.slices.section.thresholded(scan, *sorted((panel["From"], panel["To"])))
             value, overwrite = labels.structure(panel.structure).value, panel["Over other organs"]
             painting.paint(shown, found, value, painting.body_value(labels), erase=False, overwrite=overwrite)
-            self.slices.layers["Labels"].refresh()
+            self.slices.draw_labels(shown)
 
     def put_down(self) -> None:
         if self.slices.layers:

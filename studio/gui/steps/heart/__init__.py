@@ -1,0 +1,1 @@
+"""The Heart step: correct the heart with guide points, or measure it on echocardiograms."""
