@@ -1,7 +1,7 @@
 """The volume conductor: tissues inside closed surfaces."""
 
 import threading
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array, as_points
 from segmentation.core.errors import InputError, place, require_choice
-from segmentation.geometry.checks import refuse_fatal
+from segmentation.geometry.checks import Defect, refuse_fatal
 from segmentation.geometry.orientation import depths, enclosing
 from segmentation.geometry.queries import Projection, contains, project
 from segmentation.geometry.surface import Surface, components, flipped
@@ -69,11 +69,13 @@ class Conductor:
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"Two regions are called {name!r}. Give each its own name.")
-        surfaces = {region.name: region.surface for region in self._regions}
-        refuse_fatal(defects_after_motion(surfaces, nested=not _torso_is_wrapped(surfaces)))
-        self._boundaries = _nest(self._regions)
+        self._boundaries = self._checked_boundaries()
         self._kept: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
+
+    def _checked_boundaries(self) -> tuple[Boundary, ...]:
+        refuse_fatal(_defects(self._regions))
+        return _nest(self._regions)
 
     def __repr__(self) -> str:
         return f"Conductor({', '.join(f'{r.name}: {r.conductivity:g} S/m' for r in self._regions)})"
@@ -101,6 +103,36 @@ class Conductor:
     def conductivity_at(self, points: ArrayLike) -> Array:
         """Return the conductivity at each point; NaN outside the body."""
         return np.array([*(b.inside for b in self._boundaries), np.nan])[locate(self, as_points(points))]
+
+
+class OverlappingConductor(Conductor):
+    """A body in which some regions, such as a heart that is being dragged, may cross the other organs.
+
+    Each region adds its step in conductivity wherever it lies, so the potentials change smoothly as it passes
+    into another. Where two overlap, the conductivity is that of neither: this is a preview, and no result.
+    """
+
+    def __init__(self, regions: Iterable[Region], moving: Collection[str]) -> None:
+        self._moving = frozenset(moving)
+        self.crossed: frozenset[str] = frozenset()
+        """The organs that the moving regions cross."""
+        super().__init__(regions)
+
+    def _checked_boundaries(self) -> tuple[Boundary, ...]:
+        body = max(self._regions, key=lambda region: abs(region.surface.volume)).name
+        defects = _defects(self._regions)
+        overlaps = [
+            defect
+            for defect in defects
+            if defect.kind == "crossing" and body not in defect.surfaces and len({*defect.surfaces} - self._moving) == 1
+        ]
+        refuse_fatal([defect for defect in defects if defect not in overlaps])
+        self.crossed = frozenset(name for defect in overlaps for name in defect.surfaces) - self._moving
+        walls = _nest(self._regions, apart=(self._moving, self.crossed))
+        least = min((wall.inside for wall in walls if wall.region in self._moving), default=0)
+        if any(least + wall.inside - wall.outside <= 0 for wall in walls if wall.region in self.crossed):
+            refuse_fatal(overlaps)
+        return walls
 
 
 def boundaries(conductor: Conductor) -> tuple[Boundary, ...]:
@@ -167,6 +199,11 @@ def _projected(skin: Boundary, points: Array) -> Projection:
     return found
 
 
+def _defects(regions: tuple[Region, ...]) -> list[Defect]:
+    surfaces = {region.name: region.surface for region in regions}
+    return defects_after_motion(surfaces, nested=not _torso_is_wrapped(surfaces))
+
+
 def _torso_is_wrapped(surfaces: dict[str, Surface]) -> bool:
     """Return whether a layer such as fat lies around the region called torso. A heart there is a mistake."""
     largest = max(surfaces, key=lambda name: abs(surfaces[name].volume))
@@ -176,10 +213,23 @@ def _torso_is_wrapped(surfaces: dict[str, Surface]) -> bool:
     return abs(inner.volume) > 0.1 * abs(outer.volume) and bool(contains(outer, inner.vertices).all())
 
 
-def _nest(regions: tuple[Region, ...]) -> tuple[Boundary, ...]:
+def _parents(pieces: list[Surface], names: list[str], apart: tuple[Collection[str], ...]) -> list[int | None]:
+    """Return the piece around each piece. No piece of one group of names is put inside a piece of the other."""
+    parents = enclosing(pieces)
+    if not (apart and all(apart)):
+        return parents
+    for own, others in (apart, apart[::-1]):
+        numbers = [number for number, name in enumerate(names) if name not in others]
+        for number, parent in zip(numbers, enclosing([pieces[k] for k in numbers]), strict=True):
+            if names[number] in own:
+                parents[number] = None if parent is None else numbers[parent]
+    return parents
+
+
+def _nest(regions: tuple[Region, ...], apart: tuple[Collection[str], ...] = ()) -> tuple[Boundary, ...]:
     pieces = [(region, *piece) for region in regions for piece in components(region.surface)]
     pieces.sort(key=lambda piece: -abs(piece[1].volume))
-    parents = enclosing([piece[1] for piece in pieces])
+    parents = _parents([piece[1] for piece in pieces], [piece[0].name for piece in pieces], apart)
     if depths(parents).count(0) > 1:
         region, stray, _ = pieces[parents.index(None, 1)]
         raise InputError(
