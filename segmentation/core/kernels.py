@@ -24,7 +24,8 @@ _FAST = {"contract", "reassoc", "arcp", "nsz", "afn"}
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function on first use, and cache it on disk if any folder may be written."""
-    options = {"nogil": True, "fastmath": _FAST, "error_model": "numpy"}
+    # No kernel is passed to another as a pointer, and leaving out that wrapper saves a tenth of the compiling.
+    options = {"nogil": True, "fastmath": _FAST, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
