@@ -30,6 +30,7 @@ RADII = (50, 100, 150)
 CASES = ((0.6, 0.3, 0.22), (0.6, 0.05, 0.22))
 DIPOLES = 35 * unit(np.random.default_rng(0).normal(size=(20, 3)))
 SKIN = sphere(150).vertices
+SHAKING = np.random.default_rng(0)
 
 
 def misfit(found, truth):
@@ -105,6 +106,11 @@ def eccentric():
     row("Berry's series against the exact one", error(berry, series))
 
 
+def shaken(ball):
+    """Return a mesh that differs just enough for no check or integral to be remembered from the last run."""
+    return Surface(ball.vertices + SHAKING.normal(0, 1e-8, ball.vertices.shape), ball.faces)
+
+
 def mne_solution(ball, sigmas):
     import mne
     from mne.io.constants import FIFF
@@ -136,7 +142,7 @@ def speed():
     ball, sigmas = sphere(1), CASES[0]
 
     def ours():
-        return timed(lambda: solvers.dipole_lead_field(shells(sigmas, ball), DIPOLES, SKIN), 8)
+        return timed(lambda: solvers.dipole_lead_field(shells(sigmas, shaken(ball)), DIPOLES, SKIN), 8)
 
     before, mne, openmeeg, after = (
         ours(),

@@ -22,7 +22,7 @@ from studio.gui.steps import STEPS
 
 _OURS = """
 import os, time
-from studio.cli.session import collect_less_often
+from studio.cli.window import collect_less_often
 collect_less_often()
 from studio.gui.launch import QApplication, demo_contents, new_workbench, settle
 bench = new_workbench((1366, 768))

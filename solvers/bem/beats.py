@@ -5,12 +5,14 @@ eliminated in a way that depends on no conductivity, and a few time courses are 
 Whatever the last model had in common with this one is used again.
 """
 
+import zlib
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack, lu_factor, lu_solve, solve_triangular
+from scipy.spatial import KDTree
 
 from segmentation.core.arrays import Array
 from segmentation.core.progress import report
@@ -25,6 +27,7 @@ from solvers.primaries import DoubleLayer, membrane_angles
 FAINTEST_COURSE = 1e-6  # As a share of the strongest. Single precision holds little more.
 GREATEST_CONTRAST = 100.0  # Between conductivities. Beyond it the equations need double precision.
 MOST_SAMPLES = 1500  # With more, finding the time courses costs more than it saves.
+BEATS_BEFORE_TRANSFER = 3
 MOST_REMEMBERED_BYTES = 100e6
 
 Factors = tuple[Array, Array]
@@ -102,18 +105,31 @@ def beat_maps(conductor: Conductor, layer: DoubleLayer, strengths: Array, heart:
     equations = kept(conductor, "beats", lambda: _Equations(list(walls.values())))
     surfaces = [wall.surface for wall in walls.values()]
     angles = kept(conductor, ("angles", layer.surface), lambda: _angles_of_membrane(surfaces, layer.surface))
-    patterns, courses = _courses_of(strengths)
-    solved = equations.solve(-layer.density * (angles @ patterns))
+    shown = _shown_rows(conductor, heart)
 
+    def solve(field: Array) -> Array:
+        return equations.solve(np.float32(-layer.density) * field)[shown]
+
+    # Solving for every vertex costs as much as several beats, and then makes each further beat cheaper.
+    beats_solved: set[int] = kept(conductor, ("beats solved", layer, heart), set)
+    if len(beats_solved) <= BEATS_BEFORE_TRANSFER:
+        beats_solved.add(zlib.crc32(np.ascontiguousarray(strengths).data))
+    if len(beats_solved) > BEATS_BEFORE_TRANSFER:
+        transfer = kept(conductor, ("transfer", layer, heart), lambda: solve(angles))
+        return transfer @ (strengths - strengths.mean(axis=0)).astype(np.float32, copy=False)
+    patterns, courses = _courses_of(strengths)
+    return solve(angles @ patterns) @ courses
+
+
+def _shown_rows(conductor: Conductor, heart: str | None) -> Array:
+    """Return the unknowns that are the skin's vertices, and then the heart's in their own order."""
+    walls = active(boundaries(conductor))
     rows = blocks(walls)
-    shown = [solved[rows[0]]]
-    if heart is not None:
-        on_heart = np.empty((len(conductor.region(heart).surface.vertices), solved.shape[1]), np.float32)
-        for number, wall in walls.items():
-            if wall.region == heart:
-                on_heart[wall.vertex_numbers] = solved[rows[number]]
-        shown.append(on_heart)
-    return np.vstack(shown) @ courses
+    on_heart = np.empty(0 if heart is None else len(conductor.region(heart).surface.vertices), dtype=int)
+    for number, wall in walls.items():
+        if wall.region == heart:
+            on_heart[wall.vertex_numbers] = np.r_[rows[number]]
+    return np.r_[rows[0], on_heart]
 
 
 def time_courses(strengths: Array) -> tuple[Array, Array]:
@@ -145,10 +161,21 @@ def _courses_of(strengths: Array) -> tuple[Array, Array]:
 
 def _angles_of_membrane(walls: Sequence[Surface], membrane: Surface) -> Array:
     alike = [each for each in tuple(_last_membranes) if each.has_sizes_of(walls, [membrane])]
-    angles = angles_between(walls, [membrane], membrane_angles, alike[-1] if alike else None)
+    angles = angles_between(walls, [membrane], _from_outside, alike[-1] if alike else None)
     if angles.matrix.nbytes < MOST_REMEMBERED_BYTES:
         _last_membranes.append(angles)
     return angles.matrix
+
+
+def _from_outside(membrane: Surface, points: Array, *, out: Array) -> Array:
+    """Return `membrane_angles`. A row sums to nearly nothing outside the membrane, so its nearest vertex will do."""
+    totals = double_layer(membrane, points, out=out).sum(axis=1)
+    outside = np.abs(totals) < 1e-3
+    out[outside, KDTree(membrane.vertices).query(points[outside])[1]] -= totals[outside]
+    if not outside.all():
+        block = np.empty((np.count_nonzero(~outside), out.shape[1]), np.float32, order="F")
+        out[~outside] = membrane_angles(membrane, points[~outside], out=block)
+    return out
 
 
 def _geometry_of(surfaces: Sequence[Surface]) -> _Geometry:

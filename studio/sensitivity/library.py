@@ -14,14 +14,14 @@ from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_choice
 from segmentation.phantom.phantom import Phantom
 from solvers.sources.presets import preset_beat
+from studio.commands.anatomy import model_folder
 from studio.commands.anatomy.electrodes import place_electrodes
-from studio.commands.anatomy.model_folder import read_surfaces
 from studio.commands.forward import stored_transfers
 from studio.folders import own_folder
 from studio.formats import registry
 from studio.formats.ecgi import study_file
 from studio.formats.items import FilePath, Options, replacing
-from studio.model.contents import Change, Contents
+from studio.model.contents import RESULTS, Change, Contents
 from studio.model.fingerprints import fingerprint
 from studio.sensitivity import measurements
 from studio.sensitivity.factors import OWN
@@ -49,7 +49,7 @@ PHANTOMS = {
 # The phantoms have no legs; these are the standing heights that their trunks stand for.
 _STATURES = {"male": 1760, "female": 1650}
 _SHAPING = "segmentation/phantom"
-_OF_THE_SUBJECT = ("scan", "labels", "heart_edge", "outlines", "truth", "simulation", "measured", "reconstruction")
+_OF_THE_SUBJECT = ("scan", "labels", "heart_edge", "heart_model", "outlines", "truth", *RESULTS)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def edition(*folders: str) -> str:
 def read_model(path: Path) -> Contents:
     """Return a study, or the surfaces in a folder that `segment` wrote."""
     if path.is_dir():
-        return Contents(title=path.absolute().name, surfaces=read_surfaces(path))
+        return model_folder.read_model(path)
     return registry.read(path, "study", None, Options())
 
 
@@ -153,7 +153,7 @@ class TorsoLibrary:
             raise InputError(f"The name {name!r} is taken. Choose another." if name else "Give the torso a name.")
         require_choice("build", build or BUILDS[0], BUILDS)
         found = study if isinstance(study, Contents) else read_model(Path(study))
-        model = Contents(surfaces=found.surfaces, conductivities=found.conductivities, estimated=found.estimated)
+        model = Contents(**found.as_change(only=("surfaces", "heart_model", "conductivities", "estimated")))
         measures = Tape(height=height).checked().known | measurements.measured(model).known
         stored_transfers.keep_transfer(model)
         path = self._folder / f"{fingerprint(name)}.ecgi"

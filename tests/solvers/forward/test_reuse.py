@@ -57,6 +57,13 @@ def test_each_of_a_series_of_edits_gives_the_maps_of_a_solve_in_double_precision
         assert error(found.heart, simulate(body, beat, ventricles=wall, heart="heart").heart) < 1e-4
 
 
+def test_a_beat_is_the_same_before_and_after_the_whole_transfer_is_kept(error):
+    body, wall, beat = model(motion())
+    beats_in_turn = [replace(beat, speed=speed) for speed in (0.4, 0.5, 0.6, 0.7, 0.4)]
+    first, *_, last = (simulate(body, each, ventricles=wall, heart="heart") for each in beats_in_turn)
+    assert error(last.torso, first.torso) < 1e-5 and error(last.heart, first.heart) < 1e-5
+
+
 def test_a_uniform_body_gives_the_same_maps_too(error):
     body = Conductor([Region("torso", SKIN, 0.2)])
     found = simulate(body, BEAT, ventricles=WALL)
