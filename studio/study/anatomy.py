@@ -16,6 +16,7 @@ from studio.commands.anatomy import (
     fitting,
     generic,
     guides,
+    label_maps,
     markers,
     scans,
     surface_edits,
@@ -23,6 +24,7 @@ from studio.commands.anatomy import (
     tracing,
 )
 from studio.formats.items import FilePath
+from studio.formats.labels import read_label_map
 from studio.formats.volumes.cine import read_cine
 from studio.study.document import Document
 
@@ -41,6 +43,11 @@ class AnatomyCommands(Document):
     def segment(self) -> None:
         """Label body, lungs, heart and bone."""
         self.history.apply("Segment", scans.segment_scan(self.contents))
+
+    def import_labels(self, path: FilePath, *, names: Mapping[int, str] | Mapping[str, str] | None = None) -> None:
+        """Replace the labels and the heart with those of a label map. `names` says what its segments are."""
+        label_map = read_label_map(path).named(names or {})
+        self.history.apply("Import labels", label_maps.import_label_map(self.contents, label_map))
 
     def threshold(self, name: str, low: float, high: float, *, overwrite: bool = False) -> None:
         """Give a structure the voxels whose values lie in a range; with `overwrite`, also those of other structures."""
