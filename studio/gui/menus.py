@@ -68,6 +68,8 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
         "Phantom with a vest",
         lambda: document.start("Making the phantom", lambda: wearing_a_vest(demo.demo_contents()), "Electrodes"),
     )
+    plain = partial(demo.demo_contents, contrast=False)
+    add(samples, "Phantom, plain CT", lambda: document.start("Making the phantom", plain))
     add(samples, "Concentric spheres", lambda: document.start("Making the spheres", demo.spheres_contents, "Solve"))
     add(samples, "Eccentric spheres", lambda: document.start("Making the spheres", demo.eccentric_contents, "Solve"))
     samples.addSeparator()
