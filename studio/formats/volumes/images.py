@@ -1,6 +1,5 @@
 """NRRD and MetaImage volumes, and stacks of pictures, through SimpleITK."""
 
-import gzip
 import math
 import re
 import shutil
@@ -146,32 +145,6 @@ def stack_items(files: list[Path]) -> list[Item]:
         return Scan(np.concatenate(planes, axis=2), grid_affine((0, 0, 0), options.spacing))
 
     return [Item("scan", "pictures", load)]
-
-
-def _segment_tags(path: Path) -> dict[str, str]:
-    return dict(re.findall(r"^(Segment[0-9]+_\w+) *:?= ?(.*)", _header(path), re.MULTILINE))
-
-
-def segment_names(path: Path, layer: int = 0) -> dict[int, str]:
-    """Return the names that Slicer or TotalSegmentator wrote into a label map's header."""
-    tags = _segment_tags(path)
-    segments = [key.removesuffix("LabelValue") for key in tags if key.endswith("_LabelValue")]
-    names = {
-        int(tags[f"{segment}LabelValue"]): tags[f"{segment}Name"]
-        for segment in segments
-        if int(tags.get(f"{segment}Layer", 0)) == layer
-    }
-    with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-        head = file.read(LONGEST_HEADER_BYTES)
-    found = re.findall(rb'<Label Key="([0-9]+)"[^>]*>(?:<!\[CDATA\[)?([^\]<]+)', head)
-    return names | {int(key): decoded(name) for key, name in found}
-
-
-def segment_colours(path: Path) -> dict[str, str]:
-    """Return the colour that Slicer's header gives each name, as "#rrggbb"."""
-    tags = _segment_tags(path)
-    shares = {tags[f"{key[:-5]}Name"]: rgb.split() for key, rgb in tags.items() if key.endswith("_Color")}
-    return {name: "#" + bytes(round(255 * float(x)) for x in rgb).hex() for name, rgb in shares.items()}
 
 
 def write(path: FilePath, volume: Volume) -> None:
