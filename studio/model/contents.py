@@ -74,6 +74,7 @@ class Change(TypedDict, total=False):
     measured: Result | None
     reconstruction: Result | None
     kept: Mapping[str, Result]
+    what_if: str
     view: ViewSettings
     stamps: Mapping[str, str]
 
@@ -127,6 +128,8 @@ class Contents:
     """The processed recording, with its torso maps."""
     reconstruction: Result | None = None
     kept: Mapping[str, Result] = field(default_factory=dict)
+    what_if: str = ""
+    """The last sensitivity sweep's series and rows, as JSON."""
     view: ViewSettings = field(default_factory=ViewSettings)
     stamps: Mapping[str, str] = field(default_factory=dict)
     """For each derived stage, the fingerprint of the inputs that it was made from."""

@@ -98,6 +98,7 @@ SCHEMA: dict[str, Record] = {
         measured=Field(absent=None),
         reconstruction=Field(absent=None),
         kept=Field(absent={}),
+        what_if=Field(absent=""),
         view=Field(),
         stamps=Field(absent={}),
     ),

@@ -54,6 +54,7 @@ def every_kind():
         echo={"two-chamber": EchoView(images=plane, contours=(None, EchoContour([(0, 9), (2, 0), (4, 9)])))},
     )
     study.place_electrodes("vest", rows=4, columns=6)
+    study.edit(what_if='{"walker": {"correlation": [[null]], "relative_error": [[null]]}}')
     study.edit(reference="average", sources=[Dipole((5, 0, 0))])
     study.edit(kept={"=Before": replace(study.simulate(), title="=Before")})
     beat = Beat((Stimulus((40, 0, 0)),), zones=(Zone(((0, 40, 0),), radius=15, speed=0.5),))
