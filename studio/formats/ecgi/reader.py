@@ -36,7 +36,12 @@ class Reader:
 
     def array(self, dataset: h5py.Dataset) -> Array:
         if self.attribute(dataset.attrs.get("axes")) == VOLUME_AXES:
-            return dataset[()].T
+            return self.values(dataset).T
+        return self.values(dataset)
+
+    def values(self, dataset: h5py.Dataset) -> Any:
+        if "file" in dataset.attrs:
+            raise InputError("It is an autosave, whose arrays lie beside it. Use File > Recover Unsaved Work.")
         return dataset[()]
 
     def attribute(self, value: Any) -> Any:
@@ -77,12 +82,6 @@ class Version1Reader(Reader):
 
     def member_name(self, index: int, key: str) -> str:
         return str(index)
-
-
-def reader_for(version: int) -> Reader:
-    if version == 1:
-        return Version1Reader()
-    return Reader()
 
 
 def _frozen(value: Any) -> Any:
