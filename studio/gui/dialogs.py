@@ -1,6 +1,7 @@
 """The questions that stop the window: files, options, and a choice among several."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,24 @@ def ask_to_save(parent: Any, title: str) -> str:
     box.setTextFormat(Qt.TextFormat.PlainText)
     answer = box.exec()
     return "save" if answer == buttons.Save else "discard" if answer == buttons.Discard else "cancel"
+
+
+def ask_to_recover(parent: Any, name: str, when: datetime) -> str:
+    """Return "recover", "discard" or "later"."""
+    text = (
+        f"ECGI Studio did not close properly. It kept the unsaved work on {name}, as it was at "
+        f"{when:%H:%M} on {when.day} {when:%B %Y}.\n\nIf you choose Later, it stays under File > Recover Unsaved Work."
+    )
+    box = QMessageBox(QMessageBox.Icon.Question, "Recover unsaved work", text, parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    roles = QMessageBox.ButtonRole
+    answers = {
+        box.addButton("Recover", roles.AcceptRole): "recover",
+        box.addButton("Discard", roles.DestructiveRole): "discard",
+        box.addButton("Later", roles.RejectRole): "later",
+    }
+    box.exec()
+    return answers.get(box.clickedButton(), "later")
 
 
 def ask_text(parent: Any, title: str, question: str) -> str:

@@ -1,18 +1,14 @@
-"""Opening, saving, recovering and exporting."""
+"""Opening, saving and exporting."""
 
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import psutil
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
 from studio import datasets, formats
 from studio.commands import opening
 from studio.commands.anatomy import surface_edits
-from studio.folders import own_folder
 from studio.formats.ecgi import study_file
 from studio.formats.items import Options
 from studio.formats.remarks import collecting
@@ -20,24 +16,20 @@ from studio.gui import dialogs
 from studio.gui.export_process import DRAWN_IN_3D, export_apart
 from studio.gui.remedies import names_an_option
 from studio.gui.session import Session
+from studio.gui.steps.start.panel import BEAT, can_beat
 from studio.model.contents import Change, Contents
 from studio.model.settings import Processing
 from studio.study.study import Study
 from studio.views.export import EXPORTS, export
 from studio.views.script import script_of
 
-_AUTOSAVE_MS, _RECENT = 45_000, 8
+_RECENT = 8
 
 
 class Document:
-    def __init__(self, session: Session, parent: Any, go: Callable[[str], object]) -> None:
+    def __init__(self, session: Session, parent: Any, go: Callable[[str], Any]) -> None:
         self.session, self._parent, self._go = session, parent, go
-        self._recovery = own_folder("data") / "recovery" / f"{os.getpid()}.ecgi"
-        self._autosaved: object = None
         self._sample: object = None
-        self._timer = QTimer(session, interval=_AUTOSAVE_MS)
-        self._timer.timeout.connect(self.autosave)
-        self._timer.start()
 
     def may_leave(self) -> bool:
         """Ask about unsaved changes, and return whether the study may be put away."""
@@ -162,8 +154,12 @@ class Document:
         }
         made = [name for name in steps if change.get(name)]
         self._go(steps[made[0]])
-        notes = dict.fromkeys(note for name in made for note in getattr(change.get(name), "notes", ()))
-        self.session.notice(" ".join(notes))
+        notes = [note for name in made for note in getattr(change.get(name), "notes", ())]
+        offers = {}
+        if made[0] == "scan" and can_beat(self.session.contents):
+            notes.append("Segment it step by step, or take the usual choices in one go.")
+            offers[BEAT] = lambda: self._go("Start").make_heartbeat()
+        self.session.notice(" ".join(dict.fromkeys(notes)), actions=offers)
 
     def save(self, ask: bool = False, then: Callable[[], object] | None = None) -> None:
         study, contents = self.session.study, self.session.contents
@@ -180,38 +176,6 @@ class Document:
 
         if path:
             self.session.work("Saving", lambda: study_file.write(path, contents), done)
-
-    def autosave(self) -> None:
-        contents = self.session.contents
-        if not self.session.study.modified:
-            self._recovery.unlink(missing_ok=True)
-        elif contents is not self._autosaved:
-            self._autosaved = contents
-            self.session.work("Autosave", lambda: study_file.write(self._recovery, contents), lambda _: None)
-
-    def offer_recovery(self) -> None:
-        """Offer the autosave of a run that did not end well."""
-        left = [
-            path
-            for path in self._recovery.parent.glob("*.ecgi")
-            if path.stem.isdigit() and not psutil.pid_exists(int(path.stem))
-        ]
-        if left:
-            newest = max(left, key=lambda path: path.stat().st_mtime)
-
-            def recovered() -> None:
-                self.session.study.history.saved = Contents()
-                newest.replace(self._recovery)
-
-            choices = {
-                "Recover": lambda: self.start("Recovering", lambda: Study.open(newest).contents, then=recovered),
-                "Discard": newest.unlink,
-            }
-            self.session.notice("ECGI Studio did not close properly, and kept your unsaved work.", actions=choices)
-
-    def close(self) -> None:
-        self._timer.stop()
-        self._recovery.unlink(missing_ok=True)
 
     def export(self) -> None:
         contents = self.session.contents

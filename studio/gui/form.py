@@ -57,13 +57,11 @@ def value_of(widget: Any) -> Any:
     if isinstance(widget, QComboBox | QListWidget):
         row = widget.currentRow() if isinstance(widget, QListWidget) else widget.currentIndex()
         return list(widget.texts)[row] if row >= 0 else None
-    return (
-        widget.isChecked()
-        if isinstance(widget, QCheckBox)
-        else widget.text()
-        if isinstance(widget, QLineEdit)
-        else widget.value()
-    )
+    if isinstance(widget, QCheckBox):
+        return widget.isChecked()
+    if isinstance(widget, QLineEdit):
+        return widget.text()
+    return widget.value()
 
 
 class Form(QWidget):
@@ -108,7 +106,10 @@ class Form(QWidget):
     def reveal(self, label: str, shown: bool) -> None:
         """Show or hide a control's row."""
         widget = self.controls[label]
-        self._rows.setRowVisible(getattr(widget, "line", widget), shown)
+        if self.isAncestorOf(widget):
+            self._rows.setRowVisible(getattr(widget, "line", widget), shown)
+        else:
+            widget.setVisible(shown)
 
     def add(self, label: str, widget: Any, tip: str = "", *, wide: bool = False) -> Any:
         self.controls[label] = widget

@@ -61,6 +61,7 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
     add(menu, "Open with Options…", lambda: document.open_with_options(dialogs.ask_files(window, "Open files")))
     recent = menu.addMenu("Open Recent")
     recent.aboutToShow.connect(list_recent)
+    add(menu, "Recover Unsaved Work…", bench.recovery.offer_again)
     samples = menu.addMenu("Open Sample")
     add(samples, "Phantom", lambda: document.start("Making the phantom", demo.demo_contents))
     add(

@@ -4,16 +4,7 @@ import importlib
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, QSignalBlocker, Qt, QTimer
-from qtpy.QtWidgets import (
-    QDockWidget,
-    QHBoxLayout,
-    QListWidget,
-    QScrollArea,
-    QStackedWidget,
-    QTabWidget,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtWidgets import QDockWidget, QGridLayout, QScrollArea, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
 from studio.gui import dialogs, menus, napari_adapter
 from studio.gui.displays.figures import FlatMaps
@@ -24,17 +15,11 @@ from studio.gui.displays.traces import Traces
 from studio.gui.displays.view3d import View3D
 from studio.gui.document import Document
 from studio.gui.notices import NoticeBar
+from studio.gui.recovery import Recovery
 from studio.gui.session import Session
-from studio.gui.steps import STEPS
+from studio.gui.step_list import StepList
+from studio.gui.steps import EVERY_STEP, STEPS
 
-_MARKS = {"done": "✓", "stale": "⟳", "missing": "○", "recording": "●", "": "·"}
-_MEANINGS = {
-    "done": "Done",
-    "stale": "Stale: what it was made from has changed",
-    "missing": "Not done yet",
-    "recording": "Recording now",
-    "": "",
-}
 _OWN_VIEWS = ("3D", "Flat maps", "Other planes")
 _STYLE = """
 QWidget {{ font-size: {size}pt; }}
@@ -49,55 +34,67 @@ QListWidget::item:selected {{ background: #2f6fb3; color: white; }}
 """
 
 
+def _stacked(large: QWidget, small: QWidget) -> QWidget:
+    """Return one widget above another. The upper takes all the room to spare."""
+    stack = QWidget()
+    column = QVBoxLayout(stack)
+    column.setContentsMargins(0, 0, 0, 0)
+    column.setSpacing(0)
+    column.addWidget(large, 1)
+    column.addWidget(small)
+    return stack
+
+
+def _sidebar(steps: StepList, pages: QStackedWidget) -> QWidget:
+    sidebar = QWidget()
+    grid = QGridLayout(sidebar)
+    grid.setContentsMargins(0, 0, 0, 0)
+    grid.setSpacing(0)
+    grid.addWidget(steps.job_box, 0, 0, 1, 2)
+    grid.addWidget(steps, 1, 0)
+    grid.addWidget(pages, 1, 1)
+    grid.setColumnStretch(1, 1)
+    return sidebar
+
+
 class Workbench(QObject):
     """The whole application, in a viewer of its own (`standalone`) or in the user's napari."""
 
     def __init__(self, viewer: Any, *, standalone: bool = True) -> None:
         super().__init__()
-        self.viewer, self.window, self._standalone = viewer, napari_adapter.main_window(viewer), standalone
+        self.viewer = viewer
+        self.window = napari_adapter.main_window(viewer)
+        self._standalone = standalone
         self.session = session = Session()
         self.document = Document(session, self.window, self.go)
+        self.recovery = Recovery(self)
         self.slices = Slices(session, viewer)
         self._mouse = SliceMouse(self.slices, own_wheel=standalone)
-        self.view3d, self.flat, self.planes, self.traces, self.notices = (
-            View3D(session),
-            FlatMaps(session),
-            Planes(self.slices),
-            Traces(session),
-            NoticeBar(session),
-        )
-        self.views, self.panels, self.step, self.presenting, self._closed = (
-            QTabWidget(),
-            dict[str, Any](),
-            "",
-            False,
-            False,
-        )
-        self.views.setMinimumWidth(280)
-        self._views, self._dragged = dict[str, Any](), False
+        self.view3d = View3D(session)
+        self.flat = FlatMaps(session)
+        self.planes = Planes(self.slices)
+        self.traces = Traces(session)
+        self.notices = NoticeBar(session)
+        self.panels: dict[str, Any] = {}
+        self.step = ""
+        self.presenting = False
+        self._closed = False
+        self._dragged = False
+        self._views: dict[str, Any] = {}
+        self.views = QTabWidget(minimumWidth=280)
         for name, view in zip(_OWN_VIEWS, (self.view3d, self.flat, self.planes), strict=True):
             self.show_view(name, view)
-        self.steps, self._pages, self.sidebar = QListWidget(objectName="steps"), QStackedWidget(), QWidget()
-        self.steps.addItems(list(STEPS))
-        self.steps.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        row = QHBoxLayout(self.sidebar)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.setSpacing(0)
-        row.addWidget(self.steps)
-        row.addWidget(self._pages, 1)
-        foot = QWidget()
-        column = QVBoxLayout(foot)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addWidget(self.traces, 1)
-        column.addWidget(self.notices)
+        self.steps = StepList()
+        self._pages = QStackedWidget()
+        self.sidebar = _sidebar(self.steps, self._pages)
+        foot = _stacked(self.traces, self.notices)
         if standalone:
             for dock in self.window.findChildren(QDockWidget):
                 dock.hide()
             self.window.statusBar().hide()
-        placed = {"Views": (self.views, "right"), "Traces": (foot, "bottom")} | (
-            {"Steps": (self.sidebar, "left")} if standalone else {}
-        )
+        placed = {"Views": (self.views, "right"), "Traces": (foot, "bottom")}
+        if standalone:
+            placed["Steps"] = (self.sidebar, "left")
         self.docks = {name: self._dock(name, *where) for name, where in placed.items()}
         self.window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         self.window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.BottomDockWidgetArea)
@@ -109,11 +106,13 @@ class Workbench(QObject):
             watched.setAcceptDrops(True)
             watched.installEventFilter(self)
         self.restyle(dialogs.settings().value("theme", "dark") if standalone else viewer.theme)
-        self.go("Scan")
+        self.go("Start")
 
-    def go(self, step: str) -> Any:
-        """Show a step, and return its panel."""
-        self.steps.setCurrentRow(list(STEPS).index(step))
+    def go(self, step: str, *, anew: bool = False) -> Any:
+        """Show a step, and return its panel. With `anew`, enter it again even if it is on show."""
+        if anew and step == self.step:
+            self._enter(step)
+        self.steps.choose_step(step)
         return self.panels[step]
 
     def reset(self) -> None:
@@ -123,7 +122,7 @@ class Workbench(QObject):
             self.panels[self.step].leave()
         for panel in self.panels.values():
             panel.shut()
-            page = panel.parentWidget().parentWidget()
+            page = self._pages.widget(0)
             self._pages.removeWidget(page)
             page.deleteLater()
         for name in list(self._views)[len(_OWN_VIEWS) :]:
@@ -134,7 +133,8 @@ class Workbench(QObject):
         self.panels, self.step, self.presenting, self.session.following = {}, "", False, True
         with QSignalBlocker(self.steps):
             self.steps.setCurrentRow(0)
-        self._enter("Scan")
+        self.steps.choose_job(EVERY_STEP)
+        self._enter("Start")
         self.restyle()
 
     def show_view(self, name: str, view: Any = None) -> None:
@@ -182,11 +182,11 @@ class Workbench(QObject):
                 [side, round(across * (width - side))],
                 Qt.Orientation.Horizontal,
             )
-            self.window.resizeDocks(
-                [self.docks["Traces"]],
-                [round(down * self.window.height()) if panel.traces else 30],
-                Qt.Orientation.Vertical,
-            )
+            # With the slices hidden, Qt shares the height between the two docks, and must be given both.
+            foot = round(down * self.window.height()) if panel.traces else 30
+            room = self.docks["Views"].height() + self.docks["Traces"].height()
+            stacked = [self.docks["Views"], self.docks["Traces"]]
+            self.window.resizeDocks(stacked, [room - foot, foot], Qt.Orientation.Vertical)
             self.slices.fit()
 
     def close(self) -> None:
@@ -201,7 +201,7 @@ class Workbench(QObject):
                 panel.shut()
             self.session.jobs.close()
             self.session.blockSignals(True)
-            self.document.close()
+            self.recovery.close()
             self.view3d.canvas.close()
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
@@ -248,28 +248,26 @@ class Workbench(QObject):
     def _enter(self, step: str) -> None:
         self._note_layout()
         self.session.take(None)
+        self.session.notice("")  # It spoke of the step before.
         if step not in self.panels:
             module, name = STEPS[step][0].rsplit(".", 1)
             panel = self.panels[step] = getattr(importlib.import_module(f"studio.gui.steps.{module}"), name)(self)
             page = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
             page.setWidget(panel)
-            self._pages.addWidget(page)
+            self._pages.addWidget(_stacked(page, panel.detach_hint()))
         if self.step:
             self.panels[self.step].leave()
         self.step, panel, self._dragged = step, self.panels[step], False
         self._pages.setCurrentIndex(list(self.panels).index(step))
         self.show_view(panel.view)
+        self.traces.tabs.setCurrentIndex(0)  # Another step's tab may be empty here.
         self.session.guarded(panel.enter)()
         self.arrange()
         self._refresh()
 
     def _refresh(self) -> None:
         contents, study = self.session.contents, self.session.study
-        for row, (name, (_, stage)) in enumerate(STEPS.items()):
-            status = contents.status(stage) if stage else ""
-            status = "recording" if name in self.panels and self.panels[name].recording else status
-            self.steps.item(row).setText(f"{_MARKS[status]} {name}")
-            self.steps.item(row).setToolTip(_MEANINGS[status])
+        self.steps.show_status(contents, [name for name, panel in self.panels.items() if panel.recording])
         for name, steps in (("Undo", study.history.past), ("Redo", study.history.future)):
             self.actions[name].setEnabled(bool(steps) or (name == "Undo" and self.session.tool is not None))
             self.actions[name].setText(f"{name} {steps[-1].label.lower()}".replace("&", "&&") if steps else name)

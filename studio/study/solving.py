@@ -7,7 +7,7 @@ from typing import Any
 from devices.signals.recording import Recording
 from segmentation.core.arrays import Point
 from solvers.conductor import Conductor
-from studio.commands import results
+from studio.commands import heartbeat, results
 from studio.commands.forward import simulation, sources
 from studio.commands.inverse import diagnostics, location, reconstruction
 from studio.commands.inverse.settings import change_inverse
@@ -36,6 +36,11 @@ class SolvingCommands(Document):
         # Solving is no step of its own, unless it had to add something to the model.
         self.history.apply("Simulate", change, merge=len(change) == 1)
         return present(change["simulation"])
+
+    def make_heartbeat(self) -> Result:
+        """Go from the scan to a simulated sinus beat, with the usual choice at each step that is not done yet."""
+        self.history.apply("Make a beating heart", heartbeat.make_heartbeat(self.contents))
+        return present(self.contents.simulation)
 
     def open_recording(self, path: FilePath) -> None:
         """Open a recording, with the filters and the screening of leads that it needs."""

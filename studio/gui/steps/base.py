@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
-from studio.gui.form import Form
+from qtpy.QtWidgets import QWidget
+
+from studio.gui.form import Form, plain_label
 from studio.model.contents import Contents
 
 if TYPE_CHECKING:
@@ -39,6 +41,15 @@ class Panel(Form):
     def recording(self) -> bool:
         """Whether it is recording from a device, which the list of steps then shows."""
         return False
+
+    def detach_hint(self) -> QWidget:
+        """Return a label for the hint, to stand below the panel, where its coming and going moves no button."""
+        self.reveal("Hint", False)
+        label = self.controls["Hint"] = plain_label()
+        label.setObjectName("hint")
+        label.setContentsMargins(6, 4, 6, 4)
+        label.hide()
+        return label
 
     def build(self) -> None:
         """Add the controls."""

@@ -19,6 +19,7 @@ def window(display):
     from studio.gui.launch import new_workbench
 
     bench = new_workbench((1366, 768))
+    bench.recovery.timer.stop()  # A test autosaves when it means to.
     yield bench
     bench.close()
     bench.viewer.close()

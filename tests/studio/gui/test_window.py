@@ -13,7 +13,6 @@ from qtpy.QtWidgets import QAbstractButton, QApplication
 from segmentation.core.progress import report
 from studio import Contents, Study, formats
 from studio.commands.forward.simulation import solve_forward
-from studio.folders import own_folder
 from studio.gui import dialogs
 from studio.gui.steps import STEPS
 from studio.model.results import TORSO
@@ -192,19 +191,6 @@ def test_save_recent_files_and_the_prompt_on_unsaved_changes(viewer, answers, tm
     viewer.session.study.edit(reference="V1")
     viewer.menu("Copy as Python")
     assert "reference='V1'" in QApplication.clipboard().text() and Study.open(path).contents.reference == "V1"
-
-
-def test_the_autosave_of_a_crashed_run_is_offered_and_recovered(user):
-    user.session.study.edit(title="Unsaved")
-    user.bench.document.autosave()
-    user.wait()
-    (saved,) = (own_folder("data") / "recovery").glob("*.ecgi")
-    saved.rename(saved.with_stem("99999999"))
-    user.start(Contents())
-    user.bench.document.offer_recovery()
-    user.wait()
-    user.click("Recover")
-    assert user.contents.title == "Unsaved" and user.session.study.modified
 
 
 def test_a_long_job_shows_progress_and_cancels(user):

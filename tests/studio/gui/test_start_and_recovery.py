@@ -1,0 +1,102 @@
+"""The first minutes, the state that the window shows, and work that a crash left behind."""
+
+from datetime import datetime
+
+import numpy as np
+from qtpy.QtCore import QPoint
+
+from segmentation import Phantom
+from studio import Contents, Study, formats
+from studio.folders import own_folder
+from studio.gui import dialogs
+from studio.gui.steps import FROM_SCAN, JOBS, STEPS, TEACH
+
+
+def listed_steps(user):
+    return [step for row, step in enumerate(STEPS) if not user.bench.steps.isRowHidden(row)]
+
+
+def test_a_job_lists_its_own_steps_and_going_elsewhere_changes_the_job(user):
+    user.click("Open the lessons")
+    assert (user.bench.step, user.bench.steps.job) == ("Lessons", TEACH)
+    assert listed_steps(user) == ["Start", "Sources", "Lessons"]
+    user.bench.go("Jacket")
+    assert "Jacket" in listed_steps(user) and "Lessons" not in listed_steps(user)
+    assert {step for steps in JOBS.values() if steps != tuple(STEPS) for step in steps} >= set(STEPS) - {"Start"}
+
+
+def test_a_scan_becomes_a_paced_beat_in_five_clicks(user, answers, tmp_path):
+    formats.write_volume(tmp_path / "chest.nii", Phantom().ct(spacing=(3, 3, 5))[0])
+    answers["ask_file"] = str(tmp_path / "chest.nii")  # Choosing it is one click.
+    user.click("Open a scan…")
+    user.click("Make a beating heart")
+    assert (user.bench.step, user.bench.steps.job) == ("Sources", FROM_SCAN)
+    assert {user.contents.status(stage) for stage in ("labels", "surfaces", "simulation")} == {"done"}
+    sinus = user.contents.simulation
+    user.click("Pace")
+    ventricles = user.contents.surfaces["ventricles"].vertices
+    user.in_3d(ventricles[ventricles[:, 1].argmin()] + (0, 3, 0))
+    activation = user.contents.simulation.maps["Activation"].values
+    assert np.ptp(activation) > 1.3 * np.ptp(sinus.maps["Activation"].values)
+
+
+def test_an_error_does_not_follow_to_another_step_and_a_hint_moves_no_button(user, demo):
+    user.go("Electrodes")
+    user.click("Place", error=True)
+    place = user.control("Place").mapTo(user.bench.window, QPoint())
+    assert user.panel.controls["Hint"].isVisible()
+    user.go("Solve")
+    assert not user.notice and not user.bench.notices.error
+    user.start(demo, "Electrodes")
+    assert not user.panel.controls["Hint"].isVisible()
+    assert user.control("Place").mapTo(user.bench.window, QPoint()) == place
+
+
+def test_solve_opens_on_traces_and_they_keep_their_height_past_what_if(user, demo):
+    user.start(demo, "Solve")
+    height = user.bench.traces.height()
+    user.bench.traces.show_plot("Picked points")
+    user.go("What if")
+    user.go("Solve")
+    assert user.bench.traces.tabs.currentIndex() == 0
+    assert abs(user.bench.traces.height() - height) <= 2
+    for step in ("What if", "Compare"):
+        user.go(step)
+    assert abs(user.bench.traces.height() - height) <= 2
+
+
+def crash(user):
+    """Leave the autosave as a program that has died would."""
+    user.bench.recovery.autosave()
+    user.wait()
+    for file in (own_folder("data") / "recovery").iterdir():
+        file.rename(file.with_stem("99999999"))
+    user.start(Contents(), "Scan")
+
+
+def test_work_left_by_a_crash_is_named_kept_for_later_and_recovered_with_its_file(user, demo, tmp_path, monkeypatch):
+    Study(demo).save(tmp_path / "Monday.ecgi")
+    user.open(tmp_path / "Monday.ecgi")
+    user.go("Sources")
+    user.session.study.edit(reference="average")
+    user.wait()
+    user.session.remember(result="Anatomy")
+    crash(user)
+
+    asked, answers = [], ["later", "recover"]
+    monkeypatch.setattr(dialogs, "ask_to_recover", lambda _, *facts: asked.append(facts) or answers.pop(0))
+    assert not user.bench.recovery.offer()
+    assert asked[0][0] == "Monday.ecgi" and abs((datetime.now() - asked[0][1]).total_seconds()) < 600
+    user.menu("Recover Unsaved Work…")
+    study = user.session.study
+    assert study.contents.reference == "average" and study.modified and study.path == tmp_path / "Monday.ecgi"
+    assert (user.bench.step, study.contents.view.result) == ("Sources", "Simulation")
+    np.testing.assert_array_equal(study.contents.scan.values, demo.scan.values)
+
+    # The recovered work is in this run's autosave, until it is saved.
+    assert not user.bench.recovery.left_behind() and list((own_folder("data") / "recovery").iterdir())
+    user.menu("Save")
+    user.bench.recovery.autosave()
+    user.wait()
+    assert not list((own_folder("data") / "recovery").iterdir())
+    assert Study.open(tmp_path / "Monday.ecgi").contents.reference == "average"
