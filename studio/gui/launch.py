@@ -7,13 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import napari
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
 from segmentation.core.errors import InputError
 from studio.commands.demo import demo_contents
 from studio.formats.items import replacing
 from studio.gui import dialogs, napari_adapter
+from studio.gui.steps import EXPLORE
 from studio.gui.workbench import Workbench
+
+IDLE_POLL_MS = 100
 
 
 def new_workbench(size: tuple[int, int] | None = None) -> Workbench:
@@ -48,14 +52,23 @@ def picture_of(bench: Workbench) -> Any:
     return bench.window.grab() if grabbed.isNull() else grabbed
 
 
+def _offer_recovery_when_idle(bench: Workbench) -> None:
+    """Wait for the demo or the files to arrive, since they would replace work that had been recovered."""
+    if bench.session.busy:
+        QTimer.singleShot(IDLE_POLL_MS, bench, lambda: _offer_recovery_when_idle(bench))
+    else:
+        bench.session.guarded(bench.recovery.offer)()
+
+
 def launch(files: Sequence[str], screenshot: Path | None) -> None:
     bench = new_workbench(None if screenshot is None else (1366, 768))
+    bench.steps.choose_job(EXPLORE)
     if files:
         bench.document.open(files)
     else:
-        bench.document.start("Making the phantom", demo_contents)
+        bench.document.start("Making the phantom", demo_contents, "Start")
     if screenshot is None:
-        bench.document.offer_recovery()
+        _offer_recovery_when_idle(bench)
         napari.run()
         return
     try:
