@@ -20,6 +20,22 @@ def collect_less_often() -> None:
     gc.set_threshold(50_000, 20, 20)
 
 
+def _launch(files: list[str], screenshot: Path | None) -> None:
+    # Nothing that is imported is garbage, so none is looked for until the imports are done.
+    gc.disable()
+    try:
+        if not files:
+            from studio.commands.demo import begin_demo
+
+            begin_demo()
+        from studio.gui.launch import launch
+    finally:
+        gc.freeze()
+        gc.enable()
+    collect_less_often()
+    launch(files, screenshot)
+
+
 def open_window(
     files: Annotated[list[str] | None, Argument(help="A study, or scans, meshes, electrodes and recordings.")] = None,
     screenshot: Annotated[Path | None, Option(help="Save a picture of the settled window, and exit.")] = None,
@@ -34,10 +50,7 @@ def open_window(
         if not os.path.exists(file) and not os.path.exists(file.rpartition("#")[0]):
             raise InputError(f"{file}: There is no such file or command. Check the name, or see `ecgi-studio --help`.")
     if has_display():
-        collect_less_often()
-        from studio.gui.launch import launch
-
-        launch(files or [], screenshot)
+        _launch(files or [], screenshot)
     elif screenshot is not None and shutil.which("xvfb-run"):
         command = [sys.executable, "-m", "studio.cli", "open", "--screenshot", str(screenshot), "--", *(files or ())]
         sys.exit(subprocess.call(["xvfb-run", "-a", "-s", "-screen 0 1920x1080x24", *command]))

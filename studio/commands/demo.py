@@ -1,11 +1,17 @@
 """The studies that are made in code: the phantom, and bodies of spheres."""
 
+import atexit
 import contextlib
+import os
+import subprocess
+import sys
+import time
 import zlib
 from importlib.metadata import version
 from pathlib import Path
 
 from segmentation.core.errors import InputError
+from segmentation.core.progress import report
 from segmentation.geometry.shapes import sphere
 from segmentation.phantom.four_chambers import FourChamberPhantom
 from segmentation.phantom.phantom import Phantom
@@ -18,6 +24,11 @@ from studio.formats import registry
 from studio.formats.ecgi import study_file
 from studio.formats.items import Options
 from studio.model.contents import Change, Contents
+
+HELPER_POLL_S = 0.05
+_UNFINISHED = "-without-scan"
+
+_helpers: list["subprocess.Popen[bytes]"] = []
 
 
 def phantom_contents(phantom: Phantom, *, scan: bool = True, contrast: bool = True) -> Contents:
@@ -41,14 +52,51 @@ def _edition() -> str:
     return f"{version('ecgi-studio')}-{zlib.crc32(code):08x}"
 
 
+def _cached(suffix: str = "") -> Path:
+    return own_folder() / f"phantom-{_edition()}{suffix}.ecgi"
+
+
+def begin_demo() -> None:
+    """On a first start, have another process mesh and solve the demo, while this one opens its window."""
+    if _helpers or _cached().exists():
+        return
+    program = f"import {__name__} as demo; demo._write_without_scan()"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+    with contextlib.suppress(OSError):
+        # If it fails, the same work is done here, and the cause is reported then.
+        helper = subprocess.Popen([sys.executable, "-P", "-c", program], env=environment, stderr=subprocess.DEVNULL)
+        atexit.register(helper.kill)
+        _helpers.append(helper)
+
+
+def _write_without_scan() -> None:
+    study_file.write(_cached(_UNFINISHED), phantom_contents(FourChamberPhantom(), scan=False))
+
+
+def _with_help(helper: "subprocess.Popen[bytes]") -> Contents:
+    """Return the demo from a CT made here, and the rest as the helper left it."""
+    scan, labels = FourChamberPhantom().ct(contrast=True)
+    while helper.poll() is None:
+        report("Compiling the solvers and simulating a beat (first start only)")
+        time.sleep(HELPER_POLL_S)
+    rest = registry.read(_cached(_UNFINISHED), "study", None, Options())
+    with contextlib.suppress(OSError):
+        _cached(_UNFINISHED).unlink()
+    return Contents().changed(rest.as_change() | {"scan": scan, "labels": labels})
+
+
 def demo_contents(*, contrast: bool = True) -> Contents:
     """Return the four-chamber phantom's study, with a contrast or a plain CT. It is made once, and then cached."""
-    edition = f"phantom-{_edition()}"
-    path = own_folder() / (f"{edition}.ecgi" if contrast else f"{edition}-plain.ecgi")
+    path = _cached() if contrast else _cached("-plain")
     with contextlib.suppress(InputError):
         return registry.read(path, "study", None, Options())
-    contents = phantom_contents(FourChamberPhantom(), contrast=contrast)
+    contents = None
+    if contrast and _helpers:
+        with contextlib.suppress(InputError):
+            contents = _with_help(_helpers.pop())
+    contents = contents or phantom_contents(FourChamberPhantom(), contrast=contrast)
     with contextlib.suppress(InputError, OSError):
+        edition = _cached().stem
         for earlier in path.parent.glob("phantom-*.ecgi"):
             if not earlier.name.startswith(edition):
                 earlier.unlink()
