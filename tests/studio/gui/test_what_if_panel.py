@@ -1,11 +1,13 @@
 """The What if step, as a user works it."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from segmentation.phantom.phantom import Phantom
+from studio import Study
 from studio.sensitivity import TorsoLibrary, library, runners, trial
 from studio.sensitivity.library import phantom_model
 
@@ -101,3 +103,20 @@ def test_walkers_matrices_are_compared_from_the_users_folder(user, small, answer
     user.click("Walker's…")
     assert plot_of(user).axes[0].images[0].get_array().count() == 110
     assert "Another person" in user.panel.results.controls["Facts"].text()
+
+
+def test_a_sweep_is_saved_with_the_study_and_undone_like_an_edit(user, small, in_thread, tmp_path):
+    user.start(small, "What if")
+    user.click("On this study's anatomy")
+    user.click("Activation imaging")
+    user.control("Values").setText("5 200")
+    user.click("Run")
+    before = plot_of(user).axes[0].lines[0].get_data()
+    assert user.session.study.history.modified
+    user.session.study.save(path := tmp_path / "swept.ecgi")
+    user.menu("Undo")
+    assert not plot_of(user).axes
+    user.start(Study.open(path).contents, "What if")
+    assert np.array_equal(plot_of(user).axes[0].lines[0].get_data(), before)
+    user.start(replace(small, what_if='{"sweep": {}}'), "What if")
+    assert "damaged" in user.panel.results.controls["Facts"].text() and not plot_of(user).axes

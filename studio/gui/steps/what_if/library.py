@@ -56,6 +56,7 @@ class LibraryPage(Panel):
         self.results.redraw()
 
     def refresh(self, contents: Contents) -> None:
+        self.results.refresh(contents)
         for label in ("Add this study…", "This one"):
             self.controls[label].setEnabled(self._has_anatomy())
 
@@ -132,7 +133,7 @@ class LibraryPage(Panel):
     def _walker(self) -> None:
         if folder := dialogs.ask_folder(self, "The folder of Walker's eleven matrices"):
             self.session.notice("")
-            self.session.work("Swapping torsos", partial(walker.costs_of, Path(folder)), self.results.show_costs)
+            self.session.work("Swapping torsos", partial(walker.costs_of, Path(folder)), self.results.keep)
 
 
 def _texts(name: str, measures: measurements.Tape, gap: float | None) -> tuple[str, str]:

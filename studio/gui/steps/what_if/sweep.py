@@ -53,6 +53,7 @@ class SweepPage(Panel):
         self.results.redraw()
 
     def refresh(self, contents: Contents) -> None:
+        self.results.refresh(contents)
         usable = "torso" in contents.surfaces and bool({"heart", "ventricles"} & set(contents.surfaces))
         self.controls["On this study's anatomy"].setEnabled(usable)
         if not usable:
