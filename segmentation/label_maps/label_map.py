@@ -58,7 +58,7 @@ class LabelMap:
 
     def named(self, names: Mapping[int, str] | Mapping[str, str]) -> "LabelMap":
         """Return the map with the user's names for some segments, each chosen by its number or its name in the file."""
-        meanings = {}
+        meanings: dict[int, str] = {}
         for key, name in names.items():
             wanted = str(key).strip().lower()
             numbers = [each.number for each in self.segments if wanted in (str(each.number), each.title.lower())]
