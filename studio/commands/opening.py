@@ -20,6 +20,7 @@ from studio.commands.anatomy.surfaces import set_surface, set_surfaces
 from studio.commands.signals import measured
 from studio.formats import registry
 from studio.formats.items import SIGNAL_UNITS, Item, Options, unit_named
+from studio.formats.remarks import remark
 from studio.formats.volumes.cine import read_cine
 from studio.model.contents import Change, Contents, fingerprint
 from studio.model.results import ACTIVATION, HEART, HEART_REACH_MM, TORSO, Map, Result
@@ -89,6 +90,8 @@ def keep_activation(contents: Contents, title: str, surface: Surface, times: Arr
                 f"Half of it is over {distance:.0f} mm from the heart, so the two can be compared only by eye. "
                 "Register it to the scan in the mapping system, and export it again."
             )
+    for note in notes:
+        remark(note)
     return _kept(contents, Result(title=title, maps={ACTIVATION: Map(surface, times, "ms")}, notes=tuple(notes)))
 
 
