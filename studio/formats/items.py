@@ -102,7 +102,11 @@ class SeveralItems(InputError):
 
 def unit_named(text: str, units: dict[str, float]) -> str | None:
     """Return the unit that a text names, however it is spelt."""
-    word = re.sub(r"[µμ]|micro", "u", "".join(text.lower().split())).replace("milli", "m").replace("centi", "c")
+    word = (
+        re.sub(r"[µμ]|micro", "u", "".join(text.lower().split()).strip("()[]"))
+        .replace("milli", "m")
+        .replace("centi", "c")
+    )
     word = re.sub(r"^uns?$", "um", word.replace("nano", "n"))
     word = re.sub(r"met(er|re)s?$", "m", re.sub(r"volts?$", "v", word))
     return {unit.lower(): unit for unit in units}.get(word)

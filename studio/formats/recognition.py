@@ -240,3 +240,8 @@ def is_scirun(file: Start) -> bool:
 
 def is_gmsh(file: Start) -> bool:
     return file.head.startswith(b"$MeshFormat") or file.text.startswith(("$MeshFormat", "$Comments"))
+
+
+def is_igb(file: Start) -> bool:
+    """Its header is a list of key:value in any order."""
+    return bool(re.match(rb"\w+:\S", file.head)) and {b"x", b"type"} <= set(re.findall(rb"(\w+):\S", file.head[:1024]))

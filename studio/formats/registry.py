@@ -99,7 +99,7 @@ FORMATS: tuple[Format, ...] = (
         reader="carto_items",
     ),
     Format("MUSE XML", "signals.muse", (".xml",), _SIGNALS, mark=reads_as(r"(<.*)?<RestingECG[\s>]")),
-    Format("openCARP IGB", "signals.igb", (".igb",), ("recording", "matrix"), mark=begins(rb"x:[0-9]+\s.{0,200}type:")),
+    Format("openCARP IGB", "signals.igb", (".igb",), ("recording", "matrix"), mark=recognition.is_igb),
     Format(
         "map3d or CARP",
         "meshes.points",

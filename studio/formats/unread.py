@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from studio.formats.recognition import Start, Test, begins, named, reads_as
+from studio.formats.recognition import Start, Test, begins, named, other_half, reads_as
 
 _MESH = "Export the surface as PLY, STL or VTK"
 _VOLUME = "Convert it to NIfTI or NRRD, as 3D Slicer can"
@@ -24,6 +24,10 @@ def _zip_with(ending: str) -> Test:
 
 def _xml(root: str) -> Test:
     return reads_as(rf"(<[?!][^>]*>\s*)*<(\w+:)?({root})[\s>]")
+
+
+def _alone(suffix: str, header: str) -> Test:
+    return lambda file: file.suffix == suffix and "\0" in file.text and not other_half(file.path, suffix, header)
 
 
 def _is_other_gzip(file: Start) -> bool:
@@ -81,6 +85,8 @@ AFTER_MARKS = (
     Unread("a file of openCARP fibres", named(".lon"), "Open the mesh's .pts or .elem"),
     Unread("an Abaqus mesh", reads_as(r"(?i)(\*\*[^\n]*\s+)*\*(heading|node|part)\b"), _MESH),
     Unread("an ASA mesh or electrode list", reads_as(r".{0,400}NumberPositions"), "Save it as PLY or as a table"),
+    Unread("BrainVision data without its header", _alone(".eeg", ".vhdr"), "Put the .vhdr file beside it"),
+    Unread("an image without its header", _alone(".img", ".hdr"), "Put the .hdr file beside it"),
     Unread("a TetGen mesh", named(".node", ".ele"), _MESH),
     Unread("a CMISS mesh", named(".exnode", ".exelem", ".ipnode", ".ipelem"), _MESH),
     Unread("a glTF model", begins(rb"glTF"), _MESH),

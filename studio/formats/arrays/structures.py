@@ -13,7 +13,7 @@ from devices.electrodes.electrodes import Electrodes
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from segmentation.geometry.surface import Surface
-from studio.formats.items import Item, Options, axes_named
+from studio.formats.items import SIGNAL_UNITS, Item, Options, axes_named, unit_named
 from studio.formats.meshes import cells
 from studio.formats.meshes.cells import Cells
 from studio.formats.meshes.common import boundary_items, in_stated_unit
@@ -113,7 +113,9 @@ def _placed(points: Array, options: Options, group: Group) -> Array:
     axes = axes_named(system)
     if system and axes is None and options.axes is None:
         remark(f"The axes of the coordinate system {system!r} are not known, and were taken for LPS. See --axes.")
-    return in_stated_unit(points, options, "".join(texts(group, "unit", "units")[:1]), axes or "lps")
+    # Where signals share the structure, the unit may be theirs.
+    words = [word for word in texts(group, "unit", "units") if unit_named(word, SIGNAL_UNITS) is None]
+    return in_stated_unit(points, options, "".join(words[:1]), axes or "lps")
 
 
 def electrodes(vertices: Array, group: Group, options: Options) -> Electrodes:

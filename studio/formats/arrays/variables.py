@@ -162,6 +162,9 @@ def _recording(signals: Array, group: Group, options: Options) -> Recording:
             signals, unit = signals * factors, "mV"
         for note in notes:
             remark(note)
+    gain = first_numeric(group, ("gain", "gains", "scale", "scalefactor", "resolution"))
+    if gain is not None and (gain != 1).any():
+        remark(f"It has a gain or scale of {gain.flat[0]:g}. The values were read as they stand, with none applied.")
     labels = names if len(names) == len(signals) else []
     recording = recording_of(signals, options, _rate(group), unit, tuple(labels))
     recording = replace(recording, bad_channels=_bad_leads(group, labels, len(recording.signals)))

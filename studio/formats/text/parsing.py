@@ -210,11 +210,13 @@ def _first_row(rows: list[list[str]]) -> int:
     most = max(usual, key=lambda pair: (pair[1], pair[0]))[0]
     start = next(k for k, row in enumerate(rows) if 2 * count(row) > most or count(row) >= 3)
     following = rows[min(start + 1, len(rows) - 1)]
-    if not count(following) and sum(map(bool, following)) >= most and _REMARK.match(rows[start][0]):
-        # A line such as "Date, 12, 3, 2024" above the header.
+    is_remark = _REMARK.match(rows[start][0]) or (len(rows[start]) > 3 and _counts(rows[start]))
+    if not count(following) and sum(map(bool, following)) >= most and is_remark:
+        # A line such as "Date, 12, 3, 2024" or "1, 2, 3, 4" above the header.
         return start + 1 + _first_row(rows[start + 1 :])
     timed = re.match(r"t(ime)?\b|sample|.*[(\[]m?s[)\]]", rows[start][0], re.IGNORECASE)
-    if is_number(following[0]) and timed:
+    numbered = re.match(r"ch(an|$)|lead|electrode", rows[start][0], re.IGNORECASE) and _counts(rows[start][1:])
+    if is_number(following[0]) and (timed or numbered):
         return start + 1
     # Rows with gaps belong to the table also where they come first.
     full = rows[start]

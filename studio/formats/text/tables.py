@@ -220,10 +220,11 @@ def _recording(table: Table, options: Options) -> Recording:
 
 
 def _numbers_the_rows(values: Array) -> bool:
-    """Return whether the first column counts 1, 2, 3, 4 and on, and the next does not rise as it does."""
-    if len(values) < 4 or values.shape[1] < 3:
+    """Return whether the first column counts from 0 or 1, and the next does not rise as it does."""
+    if len(values) < 3 or values.shape[1] < 5 or values[0, 0] not in (0, 1):
         return False
-    return np.array_equal(values[:, 0], np.arange(len(values)) + 1) and not (np.diff(values[:, 1]) == 1).all()
+    steps = np.diff(values[:, :2], axis=0)
+    return bool((steps[:, 0] == 1).all() and not (steps[:, 1] == 1).all())
 
 
 def _bare_recording(
@@ -234,6 +235,9 @@ def _bare_recording(
     if is_wide and _numbers_the_rows(values):
         remark("Its first column was taken for the leads' numbers, not for a sample.")
         values = values[:, 1:]
+    elif not is_wide and _numbers_the_rows(values.T):
+        remark(f"Line {table.lines[0]} was taken for the columns' numbers, not for data.")
+        table, values = replace(table, rows=table.rows[1:], lines=table.lines[1:]), values[1:]
     if len(values) <= len(numeric) or options.leads in values.shape:
         return recording_of(values, options, rate, unit)
     if len(numeric) > 1 and _rises_evenly(values[:, 0]):

@@ -38,19 +38,39 @@ def _header(path: Path) -> str:
     return decoded(found[0]) if found else ""
 
 
+def _with_list_axis(header: str) -> str:
+    """Return a NRRD header with an axis that has no direction called a list. ITK refuses one that is called time."""
+    directions = re.search(r"^space directions: (.*)", header, re.MULTILINE)
+    entries = re.findall(r"none|\([^)]*\)", directions[1]) if directions else []
+    stated = re.search(r"^kinds: (.*)", header, re.MULTILINE)
+    kinds = stated[1].split() if stated else ["domain"] * len(entries)
+    if "none" not in entries or kinds[entries.index("none")] not in ("domain", "time", "???", "none"):
+        return header
+    kinds[entries.index("none")] = "list"
+    line = f"kinds: {' '.join(kinds)}"
+    return (
+        header.replace(stated[0], line)
+        if stated
+        else header.replace("space directions:", f"{line}\nspace directions:", 1)
+    )
+
+
 @contextmanager
 def _named_for_itk(path: Path) -> Iterator[Path]:
     """Give a file under a name in plain letters, with any files that its header refers to."""
-    header = _header(path)
+    original = _header(path)
+    header = _with_list_axis(original)
     reference = _DATA_FILE.search(header)
     name = "" if reference is None or reference[2].upper() == "LOCAL" else reference[2]
-    if str(path.absolute()).isascii() and name.isascii():
+    if str(path.absolute()).isascii() and name.isascii() and header == original:
         yield path
         return
     with ascii_folder() as folder:
         target = folder / f"volume{path.suffix if path.suffix.isascii() else ''}"
-        if not name:
+        if not name and header == original:
             stand_in(path, target)
+        elif not name:
+            target.write_bytes(header.encode() + b"\n\n" + re.split(rb"\r?\n\r?\n", path.read_bytes(), maxsplit=1)[1])
         elif (path.parent / name).is_file():
             stand_in(path.parent / name, folder / "voxels")
             target.write_text(_DATA_FILE.sub(r"\1voxels", header) + "\n", "utf-8")
@@ -59,7 +79,7 @@ def _named_for_itk(path: Path) -> Iterator[Path]:
             for file in path.parent.iterdir():
                 if file.is_file() and file.name.isascii() and file.name != target.name and file.suffix in header:
                     stand_in(file, folder / file.name)
-            shutil.copyfile(path, target)
+            target.write_text(header + "\n", "utf-8")
         yield target
 
 

@@ -72,6 +72,8 @@ IN_TIME = "sizes: 2 3 4 1\nspace directions: (2,0,0,0) (0,3,0,0) (0,0,4,0) (0,0,
     [
         f"dimension: 4\nspace: right-anterior-superior-time\n{IN_TIME}",
         f"dimension: 4\nspace: RAST\n{IN_TIME}",
+        "dimension: 4\nspace: RAS\nsizes: 2 3 4 1\nspace directions: (2,0,0) (0,3,0) (0,0,4) none\n"
+        "kinds: space space space time\nspace origin: (10,20,30)",
         "dimension: 4\nspace: RAST\nsizes: 1 2 3 4\nspace directions: (0,0,0,1) (2,0,0,0) (0,3,0,0) (0,0,4,0)\n"
         "space origin: (10,20,30,0)",
         "dimension: 3\nspace: left-anterior-superior\nsizes: 2 3 4\nspace directions: (-.2,0,0) (0,.3,0) (0,0,.4)\n"
@@ -135,9 +137,14 @@ def test_a_matlab_structure_has_its_rate_unit_and_bad_leads_however_they_are_wri
 
 
 def test_a_unit_or_a_bad_lead_that_cannot_be_used_is_reported(tmp_path):
-    savemat(tmp_path / "a.mat", {"ts": {"potvals": WAVES, "unit": "counts", "badleads": [2, 9]}, "fs": 500})
+    savemat(tmp_path / "a.mat", {"ts": {"potvals": WAVES, "unit": "counts", "badleads": [2, 9], "gain": 4}, "fs": 500})
     found = formats.read_recording(tmp_path / "a.mat")
-    assert found.sample_rate == 500 and "counts" in found.notes[0] and "bad leads" in found.notes[1]
+    assert (
+        found.sample_rate == 500
+        and "counts" in found.notes[0]
+        and "gain" in found.notes[1]
+        and "bad leads" in found.notes[2]
+    )
 
 
 def test_fieldtrip_electrodes_have_their_names_and_unit(tmp_path):
@@ -160,6 +167,20 @@ def test_a_matlab_7_3_object_is_no_matrix(tmp_path, kind):
 def test_a_row_of_channel_numbers_is_no_sample(tmp_path, between, numbers):
     found = formats.read_recording(put(tmp_path / "a.txt", rows([numbers, *WAVES.T], between)))
     assert np.allclose(found.signals, WAVES, atol=1e-5) and "columns' numbers" in found.notes[-1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows([(0, 1, 2, 3), *WAVES.T]),
+        "1.0 2.0 3.0 4.0\n" + rows(WAVES.T),
+        "1,2,3,4\na,b,c,d\n" + rows(WAVES.T, ","),
+        "Channel,1,2,3,4\n" + rows(np.column_stack([np.arange(50), WAVES.T]), ","),
+    ],
+    ids=["from 0", "as decimals", "above names", "headed"],
+)
+def test_channel_numbers_are_no_sample_however_they_are_written(tmp_path, text):
+    assert np.allclose(formats.read_recording(put(tmp_path / "a.txt", text)).signals, WAVES, atol=1e-5)
 
 
 def test_a_number_in_a_name_does_not_split_a_row_of_tabs(tmp_path):
