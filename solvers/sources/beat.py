@@ -7,10 +7,12 @@ from scipy.spatial import KDTree
 
 from segmentation.core.arrays import Array, Point, as_point, frozen, unit
 from segmentation.core.errors import InputError, place, require_choice, require_positive
-from segmentation.geometry.surface import Surface, adjacency
+from segmentation.geometry.surface import Surface
 from segmentation.geometry.wall import EPICARDIUM, LEFT, RIGHT, Wall, wall_of
-from solvers.sources.action_potential import ActionPotential, waveforms
+from solvers.sources.action_potential import ActionPotential
+from solvers.sources.cells import Cells
 from solvers.sources.eikonal import Paths, paths_of
+from solvers.sources.local_change import LocalChange, scarred
 
 BLOCKS = {"none": (), "left": (LEFT,), "right": (RIGHT,), "both": (LEFT, RIGHT)}
 _FARTHEST_STIMULUS = 30.0
@@ -71,6 +73,7 @@ class Beat:
     Speeds are in mm/ms. The endocardium is fast, except in a ventricle named by `block` ("left",
     "right" or "both"). `fibres` makes the wall anisotropic, with a helix from +60° inside to −60°
     outside. `spread="distance"` uses straight lines instead. `activation` gives each vertex's time in ms.
+    `changes` alter the action potentials of some places.
     """
 
     stimuli: tuple[Stimulus, ...] = ()
@@ -84,10 +87,12 @@ class Beat:
     activation: Array | None = None
     action_potential: ActionPotential = field(default_factory=ActionPotential)
     duration: float = 540.0
+    changes: tuple[LocalChange, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stimuli", tuple(self.stimuli))
         object.__setattr__(self, "zones", tuple(self.zones))
+        object.__setattr__(self, "changes", tuple(self.changes))
         require_choice("block", self.block, BLOCKS)
         require_choice("spread", self.spread, ("eikonal", "distance"))
         for name in ("speed", "endocardial_speed", "duration"):
@@ -114,7 +119,7 @@ class Beat:
                 raise InputError(
                     f"The stimulus at {place(stimulus.position)} is {gap:.0f} mm from the wall. Put it on the heart."
                 )
-        factors = self._factors(ventricles, "speed")
+        factors = self._factors(ventricles, "speed") * ~scarred(self.changes, ventricles)
         if self.spread == "distance":
             return np.where(factors > 0, (delays[:, None] + distances / self.speed).min(axis=0), np.nan)
         paths, wall = paths_of(ventricles), wall_of(ventricles)
@@ -132,29 +137,34 @@ class Beat:
         times = paths.march(self._durations(paths, wall, speeds, factors), np.array(seeds), np.array(given))
         return np.where(np.isfinite(times), times, np.nan)
 
-    def transmembrane(self, ventricles: Surface, times: Array) -> tuple[Array, Array, Array]:
-        """Return potentials above rest, (vertices, samples), with the activation and recovery times."""
-        shape, wall = self.action_potential, wall_of(ventricles)
+    def cells(self, ventricles: Surface) -> Cells:
+        """Return every vertex's action potential."""
+        shape = self.action_potential
+        wall = wall_of(ventricles)
         activation = self.activation_times(ventricles)
         alive = np.isfinite(activation)
         if not alive.any():
             raise InputError("No vertex has an activation time. Give a map with numbers in it.")
-        outside = (wall.layer == EPICARDIUM) * np.minimum(wall.thickness / 10, 1) if wall.layer.any() else 0.0
-        duration = (shape.duration - shape.transmural * outside - shape.apicobasal * wall.height) * self._factors(
-            ventricles, "duration"
+        outside = np.zeros(len(alive))
+        if wall.layer.any():
+            outside = (wall.layer == EPICARDIUM) * np.minimum(wall.thickness / 10, 1)
+        duration = shape.duration - shape.transmural * outside - shape.apicobasal * wall.height
+        duration = duration * self._factors(ventricles, "duration")
+        cells = Cells(
+            surface=ventricles,
+            activation=activation,
+            recovery=activation + duration - (1 - _COUPLING) * (activation - activation[alive].mean()),
+            heights=shape.amplitude * self._factors(ventricles, "amplitude"),
+            upstrokes=shape.upstroke * self._factors(ventricles, "upstroke"),
+            droop=shape.droop,
+            fall=shape.recovery,
         )
-        recovery = activation + duration - (1 - _COUPLING) * (activation - activation[alive].mean())
-        # A vertex stands for a patch that the front takes time to cross; without this the ECG is jagged.
-        steps = np.nan_to_num(np.abs(np.diff(activation[ventricles.edges], axis=1)))
-        crossing = np.bincount(ventricles.edges.ravel(), np.repeat(steps, 2), len(alive)) / 3
-        widths = np.hypot(shape.upstroke * self._factors(ventricles, "upstroke"), crossing)
-        heights = shape.amplitude * self._factors(ventricles, "amplitude")
-        potentials = waveforms(times, activation, recovery, heights, widths, float(shape.droop), float(shape.recovery))
-        if not alive.all():
-            # A dead patch that follows its border's mean acts as the hole that it leaves in the wall.
-            border = alive & (adjacency(ventricles) @ ~alive > 0)
-            potentials[~alive] = potentials[border].mean(axis=0) if border.any() else 0
-        return potentials, activation, recovery
+        return cells.changed(self.changes)
+
+    def transmembrane(self, ventricles: Surface, times: Array) -> tuple[Array, Array, Array]:
+        """Return potentials above rest, (vertices, samples), with the activation and recovery times."""
+        cells = self.cells(ventricles)
+        return cells.potentials(times), cells.activation, cells.recovery
 
     def _factors(self, ventricles: Surface, name: str) -> Array:
         factors = np.ones(len(ventricles.vertices))
