@@ -11,7 +11,7 @@ from segmentation.heart.template import AtrialPart
 from solvers.sources.cells import Cells
 from solvers.sources.eikonal import paths_of
 
-NORMAL_ACTIVATION_MS = 100.0  # Speeds are scaled so that a sinus beat takes this long to reach 98% of any atria.
+NORMAL_ACTIVATION_MS = 98.0  # Speeds are scaled so that a sinus beat takes this long to reach 98% of any atria.
 BUNDLE_SPEED = 1.8  # Times the speed of the rest of the wall, in Bachmann's bundle and the crista terminalis.
 BUNDLE_RADIUS_MM = 7.0
 CONNECTION_RADIUS_MM = 13.0  # The atria are joined only at Bachmann's bundle and at the coronary sinus.
@@ -87,7 +87,7 @@ class Atria:
             activation=activation,
             recovery=mean + shortening * DURATION_MS + SEQUENCE_KEPT * (activation - mean),
             heights=np.full(len(activation), AMPLITUDE_MV),
-            upstrokes=12.0,
+            upstrokes=30.0,
             droop=0.15,
             fall=shortening * DURATION_MS,
         )

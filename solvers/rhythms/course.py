@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,8 +18,10 @@ from solvers.rhythms.timing import FLUTTER_CYCLE_MS, Origin, VentricularBeat, si
 from solvers.rhythms.ventricles import Ventricles
 from solvers.sources.cells import Cells
 
-ATRIAL_GAIN = 1.5
-"""The atria's intracellular conductivity over the ventricles'. It stands for the blood in them, which is no region."""
+ATRIAL_GAIN = 0.52
+"""The factor on the intracellular conductivity in the atria, whose wall the model draws thicker than it is."""
+ECTOPIC_GAIN = 1.6
+"""Cells are better coupled along the fibres than across them, so a front that runs along them makes more current."""
 SPIKE_MOMENT = 25_000.0  # µA·mm
 SPIKE_MS = 2.0
 SPIKE_LEAD_MS = 6.0  # A spike comes this long before the tissue responds.
@@ -39,6 +41,8 @@ class Track:
     """(the primary's columns, patterns)."""
     schedule: sparse.csr_array
     """(patterns, samples): which patterns act at each sample."""
+    gain: Array | float = 1.0
+    """A factor on the field of each pattern."""
 
     def played(self, values: Array) -> Array:
         """Return (rows, samples) from the (rows, patterns) values of anything that is linear in the patterns."""
@@ -93,7 +97,7 @@ class Course:
         """Return where an impulse that does not come down the conduction system enters the ventricles."""
         ventricles = self.ventricles
         if origin is Origin.RV_LEAD:
-            return ventricles.site(ventricles.right, 0.1, 330)
+            return ventricles.site(ventricles.right, 0.06, 300)
         if origin is Origin.LV_LEAD:
             return ventricles.epicardial_site(0.6, 200)
         if origin is Origin.ESCAPE:
@@ -115,15 +119,21 @@ class Course:
                 raise InputError("The scar covers every place at which a beat could start. Make it smaller.")
         return fronts
 
-    @cached_property
-    def _normal(self) -> Array:
-        return self.ventricles.normal(self.rhythm.myocardium)
+    def _activation(self, beat: VentricularBeat) -> tuple[Array, Array]:
+        """Return when each vertex activates, and whether an ectopic front reaches it first."""
+        impulses = _key(beat)[0]
+        arrivals = np.array([delay + self._fronts[origin] for origin, delay in impulses])
+        ectopic = np.array([origin is not Origin.HIS for origin, _ in impulses])
+        return arrivals.min(axis=0), ectopic[arrivals.argmin(axis=0)]
 
     def cells(self, beat: VentricularBeat) -> Cells:
         """Return the ventricles' action potentials in a beat, in ms from its start."""
-        impulses, steps = _key(beat)
-        activation = np.min([delay + self._fronts[origin] for origin, delay in impulses], axis=0)
-        return self.ventricles.cells(self.rhythm, activation, self._normal, steps * SHORTENING_STEP)
+        return self.ventricles.cells(self.rhythm, *self._activation(beat), _key(beat)[1] * SHORTENING_STEP)
+
+    def gain(self, beat: VentricularBeat) -> float:
+        """Return the factor on the ventricles' intracellular conductivity in a beat."""
+        ectopic = self._activation(beat)[1].mean()
+        return self.rhythm.myocardium.gain * (1 + (ECTOPIC_GAIN - 1) * float(ectopic) ** 2)
 
     @property
     def atrial_activation(self) -> Array:
@@ -131,20 +141,21 @@ class Course:
         origin = "right_appendage" if self.rhythm.pacing == "atrial" else "sinus_node"
         return self.atria.activation(origin, bachmann="bachmann_bundle" not in self.rhythm.blocks)
 
-    def _placed(self, primary: Primary, kinds: Sequence[tuple[Cells, Sequence[float]]]) -> Track:
-        """Return the track of some kinds of beat, each with the times at which it comes."""
-        blocks, rows, columns = [], [], []
+    def _placed(self, primary: Primary, kinds: Sequence[tuple[Cells, float, Sequence[float]]]) -> Track:
+        """Return the track of some kinds of beat, each with its gain and the times at which it comes."""
+        blocks, gains, rows, columns = [], [], [], []
         used = 0
-        for cells, starts in kinds:
+        for cells, gain, starts in kinds:
             report("Working out the beats")
             first = self._sample(min(np.nanmin(cells.activation), 0) - LEAD_IN_MS)
             offsets = np.arange(first, self._sample(np.nanmax(cells.recovery) + cells.fall / 2) + 1)
             blocks.append(cells.potentials(offsets * 1000 / self.sample_rate))
+            gains.append(np.full(len(offsets), gain, np.float32))
             for start in starts:
                 rows.append(used + np.arange(len(offsets)))
                 columns.append(self._sample(start) + offsets)
             used += len(offsets)
-        return self._track(primary, np.hstack(blocks), rows, columns)
+        return replace(self._track(primary, np.hstack(blocks), rows, columns), gain=np.concatenate(gains))
 
     def _track(self, primary: Primary, patterns: Array, rows: Sequence[Array], columns: Sequence[Array]) -> Track:
         none = np.empty(0, int)
@@ -159,13 +170,15 @@ class Course:
         kinds: dict[BeatKey, list[VentricularBeat]] = {}
         for beat in self._timing[1]:
             kinds.setdefault(_key(beat), []).append(beat)
-        return self._placed(layer, [(self.cells(same[0]), [beat.time for beat in same]) for same in kinds.values()])
+        placed = [(self.cells(same[0]), self.gain(same[0]), [beat.time for beat in same]) for same in kinds.values()]
+        return self._placed(layer, placed)
 
     def atrial_track(self, layer: DoubleLayer) -> Track:
         """Return the atria's potentials in mV above rest."""
         if self.rhythm.atria == "sinus":
             shortening = min(sinus_cycle(self.rhythm) / 850, 1) ** 0.7
-            return self._placed(layer, [(self.atria.cells(self.atrial_activation, shortening), self._timing[0])])
+            cells = self.atria.cells(self.atrial_activation, shortening)
+            return self._placed(layer, [(cells, 1.0, self._timing[0])])
         samples = np.arange(self.samples)
         times = samples * 1000 / self.sample_rate
         if self.rhythm.atria == "flutter":
@@ -173,7 +186,7 @@ class Course:
         else:
             generator = np.random.default_rng(self.rhythm.seed)
             waves = [
-                (one_turn(phases, 60) * territory[:, None], _wandering_turns(times, generator))
+                (one_turn(phases, 38) * territory[:, None], _wandering_turns(times, generator))
                 for territory, phases in self.atria.rotors(generator)
             ]
         rows = [k * PHASES + np.round(turns * PHASES).astype(int) % PHASES for k, (_, turns) in enumerate(waves)]

@@ -51,13 +51,14 @@ class PurkinjeExit:
 # The sites began as the early areas of Durrer et al. (1970). They and the other defaults were then adjusted, on
 # several hearts at once, toward a textbook normal ECG.
 NORMAL_EXITS = (
-    PurkinjeExit("left_septal", 0.5, 0, 0),
-    PurkinjeExit("left_anterior", 0.6, 80, 8),
-    PurkinjeExit("left_anterior", 0.45, 130, 12),
-    PurkinjeExit("left_posterior", 0.4, 300, 5),
-    PurkinjeExit("left_posterior", 0.45, 240, 12),
-    PurkinjeExit("right_bundle", 0.25, 10, 12, septal=True),
-    PurkinjeExit("right_bundle", 0.4, 10, 12),
+    PurkinjeExit("left_septal", 0.57, 0, 2),
+    PurkinjeExit("left_anterior", 0.32, 99, 12),
+    PurkinjeExit("left_anterior", 0.80, 169, 7),
+    PurkinjeExit("left_posterior", 0.22, 301, 13),
+    PurkinjeExit("left_posterior", 0.45, 249, 16),
+    PurkinjeExit("right_bundle", 0.73, 316, 5, septal=True),
+    PurkinjeExit("right_bundle", 0.59, 54, 5),
+    PurkinjeExit("right_bundle", 0.57, 39, 13),
 )
 
 
@@ -82,11 +83,11 @@ class Myocardium:
 
     exits: tuple[PurkinjeExit, ...] = NORMAL_EXITS
     speed: float = 0.5
-    purkinje_speed: float = 1.6
-    transmural: float = 20.0
-    gradient: Point = (20.0, 0.0, 0.0)
+    purkinje_speed: float = 2.3
+    transmural: float = 30.0
+    gradient: Point = (24.0, 7.0, 0.0)
     right_ventricle: float = 0.0
-    gain: float = 1.0
+    gain: float = 0.55
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "exits", tuple(self.exits))

@@ -6,6 +6,7 @@ from enum import Enum
 
 import numpy as np
 
+from segmentation.core.arrays import Array
 from solvers.rhythms.rhythm import Rhythm
 
 FIRST_P_WAVE_MS = 100.0
@@ -17,7 +18,8 @@ INDEPENDENT_SINUS_RATE = 78.0  # The sinus node's rate while a focus or a lead d
 JUNCTIONAL_RATE = 41.0
 IDIOVENTRICULAR_RATE = 32.0
 PACED_AV_DELAY_MS = 130.0
-PATHWAY_PR_MS = 90.0
+VV_DELAY_MS = 20.0  # In biventricular pacing the LV is paced first.
+PATHWAY_PR_MS = 78.0
 PREMATURITY = 0.58  # A PVC's coupling interval, as a share of the cycle.
 RETROGRADE_MS = 130.0  # A ventricular beat takes this long to reach the AV node from below, where it stops.
 FUSION_MS = 110.0  # An impulse that arrives sooner than this after a beat has begun finds tissue still to excite.
@@ -165,7 +167,7 @@ class _Heartbeat:
             self.push(time + PATHWAY_PR_MS, Origin.PATHWAY)
         if rhythm.pacing == "biventricular":
             self.push(time + PACED_AV_DELAY_MS, Origin.LV_LEAD)
-            self.push(time + PACED_AV_DELAY_MS, Origin.RV_LEAD)
+            self.push(time + PACED_AV_DELAY_MS + VV_DELAY_MS, Origin.RV_LEAD)
         if "av_node" in rhythm.blocks:
             return
         arrival = time + TO_AV_NODE_MS
@@ -208,12 +210,15 @@ class _Heartbeat:
         return True
 
 
-def _irregular(rhythm: Rhythm, start: float, end: float) -> np.ndarray:
+def _irregular(rhythm: Rhythm, start: float, end: float) -> Array:
     """Return times whose intervals are independent and skewed, as the RR intervals of fibrillation are."""
     generator = np.random.default_rng(rhythm.seed)
     shortest = max(0.58 * rhythm.cycle, 220)
-    count = int((end - start) / shortest) + 1
-    return start + np.cumsum(shortest + generator.gamma(3, (rhythm.cycle - shortest) / 3, count))
+    runs = int((end - start) / rhythm.cycle / 8) + 1
+    waits = generator.gamma(2, size=(runs, 8))
+    # Each run of eight is scaled to the rate, so that a short strip shows the rate that was asked for.
+    waits *= (rhythm.cycle - shortest) / waits.mean(axis=1, keepdims=True)
+    return start + np.cumsum(shortest + waits)
 
 
 def timing_of(rhythm: Rhythm) -> Timing:
