@@ -1,7 +1,8 @@
 """From sources to potentials over time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,11 +20,12 @@ from solvers.grid.network import ResistorNetwork
 from solvers.grid.transfers import Spacing
 from solvers.primaries import Primary, require_inside
 from solvers.problem import ForwardProblem
+from solvers.rhythms.rhythm import Rhythm
 from solvers.shifted_beat import transmembrane_after_shift
 from solvers.sources.beat import Beat
 from solvers.sources.generators import Cap, Dipole, DrivenDipole, Multipole, Patch, StringModel
 
-Source = Beat | Dipole | DrivenDipole | Multipole | Cap | StringModel | Patch
+Source = Beat | Rhythm | Dipole | DrivenDipole | Multipole | Cap | StringModel | Patch
 
 _FAINTEST_COURSE = 2e-4  # As a share of the strongest singular value.
 
@@ -86,7 +88,7 @@ def simulate(
         inner = transfers.heart_surface(conductor, heart).vertices
     total = np.zeros((len(skin) + len(inner), len(times)), np.float32)
     vector = np.zeros((3, len(times)))
-    maps = {}
+    maps: dict[str, Any] = {}
     for part in parts:
         if isinstance(part, Patch):
             total += _of_patch(problem, method, part, times)
@@ -94,19 +96,29 @@ def simulate(
         primary, strengths, more = _currents(conductor, part, times, ventricles, intracellular_conductivity)
         maps.update(more)
         vector += primary.total_moments().astype(strengths.dtype) @ strengths
-        if solver.maps is None:
-            total += _by_time_courses(problem, method, primary, strengths)
-        else:
-            total += solver.maps(problem, part, primary, strengths)
-    torso = total[: len(skin)]
-    signals = _read(conductor, electrodes, torso)
+        total += primary_maps(problem, method, primary, strengths, part)
+    return replace(gathered(conductor, total, electrodes, sample_rate, vector), **maps)
+
+
+def primary_maps(
+    problem: ForwardProblem, method: str, primary: Primary, strengths: Array, source: Source | None = None
+) -> Array:
+    """Return a primary's potentials at the skin's vertices and, below them, at the heart's if the solver gives them."""
+    solver = forward_solver(method)
+    if solver.maps is None:
+        return _by_time_courses(problem, method, primary, strengths)
+    return solver.maps(problem, source, primary, strengths)
+
+
+def gathered(conductor: Conductor, maps: Array, electrodes: ArrayLike, sample_rate: float, vector: Array) -> Simulation:
+    """Return the simulation whose potentials are laid out as `primary_maps` returns them."""
+    count = len(skin_of(conductor).vertices)
     return Simulation(
         sample_rate=sample_rate,
-        signals=signals,
-        torso=_on_every_vertex(conductor, torso),
-        heart=total[len(skin) :] if len(inner) else None,
+        signals=_read(conductor, electrodes, maps[:count]),
+        torso=_on_every_vertex(conductor, maps[:count]),
+        heart=maps[count:] if len(maps) > count else None,
         vector=vector,
-        **maps,
     )
 
 
@@ -166,6 +178,8 @@ def _currents(
     conductor: Conductor, source: Source, times: Array, ventricles: Surface | None, intracellular: float
 ) -> tuple[Primary, Array, dict[str, Array]]:
     assert not isinstance(source, Patch)
+    if isinstance(source, Rhythm):
+        raise InputError("A rhythm has atria as well, and acts alone. Give it to simulate_rhythm.")
     if not isinstance(source, Beat):
         return *source.currents(times), {}
     if ventricles is None:

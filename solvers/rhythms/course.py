@@ -1,6 +1,5 @@
 """A rhythm's sources over time. Each distinct beat is worked out once, and then placed wherever it comes."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -48,6 +47,10 @@ class Track:
         """Return (rows, samples) from the (rows, patterns) values of anything that is linear in the patterns."""
         return (self.schedule.T @ np.ascontiguousarray(values.T)).T
 
+    def field(self, values: Array) -> Array:
+        """Return (rows, samples) from the (rows, patterns) values of the field outside the cells."""
+        return self.played(self.gain * values)
+
 
 @dataclass(frozen=True, eq=False)
 class Course:
@@ -85,13 +88,12 @@ class Course:
         """When each P wave within the rhythm's duration begins, in ms."""
         return [time for time in self._timing[0] if 0 <= time < self.rhythm.duration]
 
-    def typical_beat(self) -> VentricularBeat:
-        """Return the first beat of the commonest kind; of two that are as common, the kind that is no PVC."""
+    @property
+    def featured_beat(self) -> VentricularBeat:
+        """The beat to map: the first PVC if there is one, and otherwise the first beat."""
         beats = self.beats or self._timing[1]
-        counts = Counter(frozenset(beat.impulses) for beat in beats)
-        if not self.rhythm.ventricular_tachycardia:
-            counts[frozenset([Origin.FOCUS])] = 0
-        return max(beats, key=lambda beat: counts[frozenset(beat.impulses)])
+        ectopic = [beat for beat in beats if Origin.FOCUS in beat.impulses and beat.time > LEAD_IN_MS]
+        return (ectopic or beats)[0]
 
     def site_of(self, origin: Origin) -> Point:
         """Return where an impulse that does not come down the conduction system enters the ventricles."""

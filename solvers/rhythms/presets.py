@@ -32,6 +32,8 @@ class Preset:
     title: str
     rhythm: Rhythm
     place: Callable[[Rhythm, Ventricles], Rhythm] | None = None
+    movable: bool = False
+    """Whether it has a pathway or a focus, which may be put elsewhere."""
 
 
 def _territory(ventricles: Ventricles, wall: str) -> LocalChange:
@@ -93,11 +95,11 @@ RHYTHMS = {
     "lbbb": Preset("Left bundle branch block", Rhythm(blocks=("left_bundle",))),
     "lafb": Preset("Left anterior fascicular block", Rhythm(blocks=("left_anterior",))),
     "lpfb": Preset("Left posterior fascicular block", Rhythm(blocks=("left_posterior",))),
-    "wpw": Preset("WPW, left lateral pathway", Rhythm(pr=135), _left_pathway),
-    "wpw-right": Preset("WPW, right lateral pathway", Rhythm(pr=135), _right_pathway),
-    "pvc": Preset("PVCs from the RV outflow tract", Rhythm(), _outflow_focus),
-    "bigeminy": Preset("Ventricular bigeminy", Rhythm(focus_after=1), _outflow_focus),
-    "vt": Preset("Ventricular tachycardia", Rhythm(rate=160, focus_after=0), _inferolateral_focus),
+    "wpw": Preset("WPW, left lateral pathway", Rhythm(pr=135), _left_pathway, movable=True),
+    "wpw-right": Preset("WPW, right lateral pathway", Rhythm(pr=135), _right_pathway, movable=True),
+    "pvc": Preset("PVCs from the RV outflow tract", Rhythm(), _outflow_focus, movable=True),
+    "bigeminy": Preset("Ventricular bigeminy", Rhythm(focus_after=1), _outflow_focus, movable=True),
+    "vt": Preset("Ventricular tachycardia", Rhythm(rate=160, focus_after=0), _inferolateral_focus, movable=True),
     "paced-atrial": Preset("Atrial pacing", Rhythm(pacing="atrial", pr=180)),
     "paced-ventricular": Preset("Ventricular pacing", Rhythm(rate=60, pacing="ventricular", blocks=("av_node",))),
     "paced-biventricular": Preset("Biventricular pacing", Rhythm(pacing="biventricular", blocks=("left_bundle",))),

@@ -10,6 +10,7 @@ from segmentation.core.arrays import Array, Point, as_point
 from segmentation.core.errors import InputError, place
 from segmentation.geometry.surface import Surface
 from segmentation.geometry.wall import wall_of
+from segmentation.heart.placing import heart_on_ventricles
 from segmentation.heart.regions.layers import Chamber, Layer
 from segmentation.heart.regions.regions import regions_or_none
 from solvers.rhythms.rhythm import BRANCHES, Myocardium, PurkinjeExit, Rhythm
@@ -82,8 +83,16 @@ class Ventricles:
         """Return the mask of the endocardium on which an exit lies."""
         if end.branch != "right_bundle":
             return self.left
-        side = self.right & (self.regions.septal == end.septal)
-        return side if side.any() else self.right
+        return self.rv_septum if end.septal else self._or_whole_rv(self.rv_free_wall)
+
+    @property
+    def rv_septum(self) -> Array:
+        """The mask of the septum's right side."""
+        return self._or_whole_rv(self.regions.septal)
+
+    def _or_whole_rv(self, part: Array) -> Array:
+        lining = self.right & part
+        return lining if lining.any() else self.right
 
     def exit_point(self, end: PurkinjeExit) -> Point:
         """Return where an exit lies, in mm."""
@@ -264,5 +273,7 @@ def _normal(ventricles: Ventricles, myocardium: Myocardium) -> Array:
 
 @lru_cache(maxsize=8)
 def ventricles_of(surface: Surface) -> Ventricles:
-    """Return a surface's `Ventricles`, which is made once."""
+    """Return a surface's `Ventricles`, which is made once. The generic ones stand in for a wall that lacks a cavity."""
+    if not has_both_cavities(surface):
+        surface = heart_on_ventricles(surface).surfaces["ventricles"]
     return Ventricles(surface)

@@ -58,3 +58,10 @@ class Cells:
             border = ~dead & (adjacency(self.surface) @ dead > 0)
             potentials[dead] = potentials[border].mean(axis=0) if border.any() else 0
         return potentials
+
+    def potential_at(self, vertex: int, times: Array) -> Array:
+        """Return one living cell's potential in mV above rest, with its own upstroke and not its patch's."""
+        own = [vertex]
+        upstroke = np.broadcast_to(self.upstrokes, self.heights.shape)[own].astype(float)
+        shape = (self.heights[own], upstroke, float(self.droop), float(self.fall))
+        return waveforms(times, self.activation[own], self.recovery[own], *shape)[0]

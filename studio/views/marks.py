@@ -9,6 +9,7 @@ from segmentation.core.arrays import Array
 from segmentation.geometry.contours import contour_segments
 from segmentation.geometry.queries import contains
 from segmentation.geometry.shapes import sphere
+from solvers.rhythms.rhythm import Rhythm
 from solvers.simulation import Source
 from solvers.sources.beat import Beat
 from solvers.sources.generators import Dipole
@@ -29,6 +30,9 @@ def tip_of(dipole: Dipole) -> Array:
 
 
 def _of_source(source: Source, contents: Contents) -> list[Any]:
+    if isinstance(source, Rhythm):
+        sites = [site for site in (source.focus, source.pathway) if site is not None]
+        return [actors.balls(np.array(site), "#ffffff", 2.5) for site in sites]
     if isinstance(source, Beat):
         made = [actors.balls(np.array([s.position for s in source.stimuli]), "#ffffff", 2.5)] if source.stimuli else []
         ventricles = contents.surfaces.get("ventricles")

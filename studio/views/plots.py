@@ -3,16 +3,14 @@
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.figure import Figure
-from matplotlib.ticker import MultipleLocator
 
 from devices.electrodes.electrodes import Electrodes
 from devices.electrodes.leads import FRANK_ELECTRODES, TWELVE_ELECTRODES, TWELVE_LEADS, frank_leads, twelve_leads
 from segmentation.core.arrays import Array
 from studio.model.results import Result
+from studio.views.ecg.paper import Ecg
 
 rcParams["text.parse_math"] = False
-
-MM_PER_MS, MM_PER_MV = 0.025, 10.0
 
 
 def new_figure(width: float = 9.0, height: float = 4.0) -> Figure:
@@ -41,6 +39,25 @@ def ecg_of(result: Result | None) -> dict[str, Array]:
     return {} if recorded is None else dict(zip(TWELVE_LEADS, recorded, strict=True))
 
 
+def clinical_ecg(result: Result | None) -> Ecg | None:
+    """Return a result's 12 leads with their title, and which of them are not as recorded; None if it has none."""
+    leads = ecg_of(result)
+    if result is None or not leads:
+        return None
+    title = result.figures.get("Rhythm", result.title)
+    return Ecg(np.array(list(leads.values())), result.sample_rate, title, result.start, _doubts(result))
+
+
+def _doubts(result: Result) -> dict[str, str]:
+    if result.electrodes is None or not result.electrodes.has(TWELVE_ELECTRODES):
+        rejected = {result.names[row].upper() for row in result.left_out}
+        return {lead: "rejected" for lead in TWELVE_LEADS if lead.upper() in rejected}
+    count = len(result.electrodes)
+    weights = twelve_leads(result.electrodes, np.eye(count)[:, list(result.left_out)])
+    # A limb electrode is a third of the chest leads' reference, which is too little to call them interpolated.
+    return {lead: "interpolated" for lead, row in weights.items() if (np.abs(row) > 0.4).any()}
+
+
 def vcg_of(result: Result | None) -> tuple[Array, str] | None:
     """Return X (left), Y (feet) and Z (back) with their unit: Frank's leads, else the heart's own dipole."""
     if worn := _wears(result, FRANK_ELECTRODES):
@@ -55,25 +72,6 @@ def vcg_of(result: Result | None) -> tuple[Array, str] | None:
     )
 
 
-def draw_ecg(figure: Figure, leads: dict[str, Array], times: Array, previous: dict[str, Array] | None = None) -> None:
-    """Draw 12 leads on paper whose squares are 40 ms by 0.1 mV."""
-    axes, width = figure.subplots(), max(5 * np.ceil(np.ptp(times) * MM_PER_MS / 5 + 0.5), 20)
-    for k, (name, lead) in enumerate(leads.items()):
-        x, y = 10 + width * (k % 6) + (times - times[0]) * MM_PER_MS, -35 * (k // 6)
-        if previous:
-            axes.plot(x, y + MM_PER_MV * previous[name], color="#8aa", lw=0.9)
-        axes.plot(x, y + MM_PER_MV * lead, "k", lw=1.1)
-        axes.text(x[0] + 0.55 * width, y + 11, name, fontsize=10)
-    axes.plot([1, 2, 2, 7, 7, 8], [0, 0, MM_PER_MV, MM_PER_MV, 0, 0], "k", lw=1)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MultipleLocator(5))
-    axes.hlines(np.arange(-60, 20), 0, 10 + 6 * width, color="#fde3e3", lw=0.4, zorder=0)
-    axes.vlines(np.arange(10 + 6 * width), -60, 20, color="#fde3e3", lw=0.4, zorder=0)
-    axes.grid(color="#f4a6a6", lw=0.6)
-    axes.tick_params(length=0, labelbottom=False, labelleft=False)
-    axes.set(aspect=1, xlim=(0, 10 + 6 * width), ylim=(-60, 20), xlabel="25 mm/s, 10 mm/mV")
-
-
 def draw_butterfly(figure: Figure, result: Result, sample: int) -> None:
     assert result.signals is not None
     axes = figure.subplots()
@@ -85,7 +83,7 @@ def draw_butterfly(figure: Figure, result: Result, sample: int) -> None:
             np.sqrt(np.mean((result.refitted - result.signals) ** 2, axis=0)),
             "#d55e00",
             lw=2,
-            label="RMS of refitted less measured",
+            label="RMS of predicted less measured",
         )
     axes.axvline(result.times[sample], color="#e0a000")
     axes.set(xlabel="Time (ms)", ylabel="Potential (mV)")

@@ -16,10 +16,14 @@ from solvers import transfers
 from solvers.conductor import Conductor, Region
 from solvers.forward_solvers import Option, forward_solver, solvers_with
 from solvers.grid.network import ResistorNetwork
+from solvers.grid.transfers import Grid
+from solvers.problem import ForwardProblem
+from solvers.rhythms.rhythm import Rhythm
 from solvers.simulation import Simulation, potentials_at, simulate
 from solvers.sources.beat import Beat
 from studio.commands.anatomy.electrodes import off_skin
 from studio.commands.anatomy.surfaces import add_estimated_ventricles
+from studio.commands.forward.rhythm_results import described, rhythm_inside, rhythm_of, solve_rhythm
 from studio.model.cache import by_content
 from studio.model.contents import Change, Contents, present
 from studio.model.results import ACTIVATION, HEART, INTERVAL, MEMBRANE, RECOVERY, TORSO, Map, Result
@@ -83,7 +87,7 @@ def is_quick(contents: Contents) -> bool:
 
 
 def _has_beat(contents: Contents) -> bool:
-    return any(isinstance(source, Beat) for source in contents.sources)
+    return any(isinstance(source, Beat | Rhythm) for source in contents.sources)
 
 
 def choose_solver(
@@ -112,22 +116,11 @@ def solve_forward(contents: Contents) -> Change:
     if _has_beat(contents):
         change = ensure_ventricles(contents)
     contents = contents.changed(change)
-    settings, electrodes = contents.solver, contents.electrodes
-    conductor = conductor_of(contents)
-    network = None
-    if settings.uses_labels:
-        network = _labelled_network(contents.labels, tissues_of(contents), settings.spacing)
-    found = simulate(
-        conductor,
-        contents.sources,
-        () if electrodes is None else electrodes.positions,
-        ventricles=contents.surfaces.get("ventricles"),
-        heart="heart" if "heart" in contents.surfaces else None,
-        method=settings.method,
-        spacing=settings.spacing,
-        network=network,
-        intracellular_conductivity=settings.intracellular_conductivity,
-    )
+    electrodes = contents.electrodes
+    problem = problem_of(contents)
+    conductor = problem.conductor
+    rhythm = rhythm_of(contents)
+    found = _simulate(contents, problem) if rhythm is None else solve_rhythm(contents, problem)
     if electrodes is None:
         zero = found.torso.mean(axis=0)
     else:
@@ -143,7 +136,33 @@ def solve_forward(contents: Contents) -> Change:
         figures=_figures(contents, found),
         notes=_notes(contents, conductor, found),
     )
+    if rhythm is not None:
+        result = described(contents, conductor, result)
     return change | {"simulation": result}
+
+
+def problem_of(contents: Contents) -> ForwardProblem:
+    """Return the study's body, with the options of its solver."""
+    settings = contents.solver
+    grid: Grid = settings.spacing
+    if settings.uses_labels:
+        grid = _labelled_network(contents.labels, tissues_of(contents), settings.spacing)
+    return ForwardProblem(conductor_of(contents), grid, "heart" if "heart" in contents.surfaces else None)
+
+
+def _simulate(contents: Contents, problem: ForwardProblem) -> Simulation:
+    settings = contents.solver
+    return simulate(
+        problem.conductor,
+        contents.sources,
+        () if contents.electrodes is None else contents.electrodes.positions,
+        ventricles=contents.surfaces.get("ventricles"),
+        heart=problem.heart,
+        method=settings.method,
+        spacing=settings.spacing,
+        network=problem.grid if isinstance(problem.grid, ResistorNetwork) else None,
+        intracellular_conductivity=settings.intracellular_conductivity,
+    )
 
 
 def _maps(contents: Contents, skin: Surface, found: Simulation, zero: Array) -> dict[str, Map]:
@@ -180,7 +199,7 @@ def _figures(contents: Contents, found: Simulation) -> dict[str, str]:
 def _notes(contents: Contents, conductor: Conductor, found: Simulation) -> tuple[str, ...]:
     skin, labels = conductor.outer.surface, contents.labels
     notes = []
-    if found.activation is not None and "ventricles" in contents.estimated:
+    if _has_beat(contents) and "ventricles" in contents.estimated:
         notes.append(ESTIMATE)
     size = np.ptp(skin.vertices, axis=0).max()
     if size > _TALLEST:
@@ -207,15 +226,19 @@ def interior_potentials(contents: Contents, points: Array, time: float) -> Array
     """Return the potential at points in the body, against the simulation's reference."""
     skin = current_simulation(contents)
     some = contents.surface("torso").vertices[::10]
-    values = potentials_at(
-        conductor_of(contents),
-        contents.sources,
-        np.vstack([some, points]),
-        time,
-        ventricles=contents.surfaces.get("ventricles"),
-        heart="heart" if "heart" in contents.surfaces else None,
-        intracellular_conductivity=contents.solver.intracellular_conductivity,
-    )
+    targets = np.vstack([some, points])
+    if rhythm_of(contents) is not None:
+        values = rhythm_inside(contents, conductor_of(contents), targets, skin.sample_at(time))
+    else:
+        values = potentials_at(
+            conductor_of(contents),
+            contents.sources,
+            targets,
+            time,
+            ventricles=contents.surfaces.get("ventricles"),
+            heart="heart" if "heart" in contents.surfaces else None,
+            intracellular_conductivity=contents.solver.intracellular_conductivity,
+        )
     return values[len(some) :] - np.nanmedian(values[: len(some)] - skin.maps[TORSO].at(skin.sample_at(time))[::10])
 
 

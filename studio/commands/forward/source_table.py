@@ -6,7 +6,9 @@ from enum import Enum
 from functools import partial
 
 from segmentation.core.arrays import Point, as_point
-from segmentation.core.errors import require_choice
+from segmentation.core.errors import InputError, require_choice
+from solvers.rhythms.presets import RHYTHMS, Preset, preset_rhythm
+from solvers.rhythms.rhythm import Rhythm
 from solvers.simulation import Source
 from solvers.sources.beat import Beat
 from solvers.sources.generators import Cap, Dipole, Multipole, Patch, StringModel
@@ -14,10 +16,15 @@ from solvers.sources.presets import paced_beat, preset_beat
 from studio.commands.anatomy.surfaces import heart_centre
 from studio.model.contents import Contents
 
+RHYTHM_PREFIX = "rhythm:"
+"""How a rhythm's identifier begins, since a rhythm and a single beat may have the same name."""
+
 
 class Family(Enum):
     """The groups in which sources are offered."""
 
+    RHYTHM = "rhythm"
+    """Many beats of the whole heart. It needs the ventricles too, and atria are placed on them if there are none."""
     BEAT = "beat"
     """One beat of the ventricles. It needs their surface, which is estimated if the study has none."""
     GENERATOR = "generator"
@@ -32,6 +39,10 @@ class SourceOptions:
     """Where a beat starts or a generator lies, in mm."""
     moment: Point | None = None
     """A dipole's moment in µA·mm."""
+    rate: float | None = None
+    """A rhythm's beats a minute."""
+    seconds: float | None = None
+    """A rhythm's length."""
 
     @property
     def given(self) -> list[str]:
@@ -71,6 +82,25 @@ def _preset(name: str, contents: Contents, options: SourceOptions) -> Beat:
     if options.position is not None:
         return paced_beat(options.position)
     return preset_beat(name, contents.surface("ventricles"))
+
+
+def _rhythm(name: str, contents: Contents, options: SourceOptions) -> Rhythm:
+    return adjusted(preset_rhythm(name, contents.surface("ventricles")), options)
+
+
+def adjusted(rhythm: Rhythm, options: SourceOptions) -> Rhythm:
+    """Return a rhythm with another rate or length, or with its pathway or its focus at another position."""
+    if options.rate is not None:
+        rhythm = replace(rhythm, rate=options.rate)
+    if options.seconds is not None:
+        rhythm = replace(rhythm, duration=1000 * options.seconds)
+    if options.position is None:
+        return rhythm
+    if rhythm.pathway is not None:
+        return replace(rhythm, pathway=options.position)
+    if rhythm.focus is not None:
+        return replace(rhythm, focus=options.position)
+    raise InputError("This rhythm has no pathway or focus to give a position to. Leave it out, or choose wpw or pvc.")
 
 
 def _position(contents: Contents, options: SourceOptions) -> Point:
@@ -113,7 +143,13 @@ def _beat_row(name: str, title: str, options: tuple[str, ...] = ()) -> SourceKin
     return SourceKind(name, title, Family.BEAT, partial(_preset, name), options)
 
 
+def _rhythm_row(name: str, preset: Preset) -> SourceKind:
+    options = ("rate", "seconds", "position") if preset.movable else ("rate", "seconds")
+    return SourceKind(RHYTHM_PREFIX + name, preset.title, Family.RHYTHM, partial(_rhythm, name), options)
+
+
 _ROWS = (
+    *(_rhythm_row(name, preset) for name, preset in RHYTHMS.items()),
     _beat_row("sinus", "Normal sinus beat"),
     _beat_row("lbbb", "Left bundle branch block"),
     _beat_row("rbbb", "Right bundle branch block"),
@@ -133,7 +169,10 @@ SOURCES = {row.name: row for row in _ROWS}
 
 def source_kind(name: str) -> SourceKind:
     """Return the row with a name, or say which names there are."""
-    require_choice("source", name, SOURCES)
+    if name.startswith(RHYTHM_PREFIX) and name not in SOURCES:
+        require_choice("rhythm", name.removeprefix(RHYTHM_PREFIX), RHYTHMS)
+    if name not in SOURCES:
+        require_choice("source", name, [key for key, row in SOURCES.items() if row.family is not Family.RHYTHM])
     return SOURCES[name]
 
 

@@ -13,7 +13,10 @@ from solvers.simulation import Source
 from solvers.sources.beat import Beat
 from solvers.sources.generators import DrivenDipole
 from studio.commands.forward.simulation import conductor_of, ensure_ventricles
-from studio.commands.forward.source_table import SOURCES, SourceOptions, source_centre, source_kind
+from studio.commands.forward.source_table import SOURCES, Family, SourceOptions, source_centre, source_kind, source_titles
+from studio.commands.forward.rhythm_results import rhythm_of
+from studio.model.fingerprints import fingerprint
+from solvers.rhythms.rhythm import Rhythm
 from studio.model.contents import Change, Contents
 
 
@@ -23,20 +26,52 @@ def make_source(contents: Contents, name: str, options: SourceOptions | None = N
     options = options or SourceOptions()
     for option in options.given:
         if option not in kind.options:
-            takers = ", ".join(row.name for row in SOURCES.values() if option in row.options)
+            rows = [row for row in SOURCES.values() if (row.family is Family.RHYTHM) == (kind.family is Family.RHYTHM)]
+            takers = ", ".join(row.name for row in rows if option in row.options) or "another kind of source"
             raise InputError(f"The source {name!r} takes no {option}. Leave it out, or choose one of: {takers}.")
     return kind.make(contents, options)
 
 
 def set_named_source(
-    contents: Contents, name: str, position: Point | None = None, moment: Point | None = None
+    contents: Contents,
+    name: str,
+    position: Point | None = None,
+    moment: Point | None = None,
+    *,
+    rate: float | None = None,
+    seconds: float | None = None,
 ) -> Change:
     """Make a source of the table the study's only one. Ventricles are estimated if it needs them."""
     change: Change = {}
     if source_kind(name).needs_ventricles:
         change = ensure_ventricles(contents)
-    source = make_source(contents.changed(change), name, SourceOptions(position=position, moment=moment))
+    options = SourceOptions(position=position, moment=moment, rate=rate, seconds=seconds)
+    source = make_source(contents.changed(change), name, options)
+    earlier = rhythm_of(contents)
+    if isinstance(source, Rhythm) and earlier is not None:
+        # Ventricles that were fitted to a subject's ECG stay that subject's in any rhythm.
+        source = replace(source, myocardium=earlier.myocardium)
     return change | {"sources": (source,)}
+
+
+def name_of_source(contents: Contents, source: Source) -> str | None:
+    """Return the identifier of the rhythm or the beat that a source is; None if it has been edited, or is neither.
+
+    A rhythm is still itself at another rate or length.
+    """
+    if "ventricles" not in contents.surfaces:
+        return None
+    family = Family.RHYTHM if isinstance(source, Rhythm) else Family.BEAT
+    for name in source_titles(family):
+        try:
+            made = make_source(contents, name)
+        except InputError:
+            continue
+        if isinstance(source, Rhythm) and isinstance(made, Rhythm):
+            made = replace(made, rate=source.rate, duration=source.duration, myocardium=source.myocardium)
+        if fingerprint(made) == fingerprint(source):
+            return name
+    return None
 
 
 def set_activation_map(contents: Contents, times: Array) -> Change:
