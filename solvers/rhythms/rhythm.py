@@ -77,6 +77,8 @@ class Myocardium:
         How many ms sooner tissue repolarises for each heart's length toward the apex, the RV and the anterior wall.
     right_ventricle : float
         How many ms sooner the RV's free wall repolarises.
+    fall : float
+        How many ms a cell takes to repolarise at 60 beats a minute, which sets the T wave's width.
     gain : float
         A factor on the intracellular conductivity, and so on every potential outside the cells.
     """
@@ -87,12 +89,13 @@ class Myocardium:
     transmural: float = 30.0
     gradient: Point = (24.0, 7.0, 0.0)
     right_ventricle: float = 0.0
+    fall: float = 190.0
     gain: float = 0.55
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "exits", tuple(self.exits))
         object.__setattr__(self, "gradient", as_point(self.gradient, "gradient"))
-        for name in ("speed", "purkinje_speed", "gain"):
+        for name in ("speed", "purkinje_speed", "fall", "gain"):
             require_positive(f"The myocardium's {name.replace('_', ' ')}", getattr(self, name))
         if not self.exits:
             raise InputError("The conduction system has no exit into the ventricles. Give at least one.")

@@ -37,7 +37,6 @@ AMPLITUDE_MV = 100.0
 UPSTROKE_MS = 5.0
 ECTOPIC_UPSTROKE_MS = 24.0  # A front that crosses sheets of fibres obliquely is ragged, and so acts as a thick one.
 DROOP = 0.22
-FALL_MS = 190.0
 SEQUENCE_KEPT = 0.3
 """How much of the normal order of activation is left in repolarisation: late cells have shorter action potentials."""
 DELAY_KEPT = 0.65
@@ -244,7 +243,7 @@ class Ventricles:
         myocardium = rhythm.myocardium
         activation = np.where(np.isfinite(activation), activation, np.nan)
         normal = self.normal(myocardium)
-        fall = FALL_MS * shortening * rhythm.qtc / Rhythm.qtc
+        fall = myocardium.fall * shortening * rhythm.qtc / Rhythm.qtc
         sooner = self.earliness @ (myocardium.transmural, *myocardium.gradient, myocardium.right_ventricle)
         dispersion = SEQUENCE_KEPT * (normal - normal.mean()) - sooner * (rhythm.qtc / Rhythm.qtc) ** 1.5
         delay = activation - normal

@@ -385,6 +385,7 @@ SCHEMA: dict[str, Record] = {
         transmural=Field("ms"),
         gradient=Field("ms"),
         right_ventricle=Field("ms"),
+        fall=Field("ms"),
         gain=Field(),
     ),
     "Rhythm": Record(

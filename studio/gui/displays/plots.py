@@ -12,13 +12,12 @@ from segmentation.core.errors import place
 from segmentation.geometry.queries import project
 from studio.gui.displays.view3d import PICK_COLOURS
 from studio.gui.session import Session
+from studio.model.positions import anatomical_name
 from studio.model.results import HEART, MEMBRANE, TORSO, Result
-from studio.views.panes import shown_map, shown_name
-from studio.views.plots import MM_PER_MS, MM_PER_MV, ecg_of, vcg_of
+from studio.views.panes import shown_map
+from studio.views.plots import vcg_of
 
 _MOST_POINTS = 2500
-_LONGEST_STRIP, _TALLEST = 1200.0, 50
-"""The ms of each lead on the paper, and the mm above and below its line."""
 
 
 def curves(x: Array, rows: Array, pen: Any) -> Any:
@@ -66,56 +65,6 @@ class Plot(pg.PlotWidget):
 
     def dragged(self, start: Any, at: Any, finished: bool) -> None:
         self.clicked(at)
-
-
-class EcgPaper(Plot):
-    """The 12 leads on paper whose small squares are 40 ms by 0.1 mV."""
-
-    def redraw(self, result: Result | None) -> None:
-        self.leads, self._cursor = ecg_of(result), pg.PlotCurveItem(pen=pg.mkPen("#e08a00", width=1), connect="pairs")
-        if result is None or not self.leads:
-            self.say("The 12-lead ECG appears here once there are 12-lead electrodes and a result.")
-            return
-        length = min(result.times[-1] - result.start, _LONGEST_STRIP) * MM_PER_MS
-        self._width = max(5 * np.ceil(length / 5), 10)
-        self._starts, end = 10 + self._width * np.arange(12), 10 + 12 * self._width
-        shown = MM_PER_MV * np.array(list(self.leads.values()))[:, result.times - result.start <= _LONGEST_STRIP]
-        top, foot = np.clip([np.nanmax(shown) + 2, 1 - np.nanmin(shown)], 16, _TALLEST)
-        for step, colour in ((1, "#fdeaea"), (5, "#f3b3b3")):
-            xs, ys = np.arange(0, end + 1, step), np.arange(-_TALLEST, _TALLEST + 1, step)
-            lines = (
-                np.r_[np.repeat(xs, 2), np.tile([0, end], len(ys))],
-                np.r_[np.tile([-_TALLEST, _TALLEST], len(xs)), np.repeat(ys, 2)],
-            )
-            self.addItem(pg.PlotCurveItem(*lines, connect="pairs", pen=colour))
-        before = self.session.previous if shown_name(self.session.contents) == "Simulation" else None
-        for source, colour, width in ((before, "#9ab4c8", 1), (result, "#101010", 1)):
-            if source is not None and (leads := ecg_of(source)):
-                own = (source.times - source.start) * MM_PER_MS
-                rows = MM_PER_MV * np.array(list(leads.values()))[:, own <= self._width]
-                self.addItem(
-                    curves(self._starts[:, None] + own[own <= self._width], rows, pg.mkPen(colour, width=width))
-                )
-        self.addItem(pg.PlotCurveItem([1, 2, 2, 7, 7, 8], [0, 0, MM_PER_MV, MM_PER_MV, 0, 0], pen="#101010"))
-        # A name stands over the T wave, clear of a tall R.
-        names = [(name, (x + 0.6 * length, top), (0.5, 0)) for name, x in zip(self.leads, self._starts, strict=True)]
-        for words, at, anchor in (*names, ("25 mm/s, 10 mm/mV", (0, -foot), (0, 1))):
-            self.addItem(label := pg.TextItem(words, "#202020", anchor=anchor))
-            label.setPos(*at)
-        self.addItem(self._cursor)
-        self.setAspectLocked(True)
-        self.setRange(xRange=(0, end), yRange=(-foot, top), padding=0)
-
-    def move_cursor(self, result: Result, sample: int) -> None:
-        if self.leads:
-            self._cursor.setData(
-                np.repeat(self._starts + min((result.times[sample] - result.start) * MM_PER_MS, self._width), 2),
-                np.tile([-10.0, 10.0], 12),
-            )
-
-    def clicked(self, at: Any) -> None:
-        if self.leads and self.session.result is not None:
-            self.session.set_time(self.session.result.start + (at.x() - 10) % self._width / MM_PER_MS)
 
 
 class TimePlot(Plot):
@@ -183,7 +132,7 @@ class Butterfly(TimePlot):
                 result.times,
                 np.sqrt(np.mean((result.refitted - result.signals) ** 2, axis=0)),
                 "#d55e00",
-                "RMS of refitted less measured",
+                "RMS of predicted less measured",
             )
 
 
@@ -195,7 +144,8 @@ class Picked(TimePlot):
         for (on_torso, point), colour in zip(self.session.picks, PICK_COLOURS, strict=False):
             names = (shown_map(self.session.contents, on_torso), *((TORSO,) if on_torso else (MEMBRANE, HEART)))
             name = next((name for name in names if name in result.maps and result.maps[name].values.ndim == 2), "")
-            for maps, words in ((result.maps, f"{name} at {place(point)}"), (result.truths, "its truth")):
+            where = anatomical_name(self.session.contents, point) or place(point)
+            for maps, words in ((result.maps, f"{name}: {where}"), (result.truths, "its truth")):
                 if name in maps:
                     values = (project(maps[name].surface, point).weights @ maps[name].values)[0]
                     self.trace(
@@ -209,7 +159,7 @@ class Picked(TimePlot):
             ):
                 row = int(np.linalg.norm(result.electrodes.positions - point, axis=1).argmin())
                 self.trace(result.times, result.signals[row], "#404040", f"nearest lead (row {row + 1}), measured")
-                self.trace(result.times, result.refitted[row], "#404040", "refitted", True)
+                self.trace(result.times, result.refitted[row], "#404040", "predicted", True)
 
 
 class Loops(Plot):

@@ -6,7 +6,8 @@ from typing import Any
 from qtpy.QtCore import QSignalBlocker, Qt, QTimer
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSlider, QTabWidget, QVBoxLayout, QWidget
 
-from studio.gui.displays.plots import Butterfly, EcgPaper, Loops, Picked, Plot
+from studio.gui.displays.ecg import EcgPane
+from studio.gui.displays.plots import Butterfly, Loops, Picked, Plot
 from studio.gui.form import fill, narrow_combo, value_of
 from studio.gui.session import Session
 from studio.views.plots import ecg_of
@@ -16,8 +17,9 @@ class Traces(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self.session, self.tabs = session, QTabWidget()
-        self.plots = {
-            "12-lead": EcgPaper(session),
+        self.ecg = EcgPane(session)
+        self.plots: dict[str, Any] = {
+            "12-lead": self.ecg,
             "All leads": Butterfly(session),
             "Picked points": Picked(session),
             "VCG": Loops(session),
@@ -64,6 +66,7 @@ class Traces(QWidget):
     def reset(self) -> None:
         """Stop playing, and remove the tabs that panels have added."""
         self.play.setChecked(False)
+        self.ecg.reset()
         self.tabs.setCurrentIndex(0)
         for name in list(self.plots)[self._own :]:
             self.tabs.removeTab(self.tabs.indexOf(plot := self.plots.pop(name)))
@@ -86,7 +89,7 @@ class Traces(QWidget):
             session.contents.view.heart_map,
             session.contents.processing,
         )
-        if isinstance(plot, Plot) and state != self._drawn:
+        if isinstance(plot, Plot | EcgPane) and state != self._drawn:
             self._drawn = state
             plot.clear()
             plot.redraw(result)
@@ -113,7 +116,7 @@ class Traces(QWidget):
             self.slider.setValue(sample)
         if (
             result is not None
-            and isinstance(plot, Plot)
+            and isinstance(plot, Plot | EcgPane)
             and isinstance(self._drawn, tuple)
             and self._drawn[:2] == (plot, result)
         ):

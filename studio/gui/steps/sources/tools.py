@@ -1,12 +1,14 @@
 """The mouse tools that edit sources in the 3D view."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from segmentation.core.arrays import as_point
-from segmentation.geometry.queries import contains
+from segmentation.core.arrays import Point, as_point
+from segmentation.geometry.queries import contains, project
+from solvers.rhythms.rhythm import Rhythm
 from solvers.sources.beat import Beat, Stimulus, Zone
 from solvers.sources.generators import Dipole, Patch
 from solvers.sources.presets import ONSET, paced_beat
@@ -15,8 +17,10 @@ from studio.views.marks import MOMENT_PER_MM, tip_of
 
 if TYPE_CHECKING:
     from studio.gui.steps.sources.panel import SourcesPanel
+    from studio.gui.steps.sources.rhythm import RhythmControls
 
-_GRIP = 14.0
+_GRIP = 14.0  # In pixels.
+_NODE_RADIUS = 4.0
 
 
 class _OnHeart(Tool):
@@ -33,12 +37,12 @@ class _OnHeart(Tool):
         if (hit := self.scene.pick(*at, on_torso=False)) is not None:
             self.put(as_point(hit.point), first=False)
 
-    def put(self, point: tuple[float, float, float], first: bool) -> None:
+    def put(self, point: Point, first: bool) -> None:
         """Act at a point of the heart: the first of a drag, or a later one."""
 
 
 class Pace(_OnHeart):
-    def put(self, point: tuple[float, float, float], first: bool) -> None:
+    def put(self, point: Point, first: bool) -> None:
         source, paced = self.panel.source, paced_beat(point)
         if isinstance(source, Beat) and len(source.stimuli) == 1:
             paced = replace(source, stimuli=(replace(source.stimuli[0], position=point),))
@@ -49,8 +53,8 @@ class Pace(_OnHeart):
 
 
 class AddStimulus(_OnHeart):
-    def put(self, point: tuple[float, float, float], first: bool) -> None:
-        beat, added = self.panel.beat, Stimulus(point, ONSET + self.panel["Delay"])
+    def put(self, point: Point, first: bool) -> None:
+        beat, added = self.panel.beat, Stimulus(point, ONSET + self.panel["Stimulus delay"])
         self.panel.set_source(
             "Add stimulus",
             replace(beat, stimuli=(*beat.stimuli[: None if first else -1], added), activation=None),
@@ -59,16 +63,76 @@ class AddStimulus(_OnHeart):
 
 
 class Paint(_OnHeart):
-    def put(self, point: tuple[float, float, float], first: bool) -> None:
+    def __init__(self, panel: "SourcesPanel", brush: Callable[[], dict[str, Any]]) -> None:
+        super().__init__(panel)
+        self.brush = brush
+
+    def put(self, point: Point, first: bool) -> None:
         beat = self.panel.beat
         zone = (
-            Zone((point,), **self.panel.brush())
+            Zone((point,), **self.brush())
             if first
             else replace(beat.zones[-1], centres=(*beat.zones[-1].centres, point))
         )
         self.panel.set_source(
             "Paint", replace(beat, zones=(*beat.zones[: None if first else -1], zone)), merge=not first
         )
+
+
+class PlaceSite(_OnHeart):
+    """Puts a rhythm's pathway or focus on the ventricles."""
+
+    def __init__(self, panel: "SourcesPanel", place: Callable[[Point, bool], None]) -> None:
+        super().__init__(panel)
+        self.place = place
+
+    def put(self, point: Point, first: bool) -> None:
+        # A click on an atrium, or on the heart's outline, means the nearest part of the ventricles.
+        on_wall = project(self.panel.contents.surface("ventricles"), np.array(point)).points[0]
+        self.place(as_point(on_wall), not first)
+
+
+class PickPlace(_OnHeart):
+    """Chooses the place whose action potential is edited."""
+
+    def __init__(self, panel: "SourcesPanel", pick: Callable[[Point], None], close: Callable[[], None]) -> None:
+        super().__init__(panel)
+        self.pick = pick
+        self.close = close
+
+    def put(self, point: Point, first: bool) -> None:
+        if first:
+            self.pick(point)
+
+    def put_down(self) -> None:
+        self.close()
+
+
+class Block(_OnHeart):
+    """Blocks or frees the part of the conduction system that is drawn under the pointer."""
+
+    def __init__(self, panel: "SourcesPanel", controls: "RhythmControls") -> None:
+        super().__init__(panel)
+        self.controls = controls
+
+    def press(self, at: Any) -> bool:
+        pane = len(self.scene.panes) - 1
+        gaps = {}
+        for part, polylines in self.controls.system.items():
+            for points in polylines:
+                pixels = np.array([self.scene.pixel(point, pane) for point in points])
+                if len(pixels) > 1:
+                    # The ends of a bundle are left to the node or the branches that it joins.
+                    pixels = np.linspace(pixels[:-1], pixels[1:], 20)[2:-2].reshape(-1, 2)
+                gap = np.linalg.norm(pixels - at, axis=1).min() - _NODE_RADIUS * (len(points) == 1)
+                gaps[part] = min(gap, gaps.get(part, np.inf))
+        if not gaps or min(gaps.values()) > _GRIP:
+            return False
+        self.controls.toggle_block(min(gaps, key=gaps.__getitem__))
+        return True
+
+    def move(self, at: Any) -> None:
+        """A block is one click."""
 
 
 class Drag(_OnHeart):
@@ -78,7 +142,7 @@ class Drag(_OnHeart):
         source = self.panel.source
         if isinstance(source, Patch):
             return super().press(at)
-        if source is None or isinstance(source, Beat):
+        if source is None or isinstance(source, Beat | Rhythm):
             return False
         handles = [np.array(source.position), *([tip_of(source)] if isinstance(source, Dipole) else [])]
         gaps = [np.hypot(*np.subtract(self.scene.pixel(handle, len(self.scene.panes) - 1), at)) for handle in handles]
@@ -101,7 +165,7 @@ class Drag(_OnHeart):
         elif contains(self.panel.contents.surface("torso"), point)[0]:
             self.put(as_point(point), first=False)
 
-    def put(self, point: tuple[float, float, float], first: bool) -> None:
+    def put(self, point: Point, first: bool) -> None:
         source = self.panel.source
-        if source is not None and not isinstance(source, Beat):
+        if source is not None and not isinstance(source, Beat | Rhythm):
             self.panel.set_source("Drag source", replace(source, position=point), merge=not first)

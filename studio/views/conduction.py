@@ -1,0 +1,47 @@
+"""The conduction system, drawn over the 3D heart so that its wall does not hide it."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyvista
+from matplotlib.colors import to_rgb
+from vtkmodules.vtkRenderingCore import vtkActor2D, vtkCoordinate, vtkPolyDataMapper2D
+
+from segmentation.core.arrays import Array
+from studio.views import actors
+
+CONDUCTING = "#ffe14d"
+BLOCKED = "#ff2d2d"
+OUTLINE = "#202020"
+LINE_PIXELS = 3
+NODE_PIXELS = 11
+
+
+def _overlay(mesh: Any, colour: str, extra: int) -> Any:
+    in_the_scene = vtkCoordinate()
+    in_the_scene.SetCoordinateSystemToWorld()
+    mapper = vtkPolyDataMapper2D()
+    mapper.SetInputData(mesh)
+    mapper.SetTransformCoordinate(in_the_scene)
+    actor = vtkActor2D()
+    actor.SetMapper(mapper)
+    actor.GetProperty().SetColor(*to_rgb(colour))
+    actor.GetProperty().SetLineWidth(LINE_PIXELS + extra)
+    actor.GetProperty().SetPointSize(NODE_PIXELS + extra)
+    return actor
+
+
+def conduction_actors(system: Mapping[str, Sequence[Array]], blocks: Collection[str]) -> list[Any]:
+    """Return actors for each part's polylines: yellow where it conducts, and red where it is blocked."""
+    outlines, fills = [], []
+    for part, polylines in system.items():
+        if not polylines:
+            continue
+        if len(polylines[0]) == 1:
+            mesh = pyvista.PolyData(np.array(polylines[0]))
+        else:
+            mesh = actors.line_mesh(np.vstack([actors.polyline(points) for points in polylines]))
+        outlines.append(_overlay(mesh, OUTLINE, 2))
+        fills.append(_overlay(mesh, BLOCKED if part in blocks else CONDUCTING, 0))
+    return outlines + fills
