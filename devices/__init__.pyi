@@ -8,6 +8,7 @@ from .amplifiers.amplifier import Stream as Stream
 from .amplifiers.lsl import LslAmplifier as LslAmplifier
 from .amplifiers.replay import ReplayAmplifier as ReplayAmplifier
 from .amplifiers.simulator import SimulatedAmplifier as SimulatedAmplifier
+from .ecg.measurements import measure_ecg as measure_ecg
 from .electrodes.electrodes import Electrodes as Electrodes
 from .electrodes.layouts import frank_layout as frank_layout
 from .electrodes.layouts import jacket_layout as jacket_layout

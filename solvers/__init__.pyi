@@ -21,6 +21,9 @@ from .inverse.timing import recovery_times as recovery_times
 from .inverse.uncertainty import activation_spread as activation_spread
 from .inverse.uncertainty import noise_amplification as noise_amplification
 from .inverse.uncertainty import resolution as resolution
+from .rhythms.presets import preset_rhythm as preset_rhythm
+from .rhythms.rhythm import Rhythm as Rhythm
+from .rhythms.signals import simulate_rhythm as simulate_rhythm
 from .simulation import potentials_at as potentials_at
 from .simulation import simulate as simulate
 from .sources.action_potential import ActionPotential as ActionPotential
@@ -33,6 +36,7 @@ from .sources.generators import DrivenDipole as DrivenDipole
 from .sources.generators import Multipole as Multipole
 from .sources.generators import Patch as Patch
 from .sources.generators import StringModel as StringModel
+from .sources.local_change import LocalChange as LocalChange
 from .sources.presets import paced_beat as paced_beat
 from .sources.presets import preset_beat as preset_beat
 from .transfers import dipole_lead_field as dipole_lead_field

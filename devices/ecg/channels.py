@@ -26,7 +26,7 @@ def limb_leads(one: Array, two: Array) -> Array:
 def _mismatch(leads: Array) -> float:
     limbs = np.nan_to_num(leads[:6] - np.nanmedian(leads[:6], axis=1, keepdims=True))
     errors = limbs - limb_leads(*limbs[:2])
-    return float(np.linalg.norm(errors - errors.mean(axis=1, keepdims=True)) / max(np.linalg.norm(limbs), 1e-12))
+    return float(np.linalg.norm(errors - errors.mean(axis=1, keepdims=True)) / (np.linalg.norm(limbs) + 1e-12))
 
 
 def _plain(name: str) -> str:

@@ -111,7 +111,7 @@ class Course:
     @cached_property
     def _fronts(self) -> dict[Origin, Array]:
         """The activation times that each impulse would give alone."""
-        fronts = {}
+        fronts: dict[Origin, Array] = {}
         for origin in {origin for beat in self._timing[1] for origin in beat.impulses}:
             if origin is Origin.HIS:
                 fronts[origin] = self.ventricles.conducted(self.rhythm)

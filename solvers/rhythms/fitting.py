@@ -95,7 +95,7 @@ def _descend(misfit: Callable[[Array], Array], rows: list[_Row], start: Array, s
 
 
 def _gain(model: Array, measured: Array) -> float:
-    return max(float(np.vdot(model, measured) / max(np.vdot(model, model), 1e-12)), 1e-3)
+    return max(float(np.vdot(model, measured) / (np.vdot(model, model) + 1e-12)), 1e-3)
 
 
 def fit_ecg(

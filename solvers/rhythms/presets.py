@@ -12,17 +12,9 @@ from solvers.rhythms.ventricles import Ventricles, ventricles_of
 from solvers.sources.local_change import LocalChange
 
 # The middle of each wall's coronary territory (apicobasal, rotational), and its radius in LV lengths.
-_TERRITORIES = {
-    "anterior": (0.42, 55, 0.55),
-    "inferior": (0.5, 280, 0.5),
-    "lateral": (0.5, 160, 0.52),
-}
+_TERRITORIES = {"anterior": (0.42, 55, 0.55), "inferior": (0.5, 280, 0.5), "lateral": (0.5, 160, 0.52)}
 # A scar is widest at the endocardium, where its middle is given.
-_SCARS = {
-    "anterior": (0.3, 35, 0.55),
-    "inferior": (0.5, 275, 0.48),
-    "lateral": (0.45, 160, 0.52),
-}
+_SCARS = {"anterior": (0.3, 35, 0.55), "inferior": (0.5, 275, 0.48), "lateral": (0.45, 160, 0.52)}
 
 
 @dataclass(frozen=True)
@@ -53,7 +45,9 @@ def _old_infarct(wall: str, rhythm: Rhythm, ventricles: Ventricles) -> Rhythm:
     territory = _territory(ventricles, wall)
     apicobasal, rotational, radius = _SCARS[wall]
     centre = ventricles.site(ventricles.left, apicobasal, rotational)
-    scar = LocalChange(centre, radius=round(radius * ventricles.regions.axes.length), scar=True, name=f"old {wall} infarct")
+    scar = LocalChange(
+        centre, radius=round(radius * ventricles.regions.axes.length), scar=True, name=f"old {wall} infarct"
+    )
     border = replace(territory, radius=round(1.3 * territory.radius), layer="epicardium", duration=35, name=scar.name)
     return replace(rhythm, changes=(scar, border))
 

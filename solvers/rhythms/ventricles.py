@@ -161,8 +161,8 @@ class Ventricles:
         factors = np.select([self.left, self.right], [LV_LINING, RV_LINING], ALONG_WALL)
         lining = np.where(network, myocardium.purkinje_speed, factors * myocardium.speed)
         # Purkinje fibres survive an infarct, because the blood in the cavity feeds them.
-        links = paths_of(self.surface).links
-        closed = dead[links].any(axis=1) & ~network[links].all(axis=1)
+        starts_at, ends_at = paths_of(self.surface).links.T
+        closed = (dead[starts_at] | dead[ends_at]) & ~(network[starts_at] & network[ends_at])
         times = self._spread(starts, scale * myocardium.speed, scale * lining, closed)
         return np.where(dead, np.inf, times)
 
@@ -222,7 +222,8 @@ class Ventricles:
         lining = speed * np.where(self.outside, 1, ECTOPIC_LINING)
         distances = np.linalg.norm(self.surface.vertices - self.surface.vertices[vertex], axis=1)
         starts = dict.fromkeys(np.flatnonzero((distances < FIRST_PATCH_MM) & ~dead).tolist(), 0.0)
-        return self._spread(starts, speed, lining, dead[paths_of(self.surface).links].any(axis=1))
+        starts_at, ends_at = paths_of(self.surface).links.T
+        return self._spread(starts, speed, lining, dead[starts_at] | dead[ends_at])
 
     @cached_property
     def earliness(self) -> Array:
@@ -272,7 +273,7 @@ def _normal(ventricles: Ventricles, myocardium: Myocardium) -> Array:
 
 @lru_cache(maxsize=8)
 def ventricles_of(surface: Surface) -> Ventricles:
-    """Return a surface's `Ventricles`, which is made once. The generic ones stand in for a wall that lacks a cavity."""
+    """Return a surface's `Ventricles`, made once. The generic ones stand in for a wall that lacks a cavity."""
     if not has_both_cavities(surface):
         surface = heart_on_ventricles(surface).surfaces["ventricles"]
     return Ventricles(surface)

@@ -7,7 +7,21 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from studio.cli import check, demo, doctor, export, info, inverse, lessons, record, segment, simulate, sweep, window
+from studio.cli import (
+    check,
+    demo,
+    doctor,
+    export,
+    fit_ecg,
+    info,
+    inverse,
+    lessons,
+    record,
+    segment,
+    simulate,
+    sweep,
+    window,
+)
 
 app = typer.Typer(
     help="From a chest scan to a map of the heart's electrical activity. With no command, the window opens.",
@@ -23,6 +37,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "segment": segment.segment,
     "check": check.check,
     "simulate": simulate.simulate,
+    "fit-ecg": fit_ecg.fit_ecg,
     "inverse": inverse.inverse,
     "lessons": lessons.lessons,
     "record": record.record,

@@ -3,36 +3,19 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option, echo
+from typer import Exit, Option, echo
 
+from studio.cli.models import Model, open_model, place_electrodes
 from studio.cli.outputs import finish
-from studio.cli.terminal import Axes, ElectrodeUnit, LengthUnit, Out, concerning, progress, require_apart
+from studio.cli.terminal import Axes, ElectrodeUnit, LengthUnit, Out, concerning, progress, require_apart, tell
 
 if TYPE_CHECKING:
+    from studio.commands.forward.source_table import SourceOptions
     from studio.study.study import Study
 
 Triple = tuple[float, float, float]
 WRITTEN = ("result.npz", "study.ecgi", "report.html")
-
-
-def _place(study: "Study", electrodes: str | None, unit: str | None, axes: str | None) -> None:
-    """Give a study the electrodes of some layouts or of a file; with neither, its own or the usual ones."""
-    from segmentation.core.errors import InputError
-    from studio import formats
-    from studio.commands.anatomy.electrodes import LAYOUTS, off_skin
-    from studio.formats.registry import split_item
-
-    if electrodes is None:
-        if study.contents.electrodes is None:
-            study.place_electrodes()
-    elif set(electrodes.split("+")) <= set(LAYOUTS):
-        study.place_electrodes(electrodes.split("+"))
-    elif not Path(split_item(electrodes)[0]).exists():
-        raise InputError(f"{electrodes} is no file or layout. Give a file, or any of: {', '.join(LAYOUTS)}.")
-    else:
-        study.edit(electrodes=formats.read_electrodes(electrodes, length_unit=unit, axes=axes))
-        if (found := off_skin(study.contents))[1]:
-            raise InputError(f"{electrodes}: {found[0]} If their unit is another, pass --electrode-unit.")
+_OF_RHYTHM = ("twelve_lead.csv", "ecg.pdf")
 
 
 def _conductivities(study: "Study", settings: list[str]) -> dict[str, float]:
@@ -53,25 +36,30 @@ def _list(asked: bool) -> None:
     """Print the table of sources, and end the command."""
     if not asked:
         return
-    from studio.commands.forward.source_table import SOURCES
+    from studio.commands.forward.source_table import RHYTHM_PREFIX, SOURCES, Family
 
     for row in SOURCES.values():
+        flag = "--rhythm" if row.family is Family.RHYTHM else "--source"
         options = " ".join(f"--{option}" for option in row.options)
-        echo(f"{row.name:15} {row.title:32} {options}".rstrip())
+        echo(f"{flag} {row.name.removeprefix(RHYTHM_PREFIX):25} {row.title:34} {options}".rstrip())
     raise Exit
 
 
-def _default_source(position: Triple | None, moment: Triple | None) -> str:
+def _default_source(options: "SourceOptions") -> str:
     """Return the source that the options imply."""
-    if moment:
+    from studio.commands.forward.source_table import RHYTHM_PREFIX
+
+    if options.rate is not None or options.seconds is not None:
+        return RHYTHM_PREFIX + "sinus"
+    if options.moment:
         return "dipole"
-    if position:
+    if options.position:
         return "paced"
     return "sinus"
 
 
 def simulate(
-    model: Annotated[Path, Argument(help="A folder that `segment` wrote, or a study.")],
+    model: Model,
     out: Out,
     source: Annotated[
         str | None,
@@ -79,7 +67,15 @@ def simulate(
             help="A beat or a generator, such as sinus (the default, or a study's own sources), lbbb, paced or dipole."
         ),
     ] = None,
-    position: Annotated[Triple | None, Option(help="Where to pace, or to put the dipole, in mm.")] = None,
+    rhythm: Annotated[
+        str | None,
+        Option(help="Many beats of the whole heart, such as sinus, av-block-1, av-block-3, wpw, af or stemi-anterior."),
+    ] = None,
+    seconds: Annotated[float | None, Option(help="The rhythm's length; 10 by default.")] = None,
+    rate: Annotated[float | None, Option(help="The rhythm's beats a minute.")] = None,
+    position: Annotated[
+        Triple | None, Option(help="Where to pace, or to put the dipole, the PVC's focus or the pathway, in mm.")
+    ] = None,
     moment: Annotated[Triple | None, Option(help="The dipole's moment in µA·mm.")] = None,
     activation: Annotated[
         str | None, Option(help="A file with each ventricular vertex's activation time in ms.")
@@ -100,41 +96,102 @@ def simulate(
     electrode_unit: ElectrodeUnit = None,
     axes: Axes = None,
     list_sources: Annotated[
-        bool, Option("--list-sources", help="List the sources and their options.", is_eager=True, callback=_list)
+        bool,
+        Option(
+            "--list-sources", help="List the rhythms, the sources and their options.", is_eager=True, callback=_list
+        ),
     ] = False,
 ) -> None:
-    """Compute the signals, maps and report of a source in a model."""
-
+    """Compute the signals, maps and report of a source in a model, or the 12-lead ECG of a rhythm."""
     from devices.signals.recording import Recording
+    from segmentation.core.errors import InputError
     from studio import formats
-    from studio.commands.anatomy.model_folder import read_surfaces
     from studio.commands.forward import sources
+    from studio.commands.forward.rhythm_results import rhythm_of
     from studio.commands.forward.simulation import choose_solver
-    from studio.model.contents import Contents
-    from studio.study.study import Study
+    from studio.commands.forward.source_table import RHYTHM_PREFIX, SourceOptions
 
-    require_apart(out, (*WRITTEN, "signals.csv", "electrodes.csv"), model, electrodes, activation, vcg)
+    require_apart(out, (*WRITTEN, *_OF_RHYTHM, "signals.csv", "electrodes.csv"), model, electrodes, activation, vcg)
+    if rhythm is not None and (source or activation or vcg):
+        raise InputError("--rhythm is a source of its own. Leave out --source, --activation and --vcg.")
+    if (activation or vcg) and (rate is not None or seconds is not None):
+        raise InputError("--rate and --seconds belong to a rhythm. Leave them out, or pass --rhythm.")
+    if rhythm is not None:
+        source = RHYTHM_PREFIX + rhythm
+    options = SourceOptions(position=position, moment=moment, rate=rate, seconds=seconds)
     with progress(), concerning(model):
-        study = (
-            Study(Contents(title=model.name, surfaces=read_surfaces(model, length_unit=length_unit, axes=axes)))
-            if model.is_dir()
-            else Study.open(model)
-        )
-        study.conductor  # noqa: B018 - a defect is reported before any other work
-        _place(study, electrodes, electrode_unit or length_unit, axes)
+        study = open_model(model, length_unit, axes)
+        place_electrodes(study, electrodes, electrode_unit or length_unit, axes)
         if activation is not None:
             study.edit(**sources.set_activation_map(study.contents, formats.read_matrix(activation)))
         elif vcg is not None:
             study.edit(**sources.set_vcg_dipole(study.contents, formats.read_recording(vcg)))
-        elif source or position or moment or not study.contents.sources:
-            name = source or _default_source(position, moment)
-            study.edit(**sources.set_named_source(study.contents, name, position, moment))
+        else:
+            _choose_source(study, source, options)
         if from_labels and model.is_dir():
             study.edit(labels=formats.read_labels(model / "labels.nii.gz"), surfaces=study.contents.surfaces)
         study.edit(**choose_solver(study.contents, method, spacing=spacing, from_labels=from_labels))
         study.edit(conductivities={**study.contents.conductivities, **_conductivities(study, conductivity or [])})
+    if rhythm_of(study.contents) is not None:
+        _write_rhythm(study, model, out)
+        return
+    with progress(), concerning(model):
         result = study.simulate()
     assert result.signals is not None and result.electrodes is not None
-    formats.write_recording(out / "signals.csv", Recording(result.signals, result.sample_rate, result.electrodes.names))
+    recording = Recording(result.signals, result.sample_rate, result.electrodes.names, simulated=True)
+    formats.write_recording(out / "signals.csv", recording)
     formats.write_electrodes(out / "electrodes.csv", result.electrodes)
     finish(study, result, out)
+
+
+def _choose_source(study: "Study", name: str | None, options: "SourceOptions") -> None:
+    """Give a study a named source, or the one that the options imply; with neither, leave it its own."""
+    from studio.commands.forward import sources
+    from studio.commands.forward.rhythm_results import rhythm_of
+    from studio.commands.forward.source_table import adjusted
+
+    own = rhythm_of(study.contents)
+    if name is None and own is not None and options.moment is None:
+        study.edit(sources=(adjusted(own, options),))
+    elif name is not None or options.given or not study.contents.sources:
+        study.edit(**sources.set_named_source(study.contents, name or _default_source(options), **vars(options)))
+
+
+def _write_rhythm(study: "Study", model: Path, out: Path) -> None:
+    """Write a rhythm's ECG and signals. Its maps are large, and are solved when the study is opened."""
+    from dataclasses import replace
+
+    import numpy as np
+
+    from devices.electrodes.leads import TWELVE_ELECTRODES, TWELVE_LEADS
+    from devices.signals.recording import Recording
+    from studio import formats
+    from studio.commands.forward.rhythm_ecg import rhythm_at, twelve_lead_electrodes
+    from studio.formats.text.tables import write_table
+    from studio.model.contents import present
+    from studio.views.ecg.pages import paper_of, write_ecg_report
+    from studio.views.ecg.sheet import write_ecg_pdf
+
+    contents = study.contents
+    electrodes = present(contents.electrodes)
+    with progress():
+        with concerning(model):
+            result = worn = rhythm_at(contents, electrodes)
+            if not electrodes.has(TWELVE_ELECTRODES):
+                result = rhythm_at(contents, twelve_lead_electrodes(contents))
+        paper = present(paper_of(result))
+        if paper.measurements is not None:
+            result = replace(result, figures={**result.figures, **paper.measurements.figures()})
+        rows = np.column_stack([result.times, paper.ecg.leads.T.round(5) + 0.0])
+        write_table(out / "twelve_lead.csv", ["time_ms", *TWELVE_LEADS], rows.tolist())
+        write_ecg_pdf(out / "ecg.pdf", paper.ecg, remark="Simulated.")
+        recording = Recording(present(worn.signals).round(5), worn.sample_rate, electrodes.names, simulated=True)
+        formats.write_recording(out / "signals.csv", recording)
+        formats.write_electrodes(out / "electrodes.csv", electrodes)
+        study.edit(simulation=None)
+        study.save(out / "study.ecgi")
+        write_ecg_report(out / "report.html", contents.title, result)
+    tell(result.notes)
+    for name, value in result.figures.items():
+        print(f"{name}: {value}")
+    print(f"The ECG is {(out / 'ecg.pdf').resolve()}")

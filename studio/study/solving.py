@@ -8,7 +8,8 @@ from devices.signals.recording import Recording
 from segmentation.core.arrays import Point
 from solvers.conductor import Conductor
 from studio.commands import heartbeat, results
-from studio.commands.forward import simulation, sources
+from studio.commands.forward import ecg_fit, simulation, sources
+from studio.commands.forward.source_table import RHYTHM_PREFIX
 from studio.commands.inverse import diagnostics, location, reconstruction
 from studio.commands.inverse.settings import change_inverse
 from studio.commands.signals import measured, review
@@ -29,6 +30,16 @@ class SolvingCommands(Document):
     def set_source(self, name: str, *, position: Point | None = None) -> None:
         """Set a source by the name that `simulate --source` takes. A position in mm is where it lies or starts."""
         self.history.apply("Set the source", sources.set_named_source(self.contents, name, position))
+
+    def set_rhythm(self, name: str, *, rate: float | None = None, seconds: float | None = None) -> None:
+        """Set a rhythm by the name that `simulate --rhythm` takes, at a rate in beats a minute."""
+        change = sources.set_named_source(self.contents, RHYTHM_PREFIX + name, rate=rate, seconds=seconds)
+        self.history.apply("Set the rhythm", change)
+
+    def fit_ecg(self, recording: Recording) -> Result:
+        """Fit the ventricles to a 12-lead ECG. The result's `signals` are the measured beat, and `refitted` the fit."""
+        self.history.apply("Fit to an ECG", ecg_fit.fit_to_ecg(self.contents, recording))
+        return self.contents.kept[ecg_fit.FIT]
 
     def simulate(self) -> Result:
         """Solve the forward problem for the study's sources."""

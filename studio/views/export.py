@@ -21,6 +21,8 @@ from studio.formats.text.parsing import write_table
 from studio.model.contents import Contents
 from studio.model.results import HEART, Result
 from studio.views import actors, flat, plots, render
+from studio.views.ecg.pages import paper_of
+from studio.views.ecg.sheet import draw_ecg
 from studio.views.page import png
 from studio.views.panes import shown_map, shown_result, shown_sample
 from studio.views.report import write_report
@@ -77,8 +79,8 @@ def _figure(path: Path, contents: Contents) -> None:
     parts: list[Callable[[Any], None]] = []
     parts += [lambda figure: flat.unrolled_torso(figure, contents)] * bool(shown_map(contents, True))
     parts += [lambda figure: flat.bullseye(figure, contents)] * bool(shown_map(contents, False))
-    if leads := plots.ecg_of(result):
-        parts.append(lambda figure: plots.draw_ecg(figure, leads, result.times))
+    if paper := paper_of(result):
+        parts.append(lambda figure: draw_ecg(figure, paper))
     elif result.signals is not None:
         parts.append(lambda figure: plots.draw_butterfly(figure, result, shown_sample(contents)))
     page = plots.new_figure(8, 3.7 * len(parts))

@@ -1,5 +1,7 @@
 """Traces and curves, for reports and vector figures."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.figure import Figure
@@ -46,6 +48,14 @@ def clinical_ecg(result: Result | None) -> Ecg | None:
         return None
     title = result.figures.get("Rhythm", result.title)
     return Ecg(np.array(list(leads.values())), result.sample_rate, title, result.start, _doubts(result))
+
+
+def predicted_ecg(result: Result) -> Ecg | None:
+    """Return the 12 leads that a fit or an inverse predicts for its own data; None if it predicts none."""
+    if result.refitted is None:
+        return None
+    ecg = clinical_ecg(replace(result, signals=result.refitted, left_out=()))
+    return None if ecg is None else replace(ecg, title="the model's prediction")
 
 
 def _doubts(result: Result) -> dict[str, str]:

@@ -11,6 +11,8 @@ from studio.model.contents import Contents
 from studio.model.results import ACTIVATION, HEART
 from studio.model.settings import ViewSettings
 from studio.views import flat, plots, render
+from studio.views.ecg.pages import paper_of
+from studio.views.ecg.sheet import draw_ecg
 from studio.views.page import Section, drawn, png, write_page
 from studio.views.panes import ANATOMY, shown_map, shown_sample
 from studio.views.scene import Scene
@@ -71,10 +73,8 @@ def _result(contents: Contents, name: str, scene: Scene | None) -> Section:
             pictures[f"{compared}: beside the truth"] = png(
                 render.snapshot(scene, _viewed(contents, result=name, versus="truth", compared=compared))
             )
-    if leads := plots.ecg_of(result):
-        pictures["ECG: the 12 leads"] = drawn(
-            plots.draw_ecg, {k: v[:2500] for k, v in leads.items()}, result.times[:2500], height=5.4
-        )
+    if paper := paper_of(result):
+        pictures["ECG: the 12 leads"] = drawn(draw_ecg, paper, height=5.4)
     if result.signals is not None:
         pictures["Signals: all leads"] = drawn(plots.draw_butterfly, result, sample, height=3)
     if shown_map(shown, True):

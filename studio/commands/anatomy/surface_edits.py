@@ -112,7 +112,7 @@ def _carried(part: Any, matrix: Array) -> Any:
     """Return a source, or a part of one, with its places moved and its directions turned."""
     turn, changed = matrix[:3, :3] / np.cbrt(np.linalg.det(matrix[:3, :3])), dict[str, Any]()
     for name, value in ((f.name, getattr(part, f.name)) for f in fields(part) if f.init):
-        if name in ("position", "centre"):
+        if name in ("position", "centre", "pathway", "focus") and value is not None:
             changed[name] = as_point(apply_affine(matrix, value))
         elif name in ("centres", "path"):
             changed[name] = tuple(as_point(apply_affine(matrix, centre)) for centre in value)

@@ -1,5 +1,7 @@
 """Commands that set the study's sources."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from devices.electrodes.layouts import frank_layout
@@ -9,15 +11,22 @@ from devices.signals.recording import Recording
 from segmentation.core.arrays import Array, Point
 from segmentation.core.errors import InputError
 from solvers import transfers
+from solvers.rhythms.rhythm import Rhythm
 from solvers.simulation import Source
 from solvers.sources.beat import Beat
 from solvers.sources.generators import DrivenDipole
-from studio.commands.forward.simulation import conductor_of, ensure_ventricles
-from studio.commands.forward.source_table import SOURCES, Family, SourceOptions, source_centre, source_kind, source_titles
 from studio.commands.forward.rhythm_results import rhythm_of
-from studio.model.fingerprints import fingerprint
-from solvers.rhythms.rhythm import Rhythm
+from studio.commands.forward.simulation import conductor_of, ensure_ventricles
+from studio.commands.forward.source_table import (
+    SOURCES,
+    Family,
+    SourceOptions,
+    source_centre,
+    source_kind,
+    source_titles,
+)
 from studio.model.contents import Change, Contents
+from studio.model.fingerprints import fingerprint
 
 
 def make_source(contents: Contents, name: str, options: SourceOptions | None = None) -> Source:

@@ -19,7 +19,7 @@ from studio.views.ecg import paper as ink
 from studio.views.ecg.paper import LARGE_SQUARE_MM, LONGEST_BEAT_MS, MM_PER_MS, Ecg, Paper, grid
 from studio.views.ecg.sheet import CURSOR, footer_of, write_ecg_pdf
 from studio.views.panes import shown_name
-from studio.views.plots import clinical_ecg
+from studio.views.plots import clinical_ecg, predicted_ecg
 
 ROW_HEIGHT_MM = 25.0
 FOOT_MM = 4.0  # Room under the last row for the scale.
@@ -195,7 +195,8 @@ class EcgPane(QWidget):
             self.sheet.display(None)
             return
         time = result.start + self.session.sample * 1000 / result.sample_rate
-        self._turn_to(Paper(ecg, self.pinned or self._last_ecg(result, ecg), ecg.page_at(time), ROW_HEIGHT_MM))
+        reference = self.pinned or predicted_ecg(result) or self._last_ecg(result, ecg)
+        self._turn_to(Paper(ecg, reference, ecg.page_at(time), ROW_HEIGHT_MM))
 
     def _turn_to(self, paper: Paper) -> None:
         self.sheet.display(paper)
@@ -239,4 +240,6 @@ class EcgPane(QWidget):
         paper = self.sheet.paper
         if paper is not None and (path := dialogs.ask_target(self, "Write the ECG", {".pdf": "PDF at true scale"})):
             remark = "Simulated." if shown_name(self.session.contents) == "Simulation" else ""
-            self.session.write(path, partial(write_ecg_pdf, Path(path), paper.ecg, reference=self.pinned, remark=remark))
+            self.session.write(
+                path, partial(write_ecg_pdf, Path(path), paper.ecg, reference=self.pinned, remark=remark)
+            )

@@ -29,7 +29,8 @@ def test_clicking_the_heart_paces_it_there_and_the_ecg_follows_over_the_last_one
     assert np.linalg.norm(earliest(modeller) - end) < 8
     assert modeller.contents.status("simulation") == "done" and modeller.session.previous is demo.simulation
     assert np.abs(modeller.picture(modeller.bench.view3d.canvas) - picture).mean() > 2
-    modeller.type("Delay", 10)
+    modeller.click("More settings")
+    modeller.type("Stimulus delay", 10)
     modeller.click("Add stimulus")
     modeller.in_3d(front_of_heart(demo, (-25, 0, 10)))
     assert len(modeller.contents.sources[0].stimuli) == 2
@@ -49,8 +50,10 @@ def test_a_painted_ischaemic_region_shifts_the_st_segment(modeller, demo):
 
 
 def test_a_preset_and_each_control_of_a_beat_change_the_signals(modeller):
-    edits = [(modeller.choose, "Beat", "lbbb"), (modeller.choose, "Block", "right"), (modeller.click, "Fibres")]
-    numbers = {"Speed": 0.5, "Endocardium": 1, "Amplitude": 60, "Upstroke": 20, "Duration": 200, "Transmural": 0}
+    modeller.click("More settings")
+    edits = [(modeller.choose, "Beat", "lbbb"), (modeller.choose, "Bundle block", "right"), (modeller.click, "Fibres")]
+    numbers = {"Conduction speed": 0.5, "Purkinje speed": 1, "AP amplitude": 60, "AP upstroke": 20, "AP duration": 200}
+    numbers["Epicardium earlier by"] = 0
     for act, *arguments in edits + [(modeller.type, *pair) for pair in numbers.items()]:
         before = modeller.contents.simulation.signals
         act(*arguments)

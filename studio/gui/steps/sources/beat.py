@@ -38,7 +38,16 @@ _SHAPE = {
 }
 _BRUSH = {"Speed factor": "speed", "Amplitude factor": "amplitude", "Duration factor": "duration"}
 _SHOWN = ("Tissue", "Paint")
-_FOLDED = ("Add stimulus", "Stimulus delay", "Purkinje speed", "Bundle block", "Fibres", "Brush radius", *_BRUSH, *_SHAPE)
+_FOLDED = (
+    "Add stimulus",
+    "Stimulus delay",
+    "Purkinje speed",
+    "Bundle block",
+    "Fibres",
+    "Brush radius",
+    *_BRUSH,
+    *_SHAPE,
+)
 
 
 class BeatControls:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
+from solvers.sources.local_change import LocalChange
 from studio.commands.forward.action_potentials import ActionPotentialEdit, ActionPotentialTrace
 from studio.gui.displays.plots import Plot
 from studio.gui.session import Session
-from solvers.sources.local_change import LocalChange
 from studio.views.ecg.paper import INK, REFERENCE_INK
 
 GRIP_PIXELS = 22
@@ -42,7 +42,9 @@ class ActionPotentialPlot(Plot):
         for item in (self._dots, *self._labels.values()):
             self.addItem(item)
         self.setRange(xRange=(-60, 750), yRange=(-105, 60), padding=0)
-        self.setToolTip("Drag a dot: the onset and the duration sideways, the amplitude and the resting level up or down.")
+        self.setToolTip(
+            "Drag a dot: the onset and the duration sideways, the amplitude and the resting level up or down."
+        )
 
     def begin(self, edit: ActionPotentialEdit, place: str) -> None:
         """Show a place."""

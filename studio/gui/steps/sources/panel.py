@@ -36,7 +36,9 @@ class SourcesPanel(Panel):
         self.choice("Rhythm", "Ten seconds of the whole heart, with its atria.", (), self._choose)
         self.choice("Beat", "One beat of the ventricles alone.", (), self._choose)
         generators = {"": "add…"} | source_titles(Family.GENERATOR)
-        self.choice("Generator", "A simple source. It replaces a beat, and joins other generators.", generators, self._add)
+        self.choice(
+            "Generator", "A simple source. It replaces a beat, and joins other generators.", generators, self._add
+        )
         self.choice("Editing", "The source that the controls below change.", (), lambda _: self.redraw())
         self.note("Present")
         self.tool("Pace", "Click the heart for one beat paced there, and drag to move the site.", tools.Pace(self))
@@ -76,6 +78,12 @@ class SourcesPanel(Panel):
         number = self["Editing"] or 0
         every[number : number + 1] = [] if source is None else [source]
         self.session.edit(label, {"sources": tuple(every)}, merge=merge)
+        self.show_simulation()
+
+    def show_simulation(self) -> None:
+        view = self.contents.view
+        if (view.result, view.versus) != ("Simulation", ""):
+            self.session.show(result="Simulation", versus="")
 
     def mark(self, name: str, made: list[Any]) -> None:
         """Replace a group of marks on the 3D heart."""
@@ -89,7 +97,7 @@ class SourcesPanel(Panel):
         return ""
 
     def enter(self) -> None:
-        self.session.show(result="Simulation", versus="")
+        self.show_simulation()
         self.bench.traces.show_plot("12-lead")
 
     def leave(self) -> None:
@@ -142,6 +150,7 @@ class SourcesPanel(Panel):
     def _choose(self, name: str) -> None:
         if name in SOURCES:
             self.session.notice("")
+            self.show_simulation()
             self.session.run(SOURCES[name].title, lambda contents: sources.set_named_source(contents, name))
 
     def _add(self, name: str) -> None:

@@ -22,7 +22,11 @@ _NUMBERS = {
     "QTc": ("qtc", "About the QT interval at 60 beats a minute", (250, 700), "ms", 10),
 }
 _CHOICES = {
-    "Atria": ("atria", "What drives the atria.", {"sinus": "Sinus node", "flutter": "Flutter", "fibrillation": "Fibrillation"}),
+    "Atria": (
+        "atria",
+        "What drives the atria.",
+        {"sinus": "Sinus node", "flutter": "Flutter", "fibrillation": "Fibrillation"},
+    ),
     "Dropped beats": (
         "second_degree",
         "Second-degree AV block.",
@@ -31,7 +35,12 @@ _CHOICES = {
     "Pacemaker": (
         "pacing",
         "Which chambers are paced.",
-        {"none": "None", "atrial": "Atrial (AAI)", "ventricular": "Ventricular (VVI)", "biventricular": "Biventricular"},
+        {
+            "none": "None",
+            "atrial": "Atrial (AAI)",
+            "ventricular": "Ventricular (VVI)",
+            "biventricular": "Biventricular",
+        },
     ),
 }
 _FIRING = {0: "Without pause (VT)", 1: "Bigeminy", 2: "Trigeminy", 3: "Every fourth beat", 7: "Every eighth beat"}

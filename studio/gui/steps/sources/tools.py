@@ -117,7 +117,7 @@ class Block(_OnHeart):
 
     def press(self, at: Any) -> bool:
         pane = len(self.scene.panes) - 1
-        gaps = {}
+        gaps: dict[str, float] = {}
         for part, polylines in self.controls.system.items():
             for points in polylines:
                 pixels = np.array([self.scene.pixel(point, pane) for point in points])
