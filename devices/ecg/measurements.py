@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from devices.ecg.waves import p_wave_limits, qrs_limits, t_wave_end
+from devices.ecg.waves import p_wave_limits, qrs_limits, spatial_speed, t_wave_end
 from devices.electrodes.leads import TWELVE_LEADS
 from devices.signals.beats import find_beats
 from segmentation.core.arrays import Array
@@ -161,7 +161,13 @@ def _qrs_centres(leads: Array) -> Array:
     # The margins give a lone beat the quiet surroundings that the detector measures itself against.
     padded = np.pad(leads, ((0, 0), (BEFORE_MS, BEFORE_MS)), mode="edge")
     centres = find_beats(padded, sample_rate=1000).astype(int) - BEFORE_MS
-    return centres[(centres >= 0) & (centres < leads.shape[1])]
+    centres = centres[(centres >= 0) & (centres < leads.shape[1])]
+    if len(centres) < 2:
+        return centres
+    # The tall T wave of a wide beat may pass for a beat, but it is slower than the QRS before it.
+    speeds = ndimage.maximum_filter1d(spatial_speed(leads, 3.0), 160)[centres]
+    t_waves = (np.diff(centres) < 460) & (speeds[1:] < 0.5 * speeds[:-1])
+    return centres[np.r_[True, ~t_waves]]
 
 
 def _commonest_beats(leads: Array, centres: Array) -> tuple[Array, float]:

@@ -11,7 +11,7 @@ from segmentation.core.arrays import Array
 
 # The QRS lasts while the heart vector moves faster than these shares of its top speed.
 ONSET_SPEED = 0.045
-END_SPEED = 0.07
+END_SPEED = 0.05
 LONGEST_NOTCH_MS = 12  # A briefer lull lies within the complex.
 T_END_SHARE = 0.04  # Of the T wave's height.
 SMALLEST_P_MV = 0.035  # The length of the P vector over all leads.
@@ -57,8 +57,10 @@ def t_wave_end(beat: Array, qrs_end: int, limit: int) -> int | None:
     steepest = top + int(slopes[top:].argmin())
     if slopes[steepest] > -1e-4:
         return None
-    tail = wave[steepest:] - wave[steepest:].min()
-    return start + steepest + int(np.argmax(tail <= T_END_SHARE * wave[top]))
+    # The baseline is sought no further than the tangent allows, or a U wave would be taken for part of the T wave.
+    reach = int(wave[steepest] / -slopes[steepest]) + 30
+    tail = wave[steepest : steepest + reach]
+    return start + steepest + int(np.argmax(tail - tail.min() <= T_END_SHARE * wave[top]))
 
 
 def p_wave_limits(beat: Array, first: int, qrs_onset: int) -> tuple[int, int] | None:

@@ -16,6 +16,8 @@ from studio.model.inverse_verdict import Finding
 
 TORSO, HEART, MEMBRANE = "Torso potential", "Heart potential", "Transmembrane potential"
 ACTIVATION, RECOVERY, INTERVAL = "Activation", "Recovery", "Activation-recovery interval"
+ATRIAL_MEMBRANE = "Atrial transmembrane potential"
+ATRIAL_ACTIVATION = "Atrial activation"
 HEART_REACH_MM = 12.0  # Two heart surfaces are compared only where they lie this close.
 
 

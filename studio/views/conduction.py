@@ -11,7 +11,7 @@ from vtkmodules.vtkRenderingCore import vtkActor2D, vtkCoordinate, vtkPolyDataMa
 from segmentation.core.arrays import Array
 from studio.views import actors
 
-CONDUCTING = "#ffe14d"
+CONDUCTING = "#4de3ff"
 BLOCKED = "#ff2d2d"
 OUTLINE = "#202020"
 LINE_PIXELS = 3
@@ -33,7 +33,7 @@ def _overlay(mesh: Any, colour: str, extra: int) -> Any:
 
 
 def conduction_actors(system: Mapping[str, Sequence[Array]], blocks: Collection[str]) -> list[Any]:
-    """Return actors for each part's polylines: yellow where it conducts, and red where it is blocked."""
+    """Return actors for each part's polylines: light blue where it conducts, and red where it is blocked."""
     outlines, fills = [], []
     for part, polylines in system.items():
         if not polylines:

@@ -19,10 +19,17 @@ from solvers.simulation import Simulation
 from solvers.sources.local_change import RESTING_POTENTIAL_MV, added
 from studio.model.cache import by_content
 from studio.model.contents import Contents, present
-from studio.model.results import ACTIVATION, INTERVAL, MEMBRANE, RECOVERY, Map, Result
+from studio.model.results import (
+    ACTIVATION,
+    ATRIAL_ACTIVATION,
+    ATRIAL_MEMBRANE,
+    INTERVAL,
+    MEMBRANE,
+    RECOVERY,
+    Map,
+    Result,
+)
 
-ATRIAL_MEMBRANE = "Atrial transmembrane potential"
-ATRIAL_ACTIVATION = "Atrial activation"
 ATRIAL_REST_MV = -80.0
 MAP_RATE = 500.0  # In Hz, as in a clinical electrocardiograph.
 LONGEST_MAPPED_MS = 20_000.0

@@ -138,7 +138,10 @@ class Paper:
             # A pacing spike is too thin to hide anything, so the few most extreme samples do not count.
             need = max(need, np.percentile(approaches, 99.6, axis=1).max())
         gain = MM_PER_MV
-        while gain * need > self.row_height and gain > MM_PER_MV / 64:
+        if gain * need > self.row_height:
+            gain /= 2
+        # Less than half gain is seldom used, so some overlap is borne first.
+        while gain * need > 1.6 * self.row_height and gain > MM_PER_MV / 64:
             gain /= 2
         return gain
 
@@ -192,13 +195,15 @@ class Paper:
         for strip in self.strips:
             doubt = self.ecg.doubts.get(strip.lead)
             words = f"{strip.lead} ({doubt})" if doubt else strip.lead
-            labels.append((words, strip.x + 0.5, strip.y + 0.45 * self.row_height, DOUBTFUL_INK if doubt else INK))
+            # A lone beat begins with its QRS, so its name stands over the T wave.
+            indent = 0.5 if self._has_rhythm_strip else 0.45 * strip.width
+            labels.append((words, strip.x + indent, strip.y + 0.45 * self.row_height, DOUBTFUL_INK if doubt else INK))
         return labels
 
     def cursor(self, time: float) -> Array:
         """Return (2, n) points of a mark in each strip that shows a time, parted by NaN."""
         marks = [np.empty((2, 0))]
-        reach = 0.4 * self.row_height
+        reach = 0.25 * self.row_height
         for strip in self.strips:
             since = time - self.ecg.start - strip.begin
             if 0 <= since <= strip.length:

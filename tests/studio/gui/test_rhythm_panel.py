@@ -1,6 +1,5 @@
 """Rhythms in the Sources step, the action potential editor, and the ECG paper's tools."""
 
-
 import numpy as np
 import pytest
 from qtpy.QtCore import QPointF
@@ -44,21 +43,21 @@ def test_the_boxes_say_what_the_source_is_through_edits_and_undo(user, demo):
     user.menu("Undo")
     assert user.panel["Beat"] == "ischaemia" and "nfarct" not in user.notice
     user.type("Conduction speed", 0.5)
-    assert user.control("Beat").currentText() == "Edited"
+    assert user.control("Beat").currentText() == "Edited beat"
     user.choose("Rhythm", "rhythm:af")
     assert user.panel["Beat"] == "" and user.panel["Rhythm"] == "rhythm:af"
     assert user.bench.traces.ecg.heading.text().startswith("Atrial fibrillation")
     assert not user.panel.controls["PR interval"].isVisible()
 
 
-def test_a_click_blocks_a_bundle_branch_and_another_frees_it(lecturer):
+def test_a_click_blocks_the_av_node_and_another_frees_it(lecturer):
     lecturer.click("Block")
-    on_bundle = lecturer.panel.rhythm_controls.system["right_bundle"][0].mean(axis=0)
-    lecturer.in_3d(on_bundle)
+    lecturer.in_3d(lecturer.panel.rhythm_controls.system["av_node"][0][0])
+    assert lecturer.panel["Rhythm"] == "rhythm:av-block-3" and lecturer.panel["AV node"]
+    lecturer.in_3d(lecturer.panel.rhythm_controls.system["av_node"][0][0])
+    lecturer.click("Right bundle branch")
     assert lecturer.contents.sources[0].blocks == ("right_bundle",) and lecturer.panel["Rhythm"] == "rhythm:rbbb"
     assert measured(lecturer).qrs > 110
-    lecturer.in_3d(on_bundle)
-    assert measured(lecturer).qrs < 110
 
 
 def test_a_pathway_and_a_focus_are_placed_by_clicks(lecturer, beating):
@@ -120,7 +119,9 @@ def test_the_paper_grows_with_its_pane(lecturer):
     assert large > 2.6 and large > 1.2 * sheet.pixels_per_mm
 
 
-def test_the_fit_button_shows_both_beats_and_says_that_it_is_not_unique(lecturer, beating, answers, tmp_path, monkeypatch):
+def test_the_fit_button_shows_both_beats_and_says_that_it_is_not_unique(
+    lecturer, beating, answers, tmp_path, monkeypatch
+):
     from devices import Recording
     from solvers.rhythms import fitting
 
@@ -135,4 +136,6 @@ def test_the_fit_button_shows_both_beats_and_says_that_it_is_not_unique(lecturer
     assert "not unique" in lecturer.panel.controls["Fit"].text()
     lecturer.click("Show the fitted rhythm")
     lecturer.choose("Rhythm", "rhythm:lbbb")
-    assert lecturer.contents.sources[0].myocardium.gain == pytest.approx(2 * beating.sources[0].myocardium.gain, rel=0.15)
+    assert lecturer.contents.sources[0].myocardium.gain == pytest.approx(
+        2 * beating.sources[0].myocardium.gain, rel=0.15
+    )

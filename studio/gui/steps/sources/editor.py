@@ -17,7 +17,7 @@ GRIP_PIXELS = 22
 HANDLE = "#e08a00"
 # For each handle: whether it moves along time (0) or potential (1), how far its change may go, and its label's anchor.
 _HANDLES = {
-    "onset": (0, (-20, 150), (-0.15, 0.5)),
+    "onset": (0, (-20, 150), (-0.05, 0.5)),
     "duration": (0, (-200, 300), (-0.12, 0.8)),
     "amplitude": (1, (-100, 40), (0.1, 1.15)),
     "rest": (1, (-15, 50), (0.6, 1.15)),
@@ -29,7 +29,7 @@ class ActionPotentialPlot(Plot):
     """Calls `moved` with the change all through a drag, and with whether the drag has ended."""
 
     def __init__(self, session: Session, moved: Callable[[LocalChange, bool], None]) -> None:
-        super().__init__(session, "Transmembrane potential (mV)", "Time from the start of the beat (ms)")
+        super().__init__(session, "Vm (mV)", "Time in the beat (ms)")
         self._moved = moved
         self.edit: ActionPotentialEdit | None = None
         self.change: LocalChange | None = None
@@ -104,7 +104,7 @@ class ActionPotentialPlot(Plot):
 
 def _handles(trace: ActionPotentialTrace) -> dict[str, tuple[float, float]]:
     return {
-        "onset": (trace.onset, trace.rest + 0.3 * (trace.peak - trace.rest)),
+        "onset": (trace.onset, trace.rest + 0.45 * (trace.peak - trace.rest)),
         "duration": (trace.recovery, float(np.interp(trace.recovery, trace.times, trace.potentials))),
         "amplitude": (trace.onset + 10, trace.peak),
         "rest": (_REST_AT_MS, trace.rest),

@@ -12,7 +12,7 @@ from studio import formats
 from studio.commands.forward import sources
 from studio.commands.forward.source_table import SOURCES, Family, source_titles
 from studio.gui import dialogs
-from studio.gui.form import fill
+from studio.gui.form import fill, narrow_combo
 from studio.gui.steps.base import Panel
 from studio.gui.steps.sources import tools
 from studio.gui.steps.sources.action_potential import ActionPotentialControls
@@ -23,18 +23,19 @@ from studio.model.contents import Contents
 
 MORE = "More settings"
 _EDITED = "edited"
+_PROMPTS = {"Rhythm": "Choose a rhythm…", "Beat": "Choose a single beat…"}
 _BOXES = {"Rhythm": Family.RHYTHM, "Beat": Family.BEAT}
 
 
 class SourcesPanel(Panel):
     slices = 0
-    traces_share = 0.53
+    traces_share = 0.57
 
     def build(self) -> None:
         self._unfolded = False
         self._named: tuple[Source, str | None] | None = None
-        self.choice("Rhythm", "Ten seconds of the whole heart, with its atria.", (), self._choose)
-        self.choice("Beat", "One beat of the ventricles alone.", (), self._choose)
+        self._wide_choice("Rhythm", "Ten seconds of the whole heart, with its atria.")
+        self._wide_choice("Beat", "One beat of the ventricles alone.")
         generators = {"": "add…"} | source_titles(Family.GENERATOR)
         self.choice(
             "Generator", "A simple source. It replaces a beat, and joins other generators.", generators, self._add
@@ -58,6 +59,12 @@ class SourcesPanel(Panel):
         open_vcg = partial(self._import, sources.set_vcg_dipole, formats.read_recording)
         self.button("VCG…", "Drive a dipole with a recording's Frank leads.", open_vcg, beside=True)
         self.session.tool_changed.connect(self.redraw)
+
+    def _wide_choice(self, label: str, tip: str) -> None:
+        """Add a box as wide as the panel, since the names of rhythms are long."""
+        box = self.add(label, narrow_combo(), tip, wide=True)
+        fill(box, ())
+        box.currentIndexChanged.connect(self.session.guarded(lambda _: self._choose(self[label])))
 
     @property
     def source(self) -> Source | None:
@@ -138,9 +145,9 @@ class SourcesPanel(Panel):
             if name in titles:
                 fill(self.controls[label], titles, name)
             elif isinstance(source, Rhythm if family is Family.RHYTHM else Beat):
-                fill(self.controls[label], {_EDITED: "Edited"} | titles, _EDITED)
+                fill(self.controls[label], {_EDITED: f"Edited {label.lower()}"} | titles, _EDITED)
             else:
-                fill(self.controls[label], {"": "choose…"} | titles, "")
+                fill(self.controls[label], {"": _PROMPTS[label]} | titles, "")
         self["Present"] = rhythm_name(source) if isinstance(source, Rhythm) and name is None else ""
 
     def _fold(self) -> None:

@@ -64,6 +64,8 @@ class RhythmControls:
         focus = tools.PlaceSite(panel, partial(self.change, "focus"))
         panel.tool("PVC focus", "Click a ventricle to put an ectopic focus there.", focus, beside=True)
         self._tools = (block, pathway, focus)
+        for part, name in PARTS.items():
+            panel.check(name, "Tick to block this part.", action=lambda _, part=part: self.toggle_block(part))
         panel.note("Sites")
         panel.choice("Focus fires", "How often the ectopic focus fires.", _FIRING, partial(self.change, "focus_after"))
         panel.button("Remove pathway and focus", "Take both away.", self._remove_sites)
@@ -84,6 +86,9 @@ class RhythmControls:
             panel.reveal(label, rhythm is not None)
         for label in (*_NUMBERS, *_CHOICES, "Length", _SHOW_SYSTEM):
             panel.reveal(label, rhythm is not None and unfolded)
+        for part, name in PARTS.items():
+            panel.reveal(name, rhythm is not None and panel.session.tool is self._tools[0])
+            panel[name] = rhythm is not None and part in rhythm.blocks
         sites = {} if rhythm is None else {"Pathway": rhythm.pathway, "Focus": rhythm.focus}
         lines = [f"{name}: {named_place(panel.contents, site)}" for name, site in sites.items() if site is not None]
         panel["Sites"] = "\n".join(lines)
