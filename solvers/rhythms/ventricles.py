@@ -236,7 +236,7 @@ class Ventricles:
         return patterns - np.average(patterns, axis=0, weights=self.surface.vertex_areas)
 
     def cells(self, rhythm: Rhythm, activation: Array, ectopic: Array, shortening: float) -> Cells:
-        """Return the action potentials of a beat, given its activation times and which vertices an ectopic front excites.
+        """Return the action potentials of a beat, given its activation times and where its front is ectopic.
 
         Each cell keeps the duration that it has in a healthy beat, so a wide QRS has a discordant T wave.
         `shortening` is the factor that the rate puts on the QT interval.
