@@ -37,17 +37,15 @@ class Reading:
         return wave[np.abs(wave).argmax()]
 
     def p_times(self):
-        """The times of the P waves' peaks in lead II, once the median QRST is taken from every beat."""
+        """The times of the P waves, found in what is left of the leads without the T wave's two main directions."""
         found = self.found
-        template = self.beat["II"][found.qrs_onset - 10 : found.t_end + 60]
-        rest = np.pad(self.leads[1], 1000)
-        for time in found.beats.astype(int) + 1000:
-            starts = np.arange(time - 130, time + 10)
-            start = starts[np.argmin([np.var(rest[k : k + 110] - template[:110]) for k in starts])]
-            rest[start : start + len(template)] -= template
-        rest = ndimage.gaussian_filter1d(rest[1000:-1000], 15)
-        peaks = signal.find_peaks(rest, height=0.55 * np.percentile(rest, 98), distance=450)[0]
-        return peaks[peaks > 60]
+        directions = np.linalg.svd(found.beat[:, found.qrs_end : found.t_end], full_matrices=False)[0][:, :2]
+        rest = self.leads - directions @ directions.T @ self.leads
+        size = np.linalg.norm(rest, axis=0)
+        for time in found.beats.astype(int):
+            size[max(time - 65, 0) : time + 75] = 0
+        size = ndimage.gaussian_filter1d(size, 20)
+        return signal.find_peaks(size, height=0.55 * size.max(), distance=300)[0]
 
     def delays(self):
         """For each P wave but the last, the ms to the next QRS; NaN if another P wave comes first."""
@@ -88,18 +86,18 @@ def mobitz_2(ecg: Reading) -> Criteria:
 def third_degree(ecg: Reading) -> Criteria:
     return {
         "RR's range": (np.ptp(np.diff(ecg.found.beats)), 0, 25),
-        "RR over PP": (np.median(np.diff(ecg.found.beats)) / np.median(np.diff(ecg.p_times())), 1.3, 3),
+        "RR over PP": (np.median(np.diff(ecg.found.beats)) / np.percentile(np.diff(ecg.p_times()), 30), 1.3, 3),
         "PR's spread": (np.nanstd(ecg.delays()), 100, 500),
     }
 
 
 def wpw(ecg: Reading) -> Criteria:
-    lead = max(TWELVE_LEADS[6:], key=lambda name: ecg.qrs(name).max())
-    slopes = np.diff(ecg.qrs(lead))
+    complexes = np.array([ecg.qrs(lead) for lead in TWELVE_LEADS])
+    slopes = np.linalg.norm(np.diff(complexes), axis=0)
     return {
         "PR": (ecg.found.pr, 60, 119),
         "QRS": (ecg.found.qrs, 111, 190),
-        "delta's slope over the R wave's": (slopes[:25].mean() / slopes.max(), 0.01, 0.5),
+        "delta's slope over the R wave's": (slopes[:25].mean() / slopes.max(), 0.03, 0.35),
         "R less S in V1": (ecg.qrs("V1").max() + ecg.qrs("V1").min(), 0.1, 9),
     }
 

@@ -164,9 +164,11 @@ def _qrs_centres(leads: Array) -> Array:
     centres = centres[(centres >= 0) & (centres < leads.shape[1])]
     if len(centres) < 2:
         return centres
-    # The tall T wave of a wide beat may pass for a beat, but it is slower than the QRS before it.
+    # The tall T wave of a wide beat may pass for a beat, but it is slower and smaller than the QRS before it.
     speeds = ndimage.maximum_filter1d(spatial_speed(leads, 3.0), 160)[centres]
-    t_waves = (np.diff(centres) < 460) & (speeds[1:] < 0.5 * speeds[:-1])
+    swings = ndimage.maximum_filter1d(leads, 240, axis=1) - ndimage.minimum_filter1d(leads, 240, axis=1)
+    sizes = np.linalg.norm(swings[:, centres], axis=0)
+    t_waves = (np.diff(centres) < 420) & (speeds[1:] < 0.7 * speeds[:-1]) & (sizes[1:] < 0.65 * sizes[:-1])
     return centres[np.r_[True, ~t_waves]]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -21,6 +22,7 @@ ATRIAL_GAIN = 0.52
 """The factor on the intracellular conductivity in the atria, whose wall the model draws thicker than it is."""
 ECTOPIC_GAIN = 1.6
 """Cells are better coupled along the fibres than across them, so a front that runs along them makes more current."""
+PATHWAY_PATCH_MM = 18.0  # An accessory pathway fans out into the whole thickness of the base.
 SPIKE_MOMENT = 25_000.0  # µA·mm
 SPIKE_MS = 2.0
 SPIKE_LEAD_MS = 6.0  # A spike comes this long before the tissue responds.
@@ -95,6 +97,22 @@ class Course:
         ectopic = [beat for beat in beats if Origin.FOCUS in beat.impulses and beat.time > LEAD_IN_MS]
         return (ectopic or beats)[0]
 
+    @property
+    def loop(self) -> tuple[float, float]:
+        """The ends, in ms, of a stretch that can be played over and over with no false pause at the join."""
+        beats = [beat for beat in self.beats if beat.time > LEAD_IN_MS]
+        if len(beats) < 3:
+            return 0.0, self.rhythm.duration
+        first = beats[0]
+
+        def unlikeness(pair: tuple[VentricularBeat, VentricularBeat]) -> tuple[bool, int, float]:
+            beat, following = pair
+            mismatch = (following.time - beat.time) - (beats[1].time - first.time)
+            return beat.impulses.keys() != first.impulses.keys(), round(abs(mismatch) / 30), -beat.time
+
+        last = min(pairwise(beats[len(beats) // 2 :]), key=unlikeness)[0]
+        return first.time - LEAD_IN_MS, last.time - LEAD_IN_MS
+
     def site_of(self, origin: Origin) -> Point:
         """Return where an impulse that does not come down the conduction system enters the ventricles."""
         ventricles = self.ventricles
@@ -115,6 +133,8 @@ class Course:
         for origin in {origin for beat in self._timing[1] for origin in beat.impulses}:
             if origin is Origin.HIS:
                 fronts[origin] = self.ventricles.conducted(self.rhythm)
+            elif origin is Origin.PATHWAY:
+                fronts[origin] = self.ventricles.ectopic(self.rhythm, self.site_of(origin), PATHWAY_PATCH_MM)
             else:
                 fronts[origin] = self.ventricles.ectopic(self.rhythm, self.site_of(origin))
             if not np.isfinite(fronts[origin]).any():
@@ -134,8 +154,8 @@ class Course:
 
     def gain(self, beat: VentricularBeat) -> float:
         """Return the factor on the ventricles' intracellular conductivity in a beat."""
-        ectopic = self._activation(beat)[1].mean()
-        return self.rhythm.myocardium.gain * (1 + (ECTOPIC_GAIN - 1) * float(ectopic) ** 2)
+        fused = Origin.HIS in beat.impulses
+        return self.rhythm.myocardium.gain * (1 if fused else ECTOPIC_GAIN)
 
     @property
     def atrial_activation(self) -> Array:

@@ -210,8 +210,8 @@ class Ventricles:
     def _short_axes(self) -> Array:
         return np.array([self.regions.axes.septal, self.regions.axes.anterior])
 
-    def ectopic(self, rhythm: Rhythm, position: Point) -> Array:
-        """Return the activation times of a beat that spreads from one site, from cell to cell."""
+    def ectopic(self, rhythm: Rhythm, position: Point, radius: float = FIRST_PATCH_MM) -> Array:
+        """Return the activation times of a beat that spreads from cell to cell, from a patch of some radius in mm."""
         dead = scarred(rhythm.changes, self.surface)
         vertex = self.nearest_vertex(position)
         if dead[vertex]:
@@ -221,7 +221,7 @@ class Ventricles:
         speed = ECTOPIC_SPEED * self.scale * rhythm.myocardium.speed
         lining = speed * np.where(self.outside, 1, ECTOPIC_LINING)
         distances = np.linalg.norm(self.surface.vertices - self.surface.vertices[vertex], axis=1)
-        starts = dict.fromkeys(np.flatnonzero((distances < FIRST_PATCH_MM) & ~dead).tolist(), 0.0)
+        starts = dict.fromkeys(np.flatnonzero((distances < radius) & ~dead).tolist(), 0.0)
         starts_at, ends_at = paths_of(self.surface).links.T
         return self._spread(starts, speed, lining, dead[starts_at] | dead[ends_at])
 

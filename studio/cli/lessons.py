@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def lessons(
     which: Annotated[
-        list[str] | None, Argument(help="Lesson files, or numbers from 1 to 12. By default all 12.")
+        list[str] | None, Argument(help="Lesson files, or numbers from 1 to 15. By default all of them.")
     ] = None,
     out: Annotated[Path | None, Option(help="The folder for the HTML handouts.", callback=writable_folder)] = None,
     source: Annotated[bool, Option("--source", help="Print a lesson's file, to start your own from.")] = False,

@@ -29,19 +29,22 @@ from studio.lessons.pictures import (
     Picture,
     Shadow,
     Solid,
+    TwelveLead,
     Words,
     strokes,
 )
 from studio.model.results import Map
 from studio.views import colours
+from studio.views.ecg.paper import Ecg, Paper
+from studio.views.ecg.sheet import draw_paper
 
 # Where the eye is, in the patient's frame, and the sides then at the picture's left and right.
 _VIEWS = {
     "front": ((0, -1, 0), "RL"),
     "back": ((0, 1, 0), "LR"),
     "": ((0, -1, 0), "  "),
-    "left front": ((0.5, -1, 0), "RL"),
-    "below and behind": ((0.25, 0.8, -0.75), "LR"),
+    "left anterior": ((0.5, -1, 0), "RL"),
+    "posteroinferior": ((0.25, 0.8, -0.75), "LR"),
     "base": ((-0.66, 0.56, 0.5), "  "),
 }
 _STYLES: dict[str, dict[str, Any]] = {
@@ -84,6 +87,8 @@ def draw(shown: Picture, title: str, size: tuple[int, int], zoom: float = 1.0, c
         places, vertices = np.empty((0, 2)), np.empty(0, int)
         if isinstance(shown, Chart):
             _chart(sheet, shown)
+        elif isinstance(shown, TwelveLead):
+            _twelve_lead(sheet, shown)
         else:
             places, vertices = _solid(sheet, shown)
         canvas = FigureCanvasAgg(sheet.figure)
@@ -169,6 +174,16 @@ def _chart(sheet: _Sheet, chart: Chart) -> None:
         axes.set_aspect(1)
         axes.set_axis_off()
     sheet.legend(axes, columns)
+
+
+def _twelve_lead(sheet: _Sheet, shown: TwelveLead) -> None:
+    healthy = None if shown.healthy is None else Ecg(shown.healthy, 1000)
+    paper = Paper(Ecg(shown.leads, 1000), healthy, row_height=25)
+    lines = [paper.scale] if healthy is None else ["In blue: a healthy sinus beat", paper.scale]
+    sheet.figure.text(0.5, sheet.foot / sheet.height, "\n".join(lines), ha="center", size=8, color=INK)
+    sheet.foot += 14 * len(lines)
+    pixels_per_mm = min(sheet.width / paper.width, (sheet.height - sheet.foot - _TITLE) / paper.height)
+    draw_paper(sheet.rest(), paper, size=8.5, cursor=shown.cursor, fine=pixels_per_mm > 3)
 
 
 def _decade(value: float, _: object) -> str:

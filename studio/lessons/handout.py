@@ -31,7 +31,7 @@ def write_handout(path: Path, lesson: Lesson) -> None:
     for k, step in enumerate(lesson.steps):
         report(f"{lesson.title}: {step.title}", k / len(lesson.steps))
         after = _state(step, step.start.but(**step.reveal)) if step.reveal else None
-        steps.append((step, _state(step, step.start), after, step.findings()))
+        steps.append((step, _state(step, step.start), after, step.contradictions()))
     write_template(path, _TEMPLATE, title=lesson.title, summary=lesson.summary, steps=steps)
 
 

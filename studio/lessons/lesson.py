@@ -78,6 +78,10 @@ class Step:
     def findings(self) -> list[Finding]:
         return [claim.check(self.start) for claim in self.claims]
 
+    def contradictions(self) -> list[Finding]:
+        """Return the findings that go against the answer. A student is shown these, and no others."""
+        return [finding for finding in self.findings() if not finding.holds]
+
 
 @dataclass(frozen=True, eq=False)
 class Lesson:

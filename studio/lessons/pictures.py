@@ -115,7 +115,16 @@ class Solid:
     """The value that a click on each vertex gives to some settings."""
 
 
-Picture = Chart | Solid
+@dataclass(frozen=True, eq=False)
+class TwelveLead:
+    """(12, samples) leads in mV at 1 kHz, on clinical paper, over those of a healthy sinus beat if they are given."""
+
+    leads: Array
+    healthy: Array | None = None
+    cursor: float | None = None
+
+
+Picture = Chart | Solid | TwelveLead
 
 
 def circle(radius: float, colour: str, style: str = "fill", label: str = "") -> Line:
@@ -137,25 +146,3 @@ def strokes(starts: Array, ends: Array, colour: str, style: str = "thin", label:
     """Return separate strokes between (n, 2) points, as one line."""
     x, y = np.stack([starts, ends, np.full(np.shape(starts), np.nan)], axis=1).reshape(-1, 2).T
     return Line(x, y, label, colour, style)
-
-
-def ecg_paper(leads: Mapping[str, Array], behind: Mapping[str, Array] | None, cursor: float | None) -> Chart:
-    """Return 12 leads sampled at 1 kHz, in the usual four columns, on squares of 80 ms by 0.5 mV."""
-    # In ms: a lead's width and height, a square's side, and one mV.
-    width, height, square, gain = 600, 560, 80, 160
-    across, down = np.arange(0, 4 * width + 1, square), square * np.arange(-18, 5)
-    marks: list[Line | Words] = [
-        strokes(np.c_[across, 0 * across + down[0]], np.c_[across, 0 * across + down[-1]], "#f9dada"),
-        strokes(np.c_[0 * down, down], np.c_[0 * down + across[-1], down], "#f9dada"),
-    ]
-    corners = np.array([(30 + width * (k // 3), -height * (k % 3)) for k in range(12)])
-    if cursor is not None:
-        marks.append(strokes(corners + np.array([cursor, -gain]), corners + np.array([cursor, gain]), ORANGE))
-    for shown, colour, label in ((behind, GREY, "healthy sinus beat"), (leads, INK, "")):
-        if shown:
-            traces = np.pad(np.array(list(shown.values())), ((0, 0), (0, 1)), constant_values=np.nan)
-            x, y = corners[:, :1] + np.arange(traces.shape[1]), corners[:, 1:] + gain * traces
-            marks.append(Line(x.ravel(), y.ravel(), label, colour, "thin"))
-    marks += [Words(x + 490, y + 190, name, BLUE) for name, (x, y) in zip(leads, corners, strict=True)]
-    marks.append(Words(2 * width, down[0] - 70, "One square is 80 ms by 0.5 mV"))
-    return Chart(marks, xlim=(0, 4 * width), ylim=(down[0] - 140, down[-1]))

@@ -90,7 +90,8 @@ def anatomy_notes(contents: Contents, course: Course) -> tuple[str, ...]:
 def described(contents: Contents, conductor: Conductor, result: Result) -> Result:
     """Return a rhythm's simulation with the maps of the heart's own tissue, its name and its caveats.
 
-    The maps of times are those of one beat, whose span is in the metrics as `beat_start` and `beat_end`.
+    The maps of times are those of one beat, whose span is in the metrics as `beat_start` and `beat_end`. From
+    `loop_start` to `loop_end` the signals can be repeated.
     """
     rhythm = present(rhythm_of(contents))
     course = mapped_course(contents)
@@ -113,6 +114,8 @@ def described(contents: Contents, conductor: Conductor, result: Result) -> Resul
     if rhythm.duration > LONGEST_MAPPED_MS:
         notes += (_CUT_SHORT.format(LONGEST_MAPPED_MS / 1000),)
     metrics = {
+        "loop_start": course.loop[0],
+        "loop_end": course.loop[1],
         "beats": len(course.beats),
         "beat_start": beat.time - BEAT_MARGIN_MS,
         "beat_end": float(beat.time + np.nanmax(cells.recovery) + cells.fall / 2),

@@ -7,6 +7,7 @@ from studio.lessons.scenes.dipole import DipoleScene
 from studio.lessons.scenes.hunt import HuntScene
 from studio.lessons.scenes.inverse import InverseScene
 from studio.lessons.scenes.patterns import PatternsScene
+from studio.lessons.scenes.rhythm import ConductionScene, InfarctScene, OriginScene
 from studio.lessons.scenes.slices import SlicesScene
 from studio.lessons.scenes.solver import RefinementScene, RelaxationScene
 from studio.lessons.scenes.tissues import SpheresScene, TorsosScene
@@ -25,4 +26,7 @@ SCENES: dict[str, type[Scene]] = {
     "inverse": InverseScene,
     "hunt": HuntScene,
     "slices": SlicesScene,
+    "conduction": ConductionScene,
+    "origin": OriginScene,
+    "infarct": InfarctScene,
 }

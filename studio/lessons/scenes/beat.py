@@ -8,7 +8,7 @@ import numpy as np
 
 import devices
 import solvers
-from studio.lessons.pictures import BLUE, GREY, INK, ORANGE, Array, Chart, Line, Solid, Spots, Words, ecg_paper
+from studio.lessons.pictures import BLUE, GREY, INK, ORANGE, Array, Chart, Line, Solid, Spots, TwelveLead, Words
 from studio.lessons.scene import Choice, Scene, Slider, number, picture
 from studio.lessons.scenes import body
 from studio.lessons.scenes.dipole import LEADS
@@ -45,17 +45,17 @@ class BeatScene(Scene):
                 "sinus": "sinus",
                 "lbbb": "left bundle branch block",
                 "rbbb": "right bundle branch block",
-                "ectopic": "ectopic beat",
+                "ectopic": "PVC",
             },
         ),
         "time": Slider("Time", 50, 0, 540, 2, "ms"),
         "speed": Slider("Conduction speed", 100, 70, 130, 10, "%"),
         "around": Slider("Focus, from front to left", 110, -180, 180, 5, "°"),
         "up": Slider("Focus, upward", 0, -90, 90, 5, "°"),
-        "injury": Slider("Loss of action potential", 0, 0, 30, 5, "%"),
+        "injury": Slider("Loss of amplitude", 0, 0, 30, 5, "%"),
         "wall": Choice("Ischaemic wall", {name: name for name in _WALLS}),
-        "layer": Choice("Ischaemic layer", {"epicardium": "out to the epicardium", "endocardium": "the inner layer"}),
-        "gradient": Slider("Outer cells recover sooner by", 30, -40, 60, 5, "ms"),
+        "layer": Choice("Ischaemic layer", {"epicardium": "subepicardial", "endocardium": "subendocardial"}),
+        "gradient": Slider("Epicardial APD is shorter by", 30, -40, 60, 5, "ms"),
         "lead": Choice("Lead", {name: name for name in ("II", *LEADS)}),
     }
 
@@ -122,7 +122,7 @@ class BeatScene(Scene):
         after = self._leads[self["lead"]][self._end + 2 * _AFTER_QRS :]
         return after[np.abs(after).argmax()]
 
-    @picture("When each place activates")
+    @picture("Activation isochrones")
     def activation(self) -> Solid:
         wall, ectopic = body.surfaces()["ventricles"], self["rhythm"] == "ectopic"
         pools = {"LV": body.surfaces()["blood_left"].vertices, "RV": body.surfaces()["blood_right"].vertices}
@@ -133,7 +133,7 @@ class BeatScene(Scene):
             "ms",
             limits=(20, 20 + max(100, 20 * np.ceil(self.duration() / 20))),
             signed=False,
-            views=body.HEART_VIEWS if ectopic else ("left front", "base"),
+            views=body.HEART_VIEWS if ectopic else ("left anterior", "base"),
             landmarks=body.landmarks() if ectopic else (*body.landmarks()[:3], *cavities),
             front=self["time"],
             spots=[Spots(body.site(self["around"], self["up"]), "the focus", "white", "*")] * ectopic,
@@ -143,10 +143,10 @@ class BeatScene(Scene):
     @picture("Transmembrane potential above rest")
     def membrane(self) -> Solid:
         values = self._beat.transmembrane[:, round(self["time"])]
-        views = ("base", "left front") if self["layer"] == "endocardium" else body.HEART_VIEWS
+        views = ("base", "left anterior") if self["layer"] == "endocardium" else body.HEART_VIEWS
         return Solid(body.surfaces()["ventricles"], values, "mV", limits=(0, 100), signed=False, views=views)
 
-    @picture("Potential on the skin")
+    @picture("Body surface potential map")
     def skin(self) -> Solid:
         values = body.centred(self._beat.torso[:, round(self["time"])])
         size = max(float(np.abs(values).max()), 0.2)
@@ -154,8 +154,9 @@ class BeatScene(Scene):
         return Solid(body.surfaces()["torso"], values, "mV", limits=(-size, size), spots=[chest])
 
     @picture("The 12-lead ECG")
-    def ecg(self) -> Chart:
-        return ecg_paper(self._leads, self._healthy, self["time"])
+    def ecg(self) -> TwelveLead:
+        healthy = None if self._healthy is None else np.array(list(self._healthy.values()))
+        return TwelveLead(np.array(list(self._leads.values())), healthy, self["time"])
 
     @picture("One lead")
     def trace(self) -> Chart:
@@ -164,10 +165,13 @@ class BeatScene(Scene):
         now = Line([self["time"]], [self._leads[lead][round(self["time"])]], "", ORANGE, "spot")
         return Chart([*marks, Line(times, self._leads[lead], "this beat", INK), now], "Time (ms)", f"Lead {lead} (mV)")
 
-    @picture("Two cells across the wall")
+    @picture("Action potentials across the wall")
     def cells(self) -> Chart:
         wall, marks = body.surfaces()["ventricles"], list[Line | Words]()
-        for layer, label, colour in (("endocardium", "inner cell", BLUE), ("epicardium", "outer cell", ORANGE)):
+        for layer, label, colour in (
+            ("endocardium", "endocardial cell", BLUE),
+            ("epicardium", "epicardial cell", ORANGE),
+        ):
             within = replace(self._zone, layer=layer).shares(wall) > 0
             vertex = np.where(within, np.linalg.norm(wall.vertices - self._zone.centres[0], axis=1), np.inf).argmin()
             marks.append(Line(self._beat.times, self._beat.transmembrane[vertex], label, colour))

@@ -11,8 +11,9 @@ import solvers
 from segmentation import Phantom, Surface
 from studio.lessons.pictures import Array
 
-HEART_VIEWS = ("left front", "below and behind")
+HEART_VIEWS = ("left anterior", "posteroinferior")
 TO_APEX = (0.66, -0.56, -0.5)
+LEAD_NAMES = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 QRS = 230.0
 """ms that hold the whole of a paced QRS."""
 

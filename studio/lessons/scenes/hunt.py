@@ -7,14 +7,14 @@ import numpy as np
 
 import devices
 import solvers
-from studio.lessons.pictures import GREEN, ORANGE, PINK, SKY, YELLOW, Array, Chart, Line, Solid, Spots, ecg_paper
+from studio.lessons.pictures import GREEN, ORANGE, PINK, SKY, YELLOW, Array, Chart, Line, Solid, Spots, TwelveLead
 from studio.lessons.scene import Choice, Scene, Slider, number, picture
 from studio.lessons.scenes import body
 
 _CASES = {"A": (95, 10), "B": (-35, 5), "C": (165, -40), "D": (35, -35), "E": (-70, -50)}
 _METHODS = {
     "dipole": ("a moving dipole", PINK),
-    "potentials": ("heart potentials", GREEN),
+    "potentials": ("epicardial potentials", GREEN),
     "activation": ("activation imaging", SKY),
 }
 _ELECTRODES, _NO_SCORE = 120, 60.0
@@ -67,6 +67,11 @@ class HuntScene(Scene):
     def _guess(self) -> Array:
         return body.site(self["around"], self["up"])
 
+    @property
+    def _has_guessed(self) -> bool:
+        """Whether the student has chosen a place. The settings' defaults are no guess."""
+        return any(self[name] != self.settings[name].default for name in ("around", "up"))
+
     def _found(self, method: str) -> Array:
         return _located(self["case"], method, self["noise"])[0]
 
@@ -74,12 +79,16 @@ class HuntScene(Scene):
         return solvers.metrics.site_error(point, self._truth) if self["answer"] == "shown" else np.nan
 
     def _spots(self) -> list[Spots]:
-        truth = [Spots(self._truth, "true site", YELLOW, "*")] * (self["answer"] == "shown")
-        return [*truth, Spots(self._guess, "your guess", "white", "o")]
+        spots = []
+        if self["answer"] == "shown":
+            spots.append(Spots(self._truth, "true site", YELLOW, "*"))
+        if self._has_guessed:
+            spots.append(Spots(self._guess, "your guess", "white", "o"))
+        return spots
 
     @number("You missed by", "mm")
     def your_error(self) -> float:
-        return self._miss(self._guess)
+        return self._miss(self._guess) if self._has_guessed else np.nan
 
     @number("Your score, of 100")
     def your_score(self) -> float:
@@ -104,7 +113,7 @@ class HuntScene(Scene):
         nearness = (skin - centre) @ (self._truth - centre) / np.linalg.norm(skin - centre, axis=1)
         return self._skin[nearness.argmax()]
 
-    @number("Likeness of a beat from the guess", "", 2)
+    @number("Pace-map correlation of the guess", "", 2)
     def likeness(self) -> float:
         """The correlation of its signals with the patient's, as in pace mapping."""
         guessed, true = body.paced(self["around"], self["up"]), body.paced(*_CASES[self["case"]])
@@ -114,14 +123,15 @@ class HuntScene(Scene):
     def _skin(self) -> Array:
         return body.centred(body.paced(*_CASES[self["case"]]).torso[:, round(self["time"])])
 
-    @picture("Potential on the skin")
+    @picture("Body surface potential map")
     def skin(self) -> Solid:
         return Solid(body.surfaces()["torso"], self._skin, "mV")
 
     @picture("The 12-lead ECG")
-    def ecg(self) -> Chart:
+    def ecg(self) -> TwelveLead:
         signals = body.simulated(solvers.paced_beat(tuple(self._truth)), body.twelve()).signals
-        return ecg_paper(devices.twelve_leads(body.twelve(), signals), None, self["time"])
+        leads = np.array(list(devices.twelve_leads(body.twelve(), signals).values()))
+        return TwelveLead(leads, None, self["time"])
 
     @picture("Click where it began")
     def guess(self) -> Solid:

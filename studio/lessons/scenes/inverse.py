@@ -113,11 +113,11 @@ class InverseScene(Scene):
         signals = body.paced(*_SITES[self["site"]]).signals[:, ::_EVERY]
         return solvers.metrics.map_correlation(self._estimate, _truth(self["site"]), signals)
 
-    @number("Misfit on the skin", "%", 1)
+    @number("Residual on the torso", "%", 1)
     def misfit(self) -> float:
         return 100 * self._found.residual
 
-    @number("Size, of the true size", "%")
+    @number("Amplitude, of the true one", "%")
     def amplitude(self) -> float:
         return 100 * np.std(self._estimate) / np.std(_truth(self["site"]))
 

@@ -35,7 +35,7 @@ class PatternsScene(Scene):
     """A map on the heart, and the same with one singular pattern of the transfer matrix added."""
 
     settings: ClassVar = {
-        "pattern": Slider("Pattern", 1, 1, _MOST, 1),
+        "pattern": Slider("Singular vector", 1, 1, _MOST, 1),
         "size": Slider("Its size on the heart (RMS)", 2, 0.5, 5, 0.5, "mV"),
         "noise": Slider("Noise", 20, 2, 100, 2, "µV"),
     }
@@ -58,19 +58,19 @@ class PatternsScene(Scene):
     def heart_difference(self) -> float:
         return 100 * solvers.metrics.relative_rms(_first_heart() + self._added, _first_heart())
 
-    @number("The pattern at the electrodes", "µV", 1)
+    @number("The vector at the electrodes", "µV", 1)
     def skin_difference(self) -> float:
         return 1000 * np.std(body.model_transfer() @ self._added)
 
-    @number("That, over the noise", "", 2)
+    @number("Signal-to-noise ratio", "", 2)
     def visibility(self) -> float:
         return self.skin_difference() / self["noise"]
 
-    @number("It shrinks by a factor of")
+    @number("Attenuation factor")
     def attenuation(self) -> float:
         return 1000 * self["size"] / self.skin_difference()
 
-    @number("Patterns above the noise")
+    @number("Singular vectors above the noise")
     def visible(self) -> float:
         return int(np.count_nonzero(self._seen > self["noise"]))
 
@@ -82,7 +82,7 @@ class PatternsScene(Scene):
     def first_heart(self) -> Solid:
         return self._on_heart(_first_heart(), np.abs(_first_heart()).max())
 
-    @picture("Heart B: A and the pattern")
+    @picture("Heart B: A plus the vector")
     def second_heart(self) -> Solid:
         return self._on_heart(_first_heart() + self._added, np.abs(_first_heart()).max())
 
@@ -93,16 +93,16 @@ class PatternsScene(Scene):
         marks = [Line(rank, second[order], "heart B", BLUE, "dots"), Line(rank, first[order], "heart A", ORANGE)]
         return Chart(marks, "Electrodes, in order of A's potential", "Potential (mV)")
 
-    @picture("The pattern on the heart")
+    @picture("The singular vector on the heart")
     def on_heart(self) -> Solid:
         return self._on_heart(self._added, np.abs(self._added).max())
 
-    @picture("The pattern on the skin")
+    @picture("Its body surface map")
     def on_skin(self) -> Solid:
         values = _to_skin() @ self._added - np.mean(body.model_transfer() @ self._added)
         return Solid(body.other_surfaces()["torso"], 1000 * values, "µV")
 
-    @picture("Each pattern at the electrodes")
+    @picture("The singular value spectrum")
     def spectrum(self) -> Chart:
         seen, numbers, floor = self._seen[:_MOST], np.arange(_MOST) + 1, self["noise"]
         marks = [
@@ -111,4 +111,4 @@ class PatternsScene(Scene):
             Line((0, _MOST), (floor, floor), "noise", ORANGE, "dashed"),
             Line([self["pattern"]], [self.skin_difference()], "", ORANGE, "spot"),
         ]
-        return Chart(marks, "Pattern", "RMS (µV)", log="y", ylim=(0.01, 5000))
+        return Chart(marks, "Singular vector", "RMS (µV)", log="y", ylim=(0.01, 5000))

@@ -80,7 +80,7 @@ class SlicesScene(Scene):
 
     @picture("Distance outside the true surface")
     def surface(self) -> Solid:
-        return Solid(self._surface, self._distances, "mm", limits=(-8, 8), views=("left front",), contours=False)
+        return Solid(self._surface, self._distances, "mm", limits=(-8, 8), views=("left anterior",), contours=False)
 
     @picture("Error for each smoothing so far")
     def by_smoothing(self) -> Chart:

@@ -36,7 +36,7 @@ def test_a_rhythm_is_written_as_a_table_a_pdf_and_a_study(cli, model, tmp_path):
     [
         (("--rhythm", "sinus", "--rate", 600), "20 to 250"),
         (("--rhythm", "sinus", "--seconds", 0), "0.5 to 600"),
-        (("--rhythm", "wpv"), "'wpw'"),
+        (("--rhythm", "wpv"), "wpw-right"),
         (("--rhythm", "af", "--source", "lbbb"), "of its own"),
         (("--source", "lbbb", "--rate", 60), "takes no rate"),
     ],

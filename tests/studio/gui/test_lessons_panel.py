@@ -9,12 +9,14 @@ from qtpy.QtTest import QTest
 
 from studio.gui.steps.lessons import panel
 from studio.gui.steps.lessons.page import SHOW_ANSWER
+from studio.gui.steps.lessons.progress import Progress
 from tests.studio.gui.user import LEFT
 from tests.studio.lessons.test_lesson_files import EXAMPLE
 
 
 @pytest.fixture
 def student(user):
+    Progress().forget()
     user.go("Lessons")
     return user
 
@@ -51,7 +53,7 @@ def test_the_answer_waits_for_a_prediction_and_is_then_demonstrated(student):
     sheet = student.panel.sheet
     assert not sheet.answer.isVisible()
     predict(student, "Lead II")
-    assert sheet.answer.isVisible() and "Lead I: −0.0" in sheet.findings.text()
+    assert sheet.answer.isVisible() and not sheet.findings.isVisible()
     assert [button.text() for button in sheet.options.values()] == ["✓ Lead I", "✗ Lead II", "Lead III"]
     assert student.panel.live.controls["angle label"].text().endswith("90°")
     assert sheet.verticalScrollBar().maximum() == 0
@@ -73,13 +75,23 @@ def test_a_click_on_the_hidden_site_scores_once_it_is_shown(student):
     student.click("Next")
     assert value(student, "Your score, of 100") == "?"
     predict(student, SHOW_ANSWER)
-    assert int(value(student, "Your score, of 100")) < 30
+    assert value(student, "Your score, of 100") == "?"
     pictures = student.panel.sheet.pictures
     star = np.argwhere((student.picture(pictures)[:-30] == (240, 228, 66)).all(axis=2))
     student.drag(pictures, [star[0][::-1] + (0, 7)])
     assert int(value(student, "Your score, of 100")) > 80
     press(student, "case", Qt.Key.Key_Down)
     assert value(student, "Your score, of 100") == "?" and student.panel.live["answer"] == "hidden"
+
+
+def test_progress_is_remembered_by_a_new_window(student):
+    predict(student, "Lead I")
+    student.click("Next")
+    student.bench.reset()
+    student.go("Lessons")
+    assert student.panel.index == 1 and "(1/3)" in student.panel.controls["Lessons"].item(0).text()
+    student.click("Forget my progress")
+    assert student.panel.index == 0 and "(1/3)" not in student.panel.controls["Lessons"].item(0).text()
 
 
 def test_lessons_leave_the_unsaved_study_alone(user, answers):
@@ -113,7 +125,7 @@ def test_a_teacher_copies_edits_reopens_and_prints_a_lesson(student, answers, tm
     answers["ask_target"] = answers["ask_file"] = str(path)
     student.click("Copy…")
     student.click("Open…")
-    assert student.panel["Lessons"] == 12 and "Einthoven" in student.panel.sheet.title.text()
+    assert student.panel["Lessons"] == 15 and "Einthoven" in student.panel.sheet.title.text()
     path.write_text(EXAMPLE.replace('"profile"', '"profiles"'), "utf-8")
     student.click("Open…", error=True)
     assert "line" in student.notice and "section, profile, harmonics" in student.notice
@@ -121,7 +133,7 @@ def test_a_teacher_copies_edits_reopens_and_prints_a_lesson(student, answers, tm
     student.click("Open…")
     title = student.panel.sheet.title
     assert title.text().startswith("<b>Mine</b>") and title.textFormat() == Qt.TextFormat.PlainText
-    assert student.panel.controls["Lessons"].count() == 13 and value(student, "Peak on the skin") == "2.95 mV"
+    assert student.panel.controls["Lessons"].count() == 16 and value(student, "Peak on the skin") == "2.95 mV"
     answers["ask_target"] = str(tmp_path / "mine.html")
     student.click("Handout…")
     assert "2.95 mV" in (tmp_path / "mine.html").read_text("utf-8")

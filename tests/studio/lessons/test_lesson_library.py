@@ -23,8 +23,8 @@ def shown(step, scene):
     return fingerprint([[scene.depict(name) for name in step.pictures], scene.readings(step.numbers)])
 
 
-def test_there_are_twelve_lessons_of_a_few_steps():
-    assert len(library()) == 12
+def test_there_are_fifteen_lessons_of_a_few_steps():
+    assert len(library()) == 15
     assert all(2 <= len(lesson.steps) <= 4 for lesson in library())
 
 
@@ -51,7 +51,7 @@ def test_each_control_changes_what_is_shown_at_both_its_ends(step):
 
 @pytest.mark.parametrize("kind", SCENES.values(), ids=SCENES)
 def test_every_picture_and_number_that_a_teacher_can_name_works(kind):
-    scene = kind({"answer": "shown"} if "answer" in kind.settings else {})
+    scene = kind({"answer": "shown", "around": 30} if "answer" in kind.settings else {})
     assert len({number.label for number in kind.numbers.values()}) == len(kind.numbers)
     assert all(np.isfinite(scene.measure(name)) for name in kind.numbers)
     for name, title in kind.pictures.items():
@@ -84,7 +84,8 @@ def test_inverses_have_neither_the_meshes_nor_the_tissues_that_made_their_data()
 def test_the_hidden_site_is_given_away_by_no_number_or_mark_until_it_is_shown():
     hidden = SCENES["hunt"]({})
     assert set(hidden.readings(["your_error", "your_score", "method_error", "method_score"]).values()) == {"?"}
-    assert [spots.label for spots in hidden.depict("guess").spots] == ["your guess"]
+    assert [spots.label for spots in hidden.but(around=30).depict("guess").spots] == ["your guess"]
+    assert hidden.but(answer="shown").readings(["your_score"]) == {"Your score, of 100": "?"}
     assert hidden.but(answer="shown").moved("case", "B")["answer"] == "hidden"
 
 

@@ -15,6 +15,7 @@ from studio.gui import dialogs
 from studio.gui.form import Form, fill, narrow_combo
 from studio.gui.steps.base import Panel
 from studio.gui.steps.lessons.page import LessonPage
+from studio.gui.steps.lessons.progress import Progress
 from studio.lessons.drawing import draw
 from studio.lessons.handout import write_handout
 from studio.lessons.lesson import Lesson, Step, library, read_lesson
@@ -36,9 +37,10 @@ class LessonsPanel(Panel):
         self._visit: object = None
         """Stands for one showing of one step, so that late results of another are dropped."""
         self._on_show: Scene | None = None
+        self.progress = Progress()
         self.sheet = LessonPage()
         self.bench.show_view(self.view, self.sheet)
-        self.listing("Lessons", "Click a lesson to load it. Your study stays as it is.", self._load, rows=12)
+        self.listing("Lessons", "Click a lesson to load it. Your study stays as it is.", self._load, rows=15)
         self.button("Open…", "Open a lesson file. Open it again to see your changes.", self._open)
         self.button("Copy…", "Save this lesson's file, to start your own from.", self._copy, beside=True)
         self.button("Handout…", "Write this lesson as a page with pictures.", self._handout, beside=True)
@@ -48,6 +50,7 @@ class LessonsPanel(Panel):
         self.button("Next", "Go to the next step, or on to the next lesson.", self._next, beside=True, main=True)
         self.live = self.add("Controls", Form(self.session), wide=True)
         self.live.layout().setContentsMargins(0, 6, 0, 0)
+        self.button("Forget my progress", "Take the ticks off the lessons, and start again.", self._forget)
         self._resized = QTimer(self, singleShot=True, interval=30)
         self._resized.timeout.connect(self.session.guarded(self._compute))
         self._idle = QTimer(self, interval=100)
@@ -63,7 +66,12 @@ class LessonsPanel(Panel):
 
     def enter(self) -> None:
         if self._visit is None:
-            self._load(0)
+            name, index = self.progress.place
+            names = [lesson.path.name for lesson in self.lessons]
+            if name in names:
+                self._load(names.index(name), index)
+            else:
+                self._load(0)
 
     def refresh(self, contents: Contents) -> None:
         look = (1.35 if self.bench.presenting else 1.0, contents.view.colour_blind)
@@ -77,13 +85,20 @@ class LessonsPanel(Panel):
         self._resized.stop()
         self._idle.stop()
 
-    def _load(self, row: int) -> None:
-        names = {k: f"{k + 1}. {lesson.title}" for k, lesson in enumerate(self.lessons)}
+    def _list_lessons(self, row: int) -> None:
+        names = {k: f"{k + 1}. {self.progress.mark(lesson)}{lesson.title}" for k, lesson in enumerate(self.lessons)}
         fill(self.controls["Lessons"], names, row)
         for k, lesson in enumerate(self.lessons):
             self.controls["Lessons"].item(k).setToolTip(f"<p>{html.escape(lesson.summary or lesson.title)}</p>")
+
+    def _load(self, row: int, index: int = 0) -> None:
+        self._list_lessons(row)
         self.lesson = self.lessons[row]
-        self._go(0)
+        self._go(min(index, len(self.lesson.steps) - 1))
+
+    def _forget(self) -> None:
+        self.progress.forget()
+        self._load(0)
 
     def _next(self) -> None:
         if self.index + 1 < len(self.lesson.steps):
@@ -94,6 +109,7 @@ class LessonsPanel(Panel):
     def _go(self, index: int) -> None:
         self.index, self._visit, last = index, object(), index + 1 == len(self.lesson.steps)
         step = self.step
+        self.progress.visit(self.lesson, index)
         self.controls["Step"].setText(f"Step {index + 1} of {len(self.lesson.steps)}")
         self.controls["Back"].setEnabled(index > 0)
         self.controls["Next"].setEnabled(not last or self.lesson is not self.lessons[-1])
@@ -125,8 +141,10 @@ class LessonsPanel(Panel):
 
     def _answer(self, chosen: str) -> None:
         self.sheet.show_answer(self.step, chosen)
+        self.progress.answer(self.lesson, self.index)
+        self._list_lessons(self["Lessons"])
         self._show(self.scene.but(**self.step.reveal))
-        self._work("Checking the answer", self.step.findings, self.sheet.show_findings)
+        self._work("Checking the answer", self.step.contradictions, self.sheet.show_findings)
 
     def _show(self, scene: Scene) -> None:
         self.scene = scene

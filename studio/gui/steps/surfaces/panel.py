@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from segmentation.core.errors import InputError
+from solvers.rhythms.rhythm import Rhythm
 from solvers.sources.beat import Beat
 from studio import formats
 from studio.commands.anatomy import surface_edits
@@ -112,7 +113,7 @@ class SurfacesPanel(PagedPanel):
             self.session.notice(f"Wrote {path}.")
 
     def _remove(self) -> None:
-        if self.chosen == "ventricles" and any(isinstance(source, Beat) for source in self.contents.sources):
+        if self.chosen == "ventricles" and any(isinstance(source, Beat | Rhythm) for source in self.contents.sources):
             self.session.notice("A beat needs ventricles, so an estimate takes their place when it is solved.")
         self.session.edit("Remove a surface", surface_edits.rename_surface(self.contents, self.chosen, None))
 
