@@ -23,7 +23,7 @@ from studio.views.plots import clinical_ecg, predicted_ecg
 
 ROW_HEIGHT_MM = 25.0
 FOOT_MM = 4.0  # Room under the last row for the scale.
-FINE_GRID_PIXELS = 2.6  # With fewer pixels to a mm, the small squares would only tint the paper.
+FINE_GRID_PIXELS = 2.4  # With fewer pixels to a mm, the small squares would only tint the paper.
 MOST_ZOOM = 8.0
 CALLIPERS = "#1565c0"
 _EMPTY = "The 12-lead ECG appears here once there are 12-lead electrodes and a result."
@@ -151,6 +151,7 @@ class EcgPane(QWidget):
         self.sheet = EcgPaper(session)
         self.pinned: Ecg | None = None
         self._result: Result | None = None
+        self._previewing = False
         self.heading = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=True)
         self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.callipers = QPushButton("Callipers", checkable=True, toolTip="Drag on the paper to measure ms and mV")
@@ -186,6 +187,10 @@ class EcgPane(QWidget):
         """Nothing to do: `redraw` replaces all."""
 
     def redraw(self, result: Result | None) -> None:
+        if self._previewing and result is self._result and self.session.contents.outdated("simulation"):
+            # The preview is nearer to the study than the result is, until the solve arrives.
+            return
+        self._previewing = False
         self._result = result
         ecg = clinical_ecg(result)
         for button in (self.callipers, self.pin, self.pdf):
@@ -227,6 +232,7 @@ class EcgPane(QWidget):
         """Show other leads over the reference, or else over the present ones, until the next redraw."""
         paper = self.sheet.paper
         if paper is not None and leads.shape == paper.ecg.leads.shape:
+            self._previewing = True
             self.sheet.show_leads(replace(paper.ecg, leads=leads), self.pinned or paper.ecg)
 
     def _pin(self, pinning: bool) -> None:

@@ -116,7 +116,7 @@ def test_the_paper_grows_with_its_pane(lecturer):
     sheet = lecturer.bench.traces.ecg.sheet
     large = sheet.pixels_per_mm
     lecturer.go("Solve")
-    assert large > 2.6 and large > 1.2 * sheet.pixels_per_mm
+    assert large > 2.3 and large > 1.2 * sheet.pixels_per_mm
 
 
 def test_the_fit_button_shows_both_beats_and_says_that_it_is_not_unique(
