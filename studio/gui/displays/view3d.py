@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from pyvistaqt import QtInteractor
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget, QWidgetAction
 
 from segmentation.geometry.queries import project
 from studio.commands.forward.simulation import lead_field
+from studio.gui.displays.canvas3d import Canvas3D
 from studio.gui.form import Form, fill, narrow_combo, plain_label, value_of
 from studio.gui.session import Session
 from studio.model.positions import named_place
@@ -40,10 +40,9 @@ class View3D(QWidget):
         self.session, self._pressed, self._held = session, (0.0, 0.0), False
         self.heart_only = False
         """Whether the bare heart fills the view, whatever result is chosen."""
-        self.canvas = QtInteractor(self, shape=PANES, border=False, auto_update=False, multi_samples=0)
-        self.canvas.setAcceptDrops(False)
+        self.canvas = Canvas3D(self, shape=PANES, border=False)
         self.canvas.setMinimumSize(200, 150)
-        self.scene = Scene(self.canvas, "dark", 12)
+        self.scene = Scene(self.canvas.plotter, "dark", 12)
         self.choices = {name: narrow_combo() for name in ("result", "torso_map", "heart_map", "direction")}
         bar, column = QHBoxLayout(), QVBoxLayout(self)
         tips = ("The result on show", "The map on the torso", "The map on the heart", "Look from a standard direction")
