@@ -33,7 +33,10 @@ LANDMARKS = {
     "Right rib margin": (-130, -60),
 }
 """With where the simulated subject has each: mm above the heart, and degrees from the front toward the left."""
-_NO_TIP = "The stylus's tip is not known. Calibrate it under Stylus."
+LAG = "lag"
+"""The key of the time lag among a set-up's figures."""
+_NO_TIP = "The stylus's tip is not known. Calibrate the stylus first."
+_NO_LAG = "The time lag was not known, and a moving probe misplaces the bead. Measure it, and scan the bead again."
 
 
 def setup_of(contents: Contents, source: str) -> TrackerSetup:
@@ -45,7 +48,7 @@ def set_setup(contents: Contents, source: str, setup: TrackerSetup) -> Change:
     change: Change = {"trackers": {**contents.trackers, source: setup}}
     probe, sweep = setup.transforms.get("ImageToProbe"), contents.sweep
     new = probe is not None and probe is not setup_of(contents, source).transforms.get("ImageToProbe")
-    if new and sweep is not None and sweep.image_to_probe is None and poses.anchor_of(sweep.poses, "Image") is None:
+    if new and sweep is not None and not is_placed(sweep):
         change["sweep"] = replace(sweep, image_to_probe=probe)
     return change
 
@@ -56,11 +59,11 @@ def _with(setup: TrackerSetup, name: str, matrix: Array, figure: str, notes: tup
 
 
 def _tip(matrix: Array) -> str:
-    return "Tip at ({:.1f}, {:.1f}, {:.1f}) mm on the sensor".format(*matrix[:3, 3])
+    return "tip at ({:.1f}, {:.1f}, {:.1f}) mm on the sensor".format(*matrix[:3, 3])
 
 
 def _pixel(matrix: Array) -> str:
-    return "Pixel {:.3f} × {:.3f} mm".format(*np.linalg.norm(matrix[:3, :2], axis=0))
+    return "pixel {:.3f} × {:.3f} mm".format(*np.linalg.norm(matrix[:3, :2], axis=0))
 
 
 def calibrate_stylus(setup: TrackerSetup, stylus: Array) -> TrackerSetup:
@@ -91,7 +94,10 @@ def calibrate_from_marks(setup: TrackerSetup, pixels: Array, **known: Array) -> 
 
 
 def calibrate_from_bead(setup: TrackerSetup, sweep: Sweep) -> TrackerSetup:
-    return calibrate_from_marks(setup, calibration.bead_pixels(sweep), poses=sweep.tool_to_reference())
+    found = calibrate_from_marks(setup, calibration.bead_pixels(sweep), poses=sweep.tool_to_reference())
+    if has_lag(setup):
+        return found
+    return _with(found, "ImageToProbe", found.transforms["ImageToProbe"], found.figures["ImageToProbe"], (_NO_LAG,))
 
 
 def calibrate_from_file(setup: TrackerSetup, path: str) -> TrackerSetup:
@@ -123,9 +129,18 @@ def apply_configuration(setup: TrackerSetup, path: str) -> TrackerSetup:
     return setup
 
 
+def has_lag(setup: TrackerSetup) -> bool:
+    """Return whether the time lag has been measured or typed in."""
+    return LAG in setup.figures or setup.lag != 0
+
+
+def set_lag(setup: TrackerSetup, lag: float) -> TrackerSetup:
+    return replace(setup, lag=lag, figures={**setup.figures, LAG: f"{lag:.1f} ms."})
+
+
 def measure_lag(setup: TrackerSetup, sweep: Sweep) -> TrackerSetup:
     """The sweep was recorded with the present lag allowed for."""
-    return replace(setup, lag=setup.lag + timing.find_lag(sweep))
+    return set_lag(setup, setup.lag + timing.find_lag(sweep))
 
 
 def record_touch(setup: TrackerSetup, group: str, name: str, sweep: Sweep) -> TrackerSetup:
@@ -148,6 +163,11 @@ def record_touch(setup: TrackerSetup, group: str, name: str, sweep: Sweep) -> Tr
     }
     touched[group] = {**getattr(setup, group), name: as_point(point)}
     return replace(setup, anchor=anchor, sent=sent, **touched)
+
+
+def place_landmark(setup: TrackerSetup, name: str, point: Point) -> TrackerSetup:
+    """Note where a landmark is on the study's torso."""
+    return replace(setup, targets={**setup.targets, name: point})
 
 
 def in_patient(setup: TrackerSetup, points: Mapping[str, Point]) -> Array:
@@ -175,6 +195,14 @@ def use_digitised_electrodes(contents: Contents, setup: TrackerSetup) -> Change:
     if old is not None and old.channels is not None and old.has(list(points)):
         channels = tuple(old.channels[old.index(name)] for name in points)
     return {"electrodes": Electrodes(in_patient(setup, points), tuple(points), channels=channels), "reference": "auto"}
+
+
+def uses_digitised_electrodes(contents: Contents, setup: TrackerSetup) -> bool:
+    """Return whether the study's electrodes are the digitised points."""
+    own = contents.electrodes
+    if own is None or set(own.names) != setup.electrodes.keys():
+        return False
+    return np.allclose(own.positions, in_patient(setup, {name: setup.electrodes[name] for name in own.names}))
 
 
 def simulated_place(surfaces: Mapping[str, Surface], known: Mapping[str, Any], name: str) -> Array:
@@ -208,7 +236,7 @@ def register(setup: TrackerSetup, torso: Surface | None = None) -> TrackerSetup:
 def clear_landmarks(setup: TrackerSetup) -> TrackerSetup:
     """Forget the landmarks and the registration."""
     transforms = {name: matrix for name, matrix in setup.transforms.items() if not name.endswith("ToPatient")}
-    figures = {name: figure for name, figure in setup.figures.items() if name in transforms}
+    figures = {name: figure for name, figure in setup.figures.items() if not name.endswith("ToPatient")}
     return replace(setup, transforms=transforms, figures=figures, landmarks={}, checks={}, targets={})
 
 
@@ -232,6 +260,11 @@ def sweep_of(contents: Contents) -> Sweep:
     if contents.sweep is None:
         raise InputError("There is no sweep yet. Record or open one.")
     return contents.sweep
+
+
+def is_placed(sweep: Sweep) -> bool:
+    """Return whether a sweep has a probe calibration, or poses of its images."""
+    return sweep.image_to_probe is not None or poses.anchor_of(sweep.poses, "Image") is not None
 
 
 def recalibrate_sweep(contents: Contents, setup: TrackerSetup) -> Change:
@@ -271,8 +304,8 @@ def compound_sweep(contents: Contents, gated: bool, spacing: float, gap: float) 
 
 
 def use_volume(scan: Scan) -> Change:
-    """Make a compounded volume the study's scan. The subject is the same, so only what lay on the old grid goes."""
-    return {"scan": scan, "labels": None, "heart_edge": ()}
+    """Make a compounded volume the study's scan. The subject is the same, so the surfaces stay."""
+    return {"scan": scan, "labels": None, "heart_edge": (), "heart_model": None}
 
 
 def sweep_summary(sweep: Sweep) -> tuple[dict[str, str], tuple[str, ...], Array]:
@@ -283,7 +316,7 @@ def sweep_summary(sweep: Sweep) -> tuple[dict[str, str], tuple[str, ...], Array]
         if lost := int((~poses.tracked(sweep.image_to_patient())).sum()):
             figures["With no pose"] = str(lost)
         if not any(poses.anchor_of(sweep.poses, tool) == "Patient" for tool in ("Probe", "Image")):
-            notes.append("It is not registered, so its axes are the tracker's. Register under Landmarks.")
+            notes.append("Its axes are the tracker's. Register the subject, and then choose Recalibrate.")
     except InputError as error:
         notes.append(str(error))
     try:

@@ -46,6 +46,6 @@ def test_a_new_tracker_is_offered_with_its_own_options(user, monkeypatch):
     user.choose("Source", "toy")
     assert not page.controls["Host"].isVisible()
     user.type("Port", 77)
-    user.click("Connect")
+    user.click("Next")
     until(lambda: "Probe: (77, 0, 0)" in user.bench.panels["Tracker"].controls["Live"].text())
     user.bench.reset()

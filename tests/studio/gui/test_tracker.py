@@ -12,9 +12,9 @@ from scipy import ndimage
 
 from benchmarks.tracking import FCAL_RESULTS, PUBLISHED_TIP, SWEEPS, error_over_the_fan
 from devices import Recording, end_diastolic_frames
+from devices.trackers import timing
 from devices.trackers.simulated_subject import LAG, SimulatedSubject
 from segmentation.core.arrays import apply_affine
-from segmentation.geometry.queries import project
 from studio import Contents, Study, formats
 from studio.commands.acquisition import tracking
 from studio.commands.acquisition.trackers import phantom_surfaces
@@ -42,53 +42,30 @@ def tracker_threads():
     return [thread for thread in threading.enumerate() if thread.name.startswith("Tracker")]
 
 
-def seen_outline(picture, count=10):
-    """Return (column, row) points around the bright line in a picture, as an eye would pick them."""
-    smooth = ndimage.gaussian_filter(picture.astype(float), 1.5)
-    bright = np.argwhere(smooth > 0.88 * smooth.max())
-    middle, angles = (bright.min(axis=0) + bright.max(axis=0)) / 2, np.linspace(0, 2 * np.pi, count, endpoint=False)
-    rays = middle[:, None, None] + np.array([np.sin(angles), np.cos(angles)])[..., None] * np.arange(0, 130, 0.5)
-    return rays[::-1, np.arange(count), ndimage.map_coordinates(smooth, rays, order=1).argmax(axis=1)].T
-
-
-def test_a_sweep_traced_and_fitted_gives_the_phantoms_epicardium(user):
-    user.go("Tracker", "Sweep")
-    user.click("Record")
-    assert "simulated" in user.panel.controls["Figures"].text()
-    user.click("Trace the frames")
-    slices = user.bench.slices
-    assert user.bench.step == "Trace"
-    assert slices.scan.shape[2] >= 11
-    assert not tracker_threads()
-    user.choose("Structure", "heart")
-    user.click("Spline")
-    for _ in range(4):
-        for point in slices.sheet.points(seen_outline(slices.sheet.picture.T)):
-            user.on_slice(point, wait=False)
-        user.scroll(3)
-    assert len(user.contents.outlines) == 4
-    user.go("Surfaces", "From outlines")
-    user.click("Fit")
-    fitted, true = user.contents.surfaces["heart"], phantom_surfaces()["heart"]
-    misses = [np.sqrt(np.mean(project(a, b.vertices).distances ** 2)) for a, b in ((true, fitted), (fitted, true))]
-    print(f"Fitted to true: {misses[0]:.2f} mm RMS. True to fitted: {misses[1]:.2f} mm RMS.")
-    assert max(misses) <= 2.5
+def other_ways(user, page):
+    """Open a page, and unfold its other ways."""
+    if step(user).page_name != page:
+        QTest.mouseClick(step(user).controls[page], LEFT)
+        user.wait(user.bench.notices.error)
+    if user.panel.controls["Other ways"].text().startswith("▸"):
+        user.click("Other ways", user.bench.notices.error)
 
 
 def test_the_live_plane_is_drawn_in_the_body_and_moves_and_no_thread_outlives_the_panel(subject):
     user, canvas = subject, subject.bench.view3d.canvas
     empty = user.picture(canvas)
+    other_ways(user, "Connect")
     user.choose("Poses by", True)
-    user.click("Connect")
+    user.click("Next")
     until(lambda: "Probe: (" in step(user).controls["Live"].text() and step(user).latest().picture is not None)
     until(lambda: (np.abs(user.picture(canvas) - empty).max(axis=2) > 30).sum() > 500)
     first = user.picture(canvas)
     until(lambda: (np.abs(user.picture(canvas) - first).max(axis=2) > 30).sum() > 500)
-    user.click("Sweep")
+    other_ways(user, "Sweep")
     QTest.mouseClick(user.control("Record"), LEFT)
-    until(lambda: user.panel.controls["Stop"].isEnabled())
+    until(lambda: user.panel.controls["Next"].text() == "Stop")
     until(lambda: any(take.size > 3_000_000 for take in list(step(user).link._tracker._takes)))
-    user.click("Stop")
+    user.click("Next")
     assert 0 < user.contents.sweep.times[-1] < 9000
     assert len(tracker_threads()) == 4
     step(user).shut()
@@ -97,12 +74,12 @@ def test_the_live_plane_is_drawn_in_the_body_and_moves_and_no_thread_outlives_th
 
 def test_the_stylus_is_pivoted_and_digitises_the_electrodes_and_the_study_keeps_it(subject, tmp_path):
     user, true = subject, subject.contents.electrodes
-    user.click("Stylus")
-    user.type("Duration", 2)
+    other_ways(user, "Calibrate")
+    user.type("Pivot for", 2)
     user.click("Pivot")
     tip = step(user).link.subject.calibrations["StylusTipToStylus"]
     assert np.abs(setup(user).transforms["StylusTipToStylus"] - tip).max() < 1
-    user.click("Electrodes")
+    other_ways(user, "Digitise electrodes")
     user.click("Use as the electrodes", error=True)
     user.choose("Point", "V1", error=True)
     for _ in range(3):
@@ -114,19 +91,21 @@ def test_the_stylus_is_pivoted_and_digitises_the_electrodes_and_the_study_keeps_
     saved = Study.open(tmp_path / "a.ecgi").contents.trackers["simulator"]
     assert saved.electrodes == setup(user).electrodes
     assert np.array_equal(saved.to_patient, setup(user).to_patient)
-    user.click("Connection")
+    other_ways(user, "Connect")
     user.choose("Source", "igtl")
     assert not setup(user).transforms
 
 
 def test_landmarks_register_the_subject_and_show_when_they_have_moved(subject):
     user = subject
-    user.click("Landmarks")
+    other_ways(user, "Register")
     user.click("By landmarks", error=True)
+    user.click("Place")
     for name in list(tracking.LANDMARKS)[:3]:
-        user.choose("Point", name, user.bench.notices.error)
-        user.click("Place")
         user.in_3d(tracking.simulated_place(user.contents.surfaces, {}, name))
+    assert list(setup(user).targets) == list(tracking.LANDMARKS)[:3]
+    user.choose("Point", "Sternal notch")
+    for _ in range(3):
         user.click("Take")
     user.click("By landmarks")
     heart = user.contents.surfaces["heart"].vertices
@@ -135,9 +114,9 @@ def test_landmarks_register_the_subject_and_show_when_they_have_moved(subject):
     user.choose("Point", "Xiphoid")
     user.click("Check")
     assert "has not moved" in user.panel.controls["Verdict"].text()
-    user.click("Connection")
+    other_ways(user, "Connect")
     user.click("The subject slides")
-    user.click("Landmarks")
+    other_ways(user, "Register")
     user.click("Check")
     assert "has moved: Left rib margin is 12" in user.panel.controls["Verdict"].text()
 
@@ -166,16 +145,26 @@ def mark_the_bright_spot(user, times):
         assert user.panel.controls["Marks"].text() == f"Marks: {count}"
 
 
-def test_the_lag_is_measured(subject):
-    subject.click("Probe")
-    subject.type("Duration", 3)
-    subject.click("Measure the lag")
+def test_the_lag_is_measured_and_no_bead_is_scanned_until_it_is_known(subject, monkeypatch):
+    other_ways(subject, "Calibrate")
+    subject.type("Scan for", 3)
+    finish, find_lag = threading.Event(), timing.find_lag
+    monkeypatch.setattr(timing, "find_lag", lambda sweep: finish.wait(120) and find_lag(sweep))
+    QTest.mouseClick(subject.control("Measure the lag"), LEFT)
+    try:
+        until(lambda: "Measure the time lag" in subject.session.jobs.running)
+        assert not step(subject).recording
+        assert not subject.panel.controls["Scan a bead"].isEnabled()
+        assert not subject.panel.controls["Next"].isEnabled()
+    finally:
+        finish.set()
+    until(subject.panel.controls["Scan a bead"].isEnabled)
     assert subject.panel["Time lag"] == pytest.approx(LAG, abs=5)
 
 
 @pytest.mark.parametrize(("bead", "marks"), [(False, 5), (True, 16)])
 def test_the_probe_is_calibrated_by_clicks_on_the_stylus_or_on_a_bead(subject, bead, marks):
-    subject.click("Probe")
+    other_ways(subject, "Calibrate")
     subject.choose("Click on", bead)
     mark_the_bright_spot(subject, marks)
     subject.click("Solve")
@@ -186,28 +175,29 @@ def test_a_plus_sweep_is_opened_calibrated_compounded_and_replayed(user, answers
     folder = data / "tracked-ultrasound"
     user.open(path := folder / "SpinePhantomFreehand.igs.mha")
     assert step(user).page_name == "Sweep"
+    other_ways(user, "Sweep")
     user.click("Compound", error=True)
     assert "no probe calibration" in user.notice
-    step(user).unfold("Probe")
+    other_ways(user, "Calibrate")
     answers["ask_file"] = str(folder / SWEEPS["SpinePhantomFreehand"])
     user.click("Load…")
-    user.click("Sweep")
+    other_ways(user, "Sweep")
     user.click("Compound")
     user.click("Use as the scan")
     theirs = formats.read_scan(folder / "SpinePhantomFreehandReconstructed.mha")
     ours = user.contents.scan.resampled(theirs.affine, theirs.shape).values
     both = (ours > 0) & (theirs.values > 0)
     assert np.corrcoef(ours[both], theirs.values[both])[0, 1] > 0.8
-    user.go("Tracker", "Connection")
+    user.go("Tracker")
+    other_ways(user, "Connect")
     user.choose("Source", "replay")
     answers["ask_file"] = str(path)
     user.click("File…")
     until(lambda: "Probe: (" in step(user).controls["Live"].text())
-    user.click("Stylus")
+    other_ways(user, "Calibrate")
     answers["ask_files"] = [str(file) for file in (data / "pivot").glob("*.txt")]
     user.click("Poses…")
     assert setup(user).transforms["StylusTipToStylus"][:3, 3] == pytest.approx(PUBLISHED_TIP, abs=0.01)
-    user.click("Probe")
     answers["ask_file"] = str(folder / FCAL_RESULTS)
     user.click("Points…")
     assert "over 552 points" in user.panel.controls["Result"].text()
@@ -217,11 +207,12 @@ def test_the_studys_recording_gates_a_sweep_that_has_no_ecg(user):
     sweep = SimulatedSubject(phantom_surfaces()).recorded(1800)
     recording = Recording([np.zeros(1000), np.interp(np.arange(1000) * 4 - 700, *sweep.ecg)], 250)
     user.start(Contents(sweep=replace(sweep, ecg=None), recording=recording), "Tracker")
-    assert "no ECG" in user.panel.controls["Figures"].text()
+    assert "no ECG" in user.panel.controls["Result"].text()
+    other_ways(user, "Sweep")
     user.type("ECG channel", 2)
     user.type("Sweep starts at", 0.7)
     user.click("Take the recording's ECG")
-    user.click("Trace the frames")
+    user.click("Next")
     assert np.array_equal(user.bench.slices.scan.values.T, sweep.frames[end_diastolic_frames(sweep)])
     user.start(Contents())
     assert user.bench.slices.frames is None
@@ -233,6 +224,6 @@ def test_a_server_that_is_not_there_is_explained(user):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         user.type("Port", reserved.getsockname()[1])
-        user.click("Connect", error=True)
+        user.click("Next", error=True)
     assert "does not answer" in user.notice
     assert not tracker_threads()

@@ -1,6 +1,7 @@
 """The page that makes a surface from outlines and points."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from segmentation.fitting import surfaces
 from segmentation.fitting.surfaces import SurfaceFit
 from segmentation.images.labels import STRUCTURES
 from studio import formats
+from studio.commands.acquisition import sweep_tracing
 from studio.commands.anatomy import fitting
 from studio.gui import dialogs
 from studio.gui.form import fill
@@ -20,9 +22,21 @@ from studio.model.contents import Change, Contents
 from studio.views import actors
 from studio.views.slice_lines import OUTLINE_COLOUR, crosses
 
-_PIN_COLOUR, _GRIP_PIXELS, _MOST_VECTORS = "#ff00c8", 10, 3000
+_PIN_COLOUR = "#ff00c8"
+_GRIP_PIXELS = 10
+_MOST_VECTORS = 3000
 _NONE = np.empty((0, 3))
 _HERMITE_ROWS = ("Tension α", "Bending β", "Refinements", "Cap the ends", "Pin", "Fit")
+
+
+def awaits_fit(contents: Contents) -> bool:
+    """Return whether there are outlines that the surfaces do not follow yet."""
+    if not contents.outlines:
+        return False
+    if not contents.surfaces or "surfaces" not in contents.stamps:
+        return True
+    row = contents.inputs("surfaces").index("outlines")
+    return contents.stamps["surfaces"].split()[row] != contents.stamp("surfaces").split()[row]
 
 
 class _Pin(Tool):
@@ -65,6 +79,8 @@ class OutlinesPage(Panel):
         self.button("Clear", "Forget this structure's pins and opened points.", self._clear, beside=True)
         self.button("Fit", "Fit the surface, in place of this structure's last.", self._fit, main=True)
         self.button("Stitch", "Join the outlines, and cap the ends.", self._stitch, main=True)
+        tip = "Fit the surface, and map its distance from the study's heart, which stays as it is."
+        self.button("Compare with the heart", tip, self._compare)
         self.note("Figures")
         self.check("Elements and errors", "Draw the elements, and each point's error vector.", True, self._redraw)
         self.session.crosshair_moved.connect(self._draw_pins)
@@ -104,6 +120,7 @@ class OutlinesPage(Panel):
         for label in _HERMITE_ROWS:
             self.reveal(label, hermite)
         self.reveal("Stitch", not hermite)
+        self.reveal("Compare with the heart", hermite and "heart" in contents.surfaces)
         self.reveal("Elements and errors", fit is not None)
         self.controls["Pin"].setEnabled(self.bench.slices.scan is not None)
         self.controls["Clear"].setEnabled(bool(len(self.pins)) or name in contents.points)
@@ -148,18 +165,47 @@ class OutlinesPage(Panel):
 
         self.session.edit("Clear points", {"pins": others(self.contents.pins), "points": others(self.contents.points)})
 
+    def _fitter(self) -> Callable[[Contents], SurfaceFit]:
+        """Return what fits the chosen structure with the present settings, to be called off the GUI thread."""
+        return partial(
+            fitting.fit_of,
+            name=self["Structure"],
+            points=self.contents.points.get(self["Structure"], _NONE),
+            pins=self.pins,
+            capped=self["Cap the ends"],
+            alpha=self["Tension α"],
+            beta=self["Bending β"],
+            refinements=int(self["Refinements"]),
+        )
+
     def _fit(self) -> None:
-        name, edge = self["Structure"], self["Triangle size"]
-        options = {"alpha": self["Tension α"], "beta": self["Bending β"], "refinements": int(self["Refinements"])}
-        points, pins, capped = self.contents.points.get(name, _NONE), self.pins, self["Cap the ends"]
+        name = self["Structure"]
+        edge = self["Triangle size"]
+        fitter = self._fitter()
+        if name == sweep_tracing.SECOND_HEART and "heart" in self.contents.surfaces:
+            # As a region of the conductor, a second heart would cut through the first.
+            self._compare()
+            return
 
         def command(contents: Contents) -> Change:
-            fit = fitting.fit_of(contents, name, points, pins=pins, capped=capped, **options)
+            fit = fitter(contents)
             change = fitting.apply_fit(contents, name, fit, edge=edge)
             self._fits[name] = (fit, change["surfaces"][name])
             return change
 
         self._make(f"Fit {name}", command)
+
+    def _compare(self) -> None:
+        fitter = self._fitter()
+
+        def command(contents: Contents) -> Change:
+            return sweep_tracing.compare_with_heart(contents, fitter(contents))
+
+        def tell() -> None:
+            figures = self.contents.kept[sweep_tracing.COMPARISON].figures
+            self.session.notice(" ".join(f"{name}: {value}." for name, value in figures.items()))
+
+        self.session.run("Compare the hearts", command, then=tell)
 
     def _stitch(self) -> None:
         name, edge = self["Structure"], self["Triangle size"]

@@ -14,7 +14,7 @@ from studio.gui.form import fill
 from studio.gui.steps.base import PagedPanel, Panel
 from studio.gui.steps.surfaces.checks import CheckPage
 from studio.gui.steps.surfaces.fields import FieldPage
-from studio.gui.steps.surfaces.fits import OutlinesPage
+from studio.gui.steps.surfaces.fits import OutlinesPage, awaits_fit
 from studio.gui.steps.surfaces.generic import GenericPage
 from studio.gui.steps.surfaces.heart import MovePage, VentriclesPage
 from studio.model.contents import Contents
@@ -84,6 +84,8 @@ class SurfacesPanel(PagedPanel):
     def enter(self) -> None:
         self.session.show(result=ANATOMY)
         super().enter()
+        if self.page_name == "From labels" and awaits_fit(self.contents):
+            self.unfold("From outlines")
 
     def unfold(self, name: str) -> Panel:
         """Only a field changes in time, so only its page has the traces and their cursor."""

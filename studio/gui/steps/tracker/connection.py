@@ -8,7 +8,7 @@ from devices.trackers.flock import BAUD_RATES, HEMISPHERES
 from devices.trackers.igtl import PORT
 from studio.commands.acquisition.trackers import TRACKERS, TrackerSettings
 from studio.gui import dialogs
-from studio.gui.steps.tracker.page import TrackerPage
+from studio.gui.steps.tracker.page import Advice, TrackerPage
 from studio.model.contents import Contents
 
 _CONTROLS = {
@@ -17,7 +17,7 @@ _CONTROLS = {
     "baud": "Baud",
     "sensors": "Sensors",
     "hemisphere": "Hemisphere",
-    "images": "Pictures by OpenIGTLink",
+    "images": "Images by OpenIGTLink",
     "host": "Host",
     "port": "Port",
     "file": "File…",
@@ -25,28 +25,39 @@ _CONTROLS = {
 
 
 class ConnectionPage(TrackerPage):
-    """Where poses and pictures come from."""
+    """Where poses and images come from."""
 
-    def build(self) -> None:
+    def build_top(self) -> None:
         self._file = ""
         titles = {name: kind.title for name, kind in TRACKERS.items()}
         self.choice("Source", "Each source keeps calibrations of its own in the study.", titles, self._changed)
-        protocols = {False: "OpenIGTLink", True: "Flock of Birds"}
-        self.choice("Poses by", "The protocol that the simulator sends its poses in.", protocols, self._changed)
-        self.check("The subject slides", "Move the simulated subject by 12 mm.", action=lambda _: self.step.direct())
         self.entry("Serial port", "The port that the first unit is wired to.", "/dev/ttyUSB0 or COM3")
         self.choice("Baud", "As the unit's switches are set.", BAUD_RATES[::-1])
         self.entry("Sensors", "By address: any of Probe, Stylus, Reference, and - for an extended-range controller.")
         self["Sensors"] = "Probe, Stylus"
         self.choice("Hemisphere", "The side of the transmitter that the sensors stay on.", list(HEMISPHERES))
-        self.check("Pictures by OpenIGTLink", "Take the scanner's pictures from a server.", action=self._changed)
+        self.check("Images by OpenIGTLink", "Take the scanner's images from a server.", action=self._changed)
         self.entry("Host", "The computer that runs PlusServer, or Slicer's OpenIGTLinkIF as a server.")
         self["Host"] = "127.0.0.1"
         self.number("Port", "The server's port.", PORT, (1, 65535))
-        self.button("File…", "Choose a PLUS sequence, .igs.mha or .igs.nrrd.", self._choose)
         self.note("File")
-        self.button("Connect", "Start reading.", self._connect, main=True)
-        self.button("Disconnect", "Stop reading, and free the port.", lambda: self.step.hang_up(), beside=True)
+
+    def build_other_ways(self) -> None:
+        protocols = {False: "OpenIGTLink", True: "Flock of Birds"}
+        self.choice("Poses by", "The protocol that the simulator sends its poses in.", protocols, self._changed)
+        self.check("The subject slides", "Move the simulated subject by 12 mm.", action=lambda _: self.step.direct())
+        self.button("File…", "Choose a PLUS sequence, .igs.mha or .igs.nrrd.", self._choose)
+        self.button("Disconnect", "Stop reading, and free the port.", lambda: self.step.hang_up())
+
+    def advice(self, contents: Contents) -> Advice:
+        if self.step.connected:
+            return self.onward("The tools are drawn in 3D, and the image is in the Ultrasound tab.", "Calibrate")
+        if "file" in self.step.kind.options and not self._file:
+            return Advice("Choose a PLUS sequence to play.", "Choose a file…", self._choose)
+        return Advice("Choose the tracker, and connect. The simulator needs no set-up.", "Connect", self._connect)
+
+    def is_done(self, contents: Contents) -> bool:
+        return self.step.connected
 
     @property
     def settings(self) -> TrackerSettings:
@@ -56,13 +67,13 @@ class ConnectionPage(TrackerPage):
             baud=self["Baud"],
             sensors=self["Sensors"],
             hemisphere=self["Hemisphere"],
-            images=self["Pictures by OpenIGTLink"],
+            images=self["Images by OpenIGTLink"],
             host=self["Host"].strip(),
             port=round(self["Port"]),
             file=self._file,
         )
 
-    def refresh(self, contents: Contents) -> None:
+    def show_study(self, contents: Contents) -> None:
         kind = self.step.kind
         shown = set(kind.options)
         if "images" in shown and self.settings.images:
