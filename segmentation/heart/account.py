@@ -21,7 +21,7 @@ _SOURCES = {
 }
 POOR_FIT = (
     "The heart model fits poorly, so its chambers may be misplaced. Look at it in all three planes. To correct it, "
-    "click a few points on its true edge with Trace > Heart edge and segment again, or give a label map."
+    "drag its contours in the window's Heart step, or place it there with three clicks, or give a label map."
 )
 
 

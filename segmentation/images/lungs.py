@@ -6,7 +6,7 @@ from skimage.segmentation import watershed
 
 from segmentation.core.arrays import Array
 from segmentation.images.body import ML, SKIN, VOXEL
-from segmentation.images.masks import filled, grown, largest, shrunk, slice_pieces, squared_distances
+from segmentation.images.masks import filled, grown, largest, opened, shrunk, slice_pieces, squared_distances
 
 _LEFT, _RIGHT, _OTHER = 1, 2, 3
 _RADII = (3.5, 4.5, 5.5, 7.0)
@@ -24,6 +24,7 @@ def find_lungs(hu: Array, body: Array) -> tuple[Array, Array, list[str]]:
         return np.zeros_like(body), np.zeros_like(body), []
     # The edge lies halfway to soft tissue, and lungs are much denser after breathing out.
     air = (hu < np.clip(np.median(dark) / 2, SKIN, -280)) & inner
+    air &= ~_gut_gas(hu, air)
     solid = shrunk(grown(air, 1), 1)
     squares = squared_distances(~solid, 8)
     across = np.arange(len(hu)) - np.average(np.arange(len(hu)), weights=body.sum(axis=(1, 2)))
@@ -50,6 +51,15 @@ def find_lungs(hu: Array, body: Array) -> tuple[Array, Array, list[str]]:
                 "and masses on its wall count as torso; paint in what is missing."
             )
     return left & ~right, right, notes
+
+
+def _gut_gas(hu: Array, air: Array) -> Array:
+    """Return pockets of pure gas low in the chest. Under a thin diaphragm they would merge with a lung."""
+    level = min(-950.0, float(np.median(hu[air])) - 90)
+    low = np.arange(air.shape[2]) < np.percentile(np.nonzero(air)[2], 30)
+    pockets, count = ndimage.label(opened(air & (hu < level), 3))
+    reaches_high = np.bincount(pockets[:, :, ~low].ravel(), minlength=count + 1) > 0
+    return grown(~reaches_high[pockets] & (pockets > 0), 3)
 
 
 def _seeds(hu: Array, core: Array, across: Array) -> Array | None:

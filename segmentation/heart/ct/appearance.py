@@ -13,6 +13,7 @@ from segmentation.images.masks import grown, shrunk
 from segmentation.images.scan import Scan
 
 _FAT_HU = -70.0
+_SEAM_HU = 40.0
 _METAL_HU = 1200.0
 _PLAIN_HU = 40.0
 # Two tissues cannot be told apart below the first difference in HU, and can be fully above the second.
@@ -66,10 +67,27 @@ def _likeness(hu: Array, own: float, other: float) -> Array:
     return np.clip(((hu - own) / (other - own) - 0.2) / 0.6, 0, 1)
 
 
+def strong_contrast(hu: Array, levels: Levels) -> Array:
+    """Return 1 for blood that is far brighter than any organ, and 0 for all else."""
+    blood = min(levels.left, levels.right)
+    return _likeness(hu, levels.muscle + 40, max(blood, levels.muscle + 120)) * (blood > levels.muscle + 100)
+
+
+def _seams(hu: Array) -> Array:
+    """Return 0 to 1 for thin dark lines, such as fat too thin to reach its own Hounsfield units."""
+    smooth = ndimage.gaussian_filter(np.maximum(hu, -100), 0.5)
+    depth = ndimage.grey_closing(smooth, 3) - smooth
+    noise = 2 * np.median(depth[(hu > 0) & (hu < 200)]) if np.any((hu > 0) & (hu < 200)) else 0
+    return np.clip((depth - noise - 3) / _SEAM_HU, 0, 1)
+
+
 def ct_target(ct: Scan, lungs: Array, elsewhere: Array, levels: Levels) -> Target:
     """Return the misfit of each tissue. `elsewhere` is 0 to 1 for places where no heart can be."""
     hu = ct.values
     fat = _likeness(hu, min(levels.muscle, 70) + 10, _FAT_HU)
+    clearest = levels.visibility(min(levels.left, levels.right))
+    # With much contrast, the septum, trabeculae and valves are dark lines too.
+    fat = np.maximum(fat, 0.8 * (1 - clearest**2) * _seams(hu) * (hu < levels.muscle + 30))
     # Beside a lung, blur makes muscle as dark as fat, so there the edge is halfway to air.
     air = _likeness(hu, 0, -800)
     bordering = grown(lungs, 1.5) & grown(fat < 0.5, 1.5)
@@ -85,14 +103,19 @@ def ct_target(ct: Scan, lungs: Array, elsewhere: Array, levels: Levels) -> Targe
         return np.maximum(solid, np.maximum(as_muscle, as_other))
 
     left, right = blood(levels.left, levels.right), blood(levels.right, levels.left)
-    left = np.maximum(left, _likeness(hu, 1.3 * levels.left + 50, 1.3 * levels.left + 200) * (levels != Levels()))
+    if levels != Levels():
+        bone = _likeness(hu, 1.3 * levels.left + 50, 1.3 * levels.left + 200)
+        left = np.maximum(left, bone)
+        # Contrast enters the right heart undiluted, brighter than bone.
+        right = np.maximum(right, bone * (1 - levels.visibility(levels.right + 10)))
     bright = np.maximum(*(levels.visibility(b) * _likeness(hu, levels.muscle, b) for b in (levels.left, levels.right)))
     bright *= 1 - elsewhere
     # Soft tissue may well touch the heart. Blood with contrast in it seldom does.
-    clearest = levels.visibility(min(levels.left, levels.right))
-    around = np.maximum((1 - foreign) * (0.8 - 0.4 * clearest), bright)
+    around = np.maximum((1 - foreign) * (0.8 - 0.5 * clearest), bright)
     # The thin walls blur into the blood on one side and the fat on the other.
     thin = np.maximum(0.5 * np.maximum(air, elsewhere), 0.3 * foreign)
+    # Where contrast shows the blood, its edge places them better than their own look does.
+    thin *= 1 - 0.7 * levels.visibility(levels.right)
     misfits = {
         Tissue.LV: left,
         Tissue.LA: left,
@@ -102,8 +125,8 @@ def ct_target(ct: Scan, lungs: Array, elsewhere: Array, levels: Levels) -> Targe
         Tissue.PULMONARY_TRUNK: right,
         Tissue.VESSEL: 0.5 * foreign,
         Tissue.LV_WALL: np.maximum(solid, bright),
-        Tissue.RV_WALL: np.maximum(thin, 0.6 * bright),
-        Tissue.ATRIAL_WALL: np.maximum(0.3 * thin, 0.6 * bright),
+        Tissue.RV_WALL: np.maximum(thin, bright),
+        Tissue.ATRIAL_WALL: np.maximum(0.3 * thin, bright),
         Tissue.FAT: around,
         Tissue.OUTSIDE: 0.6 * around,
     }

@@ -13,10 +13,10 @@ from scipy.spatial.distance import cdist
 from segmentation.core.arrays import Array, as_points, unit
 from segmentation.core.errors import InputError, place
 from segmentation.core.progress import report
-from segmentation.heart.ct.appearance import Levels, ct_target, measure_levels, without_streaks
+from segmentation.heart.ct.appearance import Levels, ct_target, measure_levels, strong_contrast, without_streaks
 from segmentation.heart.ct.diaphragm import diaphragm_heights, rough_floor
 from segmentation.heart.ct.marks import anchors_at, beyond, overruled, surround
-from segmentation.heart.ct.surroundings import chest_wall, expected_size, under
+from segmentation.heart.ct.surroundings import chest_wall, expected_size, posterior_mediastinum, under
 from segmentation.heart.ct.verdict import judged
 from segmentation.heart.model import Heart
 from segmentation.heart.registration.deformation import Deformation, deform
@@ -35,6 +35,7 @@ _FARTHEST_MARK_MM = 200.0
 _MARGIN_VOXELS = 14
 # Each pass's blur in mm, its trust in the image, and the thinning of its probes.
 _PASSES = ((3.0, 2e-3, 4), (2.0, 4e-3, 2), (1.0, 6e-3, 1))
+_SHARP_PASS = (0.5, 1.2e-2, 1)  # Only where contrast shows the chambers well.
 
 
 def fit_to_ct(thorax: Thorax, edge: ArrayLike | None = None, *, outline: Volume | None = None) -> Heart:
@@ -58,7 +59,10 @@ def fit_to_ct(thorax: Thorax, edge: ArrayLike | None = None, *, outline: Volume 
         pose = _located(thorax, ct, np.maximum(wall, floor), marks)
         shadow = grown(pose.heart.mask("envelope", ct.affine, ct.shape).max(axis=2), 3)
         heights = diaphragm_heights(ct, thorax.lungs, shadow)
-        elsewhere = np.maximum(wall, under(thorax, heights - 2, doubt=8))
+        levels = measure_levels(ct, pose.heart, rough=True)
+        # The liver is never as bright as blood with much contrast in it.
+        liver = under(thorax, heights, doubt=8) * (1 - strong_contrast(ct.values, levels))
+        elsewhere = np.maximum.reduce([wall, liver, posterior_mediastinum(ct, pose.heart, levels.left)])
     else:
         elsewhere = _outside(outline, ct)
         pose = _located(thorax, ct, elsewhere, marks)
@@ -96,7 +100,7 @@ def _located(thorax: Thorax, ct: Scan, elsewhere: Array, marks: Array) -> Pose:
     rarity = _MIRROR_ENERGY * (5 if len(marks) else 1)
     poses = []
     for axes, handicap in ((USUAL_AXES, 0.0), (_MIRROR @ USUAL_AXES, rarity)):
-        for factor in (0.85, 1.0, 1.15):
+        for factor in (0.88, 1.12):
             start = best_centre(target, Pose(np.zeros(3), size * axes).varied(size=factor), centres)
             pose = _posed(target, start, marks)
             poses.append(replace(pose, energy=pose.energy + handicap))
@@ -142,4 +146,7 @@ def _refined(ct: Scan, lungs: Array, elsewhere: Array, pose: Pose, marks: Array)
         anchors = anchors_at(heart, marks)
         deformation = deform(target.blurred(blur), deformation, trust=trust, thinning=thinning, anchors=anchors)
     strain = 0.5 * float(np.sum(pose.departures**2) + np.sum(deformation.amplitudes**2))
+    if levels.visibility(min(levels.left, levels.right)) == 1:
+        blur, trust, thinning = _SHARP_PASS
+        deformation = deform(target.blurred(blur), deformation, trust=trust, thinning=thinning, steps=45, anchors=anchors)
     return judged(deformation.heart, ct, target, levels, strain)

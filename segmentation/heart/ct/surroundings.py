@@ -1,12 +1,18 @@
-"""Where in a chest no heart can be: in the chest wall, beside the spine, or under the diaphragm."""
+"""Where in a chest no heart can be: in the chest wall, by the aorta and the spine, or under the diaphragm."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from segmentation.core.arrays import Array
+from segmentation.heart.ct.descending_aorta import descending_aorta
+from segmentation.heart.model import Heart
 from segmentation.images.masks import grown, shrunk, slice_hulls
+from segmentation.images.scan import Scan
 from segmentation.images.thorax import Thorax
 
 _ADULT_CHEST_MM = 240.0  # Few adults are narrower between the ribs.
+_AORTA_REACH_MM = 60.0  # From the middle of the LA.
 _BEHIND_HEART = 0.28  # The vertebral bodies reach at least this share of the way from the back of the lungs.
 
 
@@ -20,6 +26,27 @@ def chest_wall(thorax: Thorax) -> Array:
     if back_in_view:
         wall[:, int(depths[-1] - _BEHIND_HEART * np.ptp(depths)) :] = True
     return wall
+
+
+def posterior_mediastinum(ct: Scan, heart: Heart, blood: float) -> Array:
+    """Return the descending aorta and what lies behind it toward the spine, at the level of a roughly placed heart."""
+    found = np.zeros(ct.shape, bool)
+    atrium = ct.index_of(heart.solid("la").centre)
+    reach = _AORTA_REACH_MM / ct.spacing[0]
+    levels = slice(max(int(atrium[2] - reach), 0), max(int(atrium[2] + 0.3 * reach), 0))
+    if ct.values[:, :, levels].shape[2] < 8:
+        return found
+    x, y = np.indices(ct.shape[:2])
+    allowed = (y > atrium[1]) & (np.abs(x - atrium[0]) < reach)
+    aorta = descending_aorta(replace(ct, values=ct.values[:, :, levels]), allowed, blood)
+    if aorta is None:
+        return found
+    centres, radius = aorta[0], aorta[1] / ct.spacing[0]
+    medial = (x[..., None] - centres[:, 0]) * (1 if heart.mirrored else -1)
+    behind = y[..., None] - centres[:, 1]
+    toward_spine = (medial > 0) & (medial < 3 * radius) & (behind > 0)
+    found[:, :, levels] = toward_spine | (np.hypot(medial, np.minimum(behind, 0)) < radius + 0.5)
+    return found
 
 
 def under(thorax: Thorax, heights: Array, doubt: float) -> Array:
