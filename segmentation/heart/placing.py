@@ -6,14 +6,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial import KDTree
 
-from segmentation.core.arrays import Array
+from segmentation.core.arrays import Array, unit
 from segmentation.core.errors import InputError
 from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
 from segmentation.geometry.voxels import inside_grid
-from segmentation.geometry.wall import LEFT, RIGHT, wall_of
 from segmentation.heart.from_masks import heart_from_masks
 from segmentation.heart.model import Heart
+from segmentation.heart.regions import Layer, regions_or_none
 from segmentation.heart.shapes import USUAL_AXES
 from segmentation.images.masks import grown, shrunk
 from segmentation.images.scan import grid_affine
@@ -44,21 +44,22 @@ def heart_on_ventricles(ventricles: Surface) -> Heart:
     """Return the generic heart deformed onto a closed ventricular wall in any frame, for its atria and landmarks."""
     reach = 15
     wall, affine = _voxels(ventricles, "these ventricles", (reach + 2) * _VOXEL_MM)
-    anatomy = wall_of(ventricles)
+    regions = regions_or_none(ventricles)
+    if regions is None:
+        return replace(heart_from_masks({"epicardium": wall}, affine, quick=True), source="ventricles")
     masks = {"ventricles": wall}
     hollow = shrunk(grown(wall, reach), reach) & ~wall
     nearest = KDTree(ventricles.vertices).query(affine[:3, 3] + _VOXEL_MM * np.argwhere(hollow))[1]
-    for name, layer in (("lv", LEFT), ("rv", RIGHT)):
+    for name, layer in (("lv", Layer.LV_ENDOCARDIUM), ("rv", Layer.RV_ENDOCARDIUM)):
         masks[name] = np.zeros_like(wall)
-        masks[name][hollow] = anatomy.layer[nearest] == layer
-    if not masks["lv"].any():
-        masks = {"epicardium": wall}
-    rightward, _, apex = anatomy.frame
-    axes = np.column_stack([rightward, np.cross(apex, rightward), apex])
+        masks[name][hollow] = regions.layer[nearest] == layer
+    apex = unit(regions.axes.apex - regions.axes.base)
+    axes = np.column_stack([regions.axes.septal, -regions.axes.anterior, apex])
     return replace(heart_from_masks(masks, affine, axes=axes, quick=True), source="ventricles")
 
 
 def lies_on(heart: Heart, ventricles: Surface) -> bool:
     """Return whether a model still describes some ventricles, which may have been remeshed, moved or replaced."""
     wall = heart.surface("ventricles")
-    return bool(project(wall, ventricles.vertices[::4]).distances.mean() < 1.5)
+    there, back = project(wall, ventricles.vertices[::4]), project(ventricles, wall.vertices[::4])
+    return bool(there.distances.mean() < 2 and np.median(back.distances) < 2)

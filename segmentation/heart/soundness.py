@@ -14,7 +14,8 @@ from segmentation.geometry.crossing import crossing_faces
 from segmentation.geometry.surface import Surface, joined
 from segmentation.heart import template
 
-_MOST_ROUNDS = 40
+_MOST_ROUNDS = 25
+_MOST_CROSSING = 600  # More vertices than this cross only at a true fold.
 _NEIGHBOURS = 40
 
 
@@ -33,6 +34,8 @@ def made_sound(surfaces: Mapping[str, Surface]) -> dict[str, Surface]:
             starts = np.cumsum([len(surface.vertices) for surface in surfaces.values()])[:-1]
             pieces = zip(surfaces.items(), np.split(whole.vertices, starts), strict=True)
             return {name: Surface(vertices, surface.faces) for (name, surface), vertices in pieces}
+        if len(crossing) > _MOST_CROSSING:
+            break
         whole = Surface(_straightened(generic, whole.vertices, crossing, _NEIGHBOURS + 8 * attempt), whole.faces)
     raise InputError(
         f"The heart model folds through itself near {place(whole.vertices[crossing[0]])}. "

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks.ct_variations import VARIATIONS, scores
-from segmentation import InputError, Phantom, Scan, check_surfaces, segment, surfaces_from_labels
+from segmentation import InputError, Phantom, Scan, check_surfaces, segment, segment_heart, surfaces_from_labels
+from segmentation.geometry.queries import project
+from segmentation.images.automatic import thorax_labels
 from segmentation.images.masks import dice
 from segmentation.images.scan import grid_affine
+from segmentation.images.thorax import find_thorax
 from studio import formats
 
 
@@ -42,9 +45,10 @@ def test_lungs_and_heart_are_found_and_doubts_are_told(phantom, names, note):
 
 
 def test_a_missing_lung_is_told_and_the_rest_is_meshed(phantom):
-    found = segment(varied(phantom, "one lung")[0])
+    scan = varied(phantom, "one lung")[0]
+    found = thorax_labels(scan, find_thorax(scan))
     assert "No left lung" in " ".join(found.notes)
-    assert set(surfaces_from_labels(found, edge=16)) == {"torso", "heart", "lung_right"}
+    assert set(surfaces_from_labels(found, edge=16)) == {"torso", "lung_right"}
 
 
 def test_a_few_clicks_correct_a_heart_without_edges(phantom):
@@ -53,8 +57,11 @@ def test_a_few_clicks_correct_a_heart_without_edges(phantom):
     scan = replace(scan, values=np.where(np.isin(truth.values, (1, 2, 4)), 45, scan.values))
     inside = np.argwhere(truth.mask("heart")) * truth.spacing + truth.affine[:3, 3]
     clicks = inside[[*inside.argmin(axis=0), *inside.argmax(axis=0)]]
-    before, after = (dice(segment(scan, heart_edge=edge).mask("heart"), truth.mask("heart")) for edge in (None, clicks))
-    assert before < 0.6 and after > 0.7
+    labels, heart = segment_heart(scan, heart_edge=clicks)
+    assert dice(labels.mask("heart"), truth.mask("heart")) > 0.7
+    assert project(heart.surfaces["heart"], clicks).distances.max() < 4
+    # The clicks place it, but the scan still shows nothing of it.
+    assert heart.doubtful and not heart.seen
 
 
 def _block(inside, spacing=4):

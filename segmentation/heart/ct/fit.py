@@ -17,7 +17,7 @@ from segmentation.heart.ct.appearance import Levels, ct_target, measure_levels, 
 from segmentation.heart.ct.diaphragm import diaphragm_heights, rough_floor
 from segmentation.heart.ct.marks import anchors_at, beyond, overruled, surround
 from segmentation.heart.ct.surroundings import chest_wall, expected_size, posterior_mediastinum, under
-from segmentation.heart.ct.verdict import judged
+from segmentation.heart.ct.verdict import NO_HEART, judged
 from segmentation.heart.model import Heart
 from segmentation.heart.registration.deformation import Deformation, deform
 from segmentation.heart.registration.pose import Pose, best_centre, fit_pose
@@ -60,13 +60,18 @@ def fit_to_ct(thorax: Thorax, edge: ArrayLike | None = None, *, outline: Volume 
         shadow = grown(pose.heart.mask("envelope", ct.affine, ct.shape).max(axis=2), 3)
         heights = diaphragm_heights(ct, thorax.lungs, shadow)
         levels = measure_levels(ct, pose.heart, rough=True)
-        # The liver is never as bright as blood with much contrast in it.
-        liver = under(thorax, heights, doubt=8) * (1 - strong_contrast(ct.values, levels))
-        elsewhere = np.maximum.reduce([wall, liver, posterior_mediastinum(ct, pose.heart, levels.left)])
+        # The liver is never as bright as blood with much contrast in it, though the chest wall's bones may be.
+        bright = strong_contrast(ct.values, levels)
+        liver = under(thorax, heights, doubt=8) * (1 - bright)
+        behind = posterior_mediastinum(ct, pose.heart, levels.left)
+        elsewhere = np.maximum.reduce([wall * (1 - 0.7 * bright), liver, behind])
     else:
         elsewhere = _outside(outline, ct)
         pose = _located(thorax, ct, elsewhere, marks)
-    box = box_around(pose.heart.mask("envelope", ct.affine, ct.shape), _MARGIN_VOXELS)
+    found = pose.heart.mask("envelope", ct.affine, ct.shape)
+    if not found.any():
+        raise InputError(NO_HEART)
+    box = box_around(found, _MARGIN_VOXELS)
     near = Scan(ct.values[box], grid_affine(ct.affine[:3] @ [*(part.start for part in box), 1], ct.spacing))
     return _refined(near, thorax.lungs[box], elsewhere[box], pose, marks)
 
@@ -89,7 +94,7 @@ def _located(thorax: Thorax, ct: Scan, elsewhere: Array, marks: Array) -> Pose:
     stride = max(round(4 * size), 2)
     between = (thorax.cage & ~thorax.lungs & (elsewhere < 0.7))[::stride, ::stride, ::stride]
     if not between.any():
-        raise InputError("No heart was found between the lungs. Check that the scan covers it, or trace it by hand.")
+        raise InputError(NO_HEART)
     centres = ct.affine[:3, 3] + stride * ct.spacing * np.argwhere(between)
     if len(marks):
         centres = _near_marks(centres, marks)
@@ -100,7 +105,7 @@ def _located(thorax: Thorax, ct: Scan, elsewhere: Array, marks: Array) -> Pose:
     rarity = _MIRROR_ENERGY * (5 if len(marks) else 1)
     poses = []
     for axes, handicap in ((USUAL_AXES, 0.0), (_MIRROR @ USUAL_AXES, rarity)):
-        for factor in (0.88, 1.12):
+        for factor in (0.85, 1.0, 1.15):
             start = best_centre(target, Pose(np.zeros(3), size * axes).varied(size=factor), centres)
             pose = _posed(target, start, marks)
             poses.append(replace(pose, energy=pose.energy + handicap))
@@ -148,5 +153,7 @@ def _refined(ct: Scan, lungs: Array, elsewhere: Array, pose: Pose, marks: Array)
     strain = 0.5 * float(np.sum(pose.departures**2) + np.sum(deformation.amplitudes**2))
     if levels.visibility(min(levels.left, levels.right)) == 1:
         blur, trust, thinning = _SHARP_PASS
-        deformation = deform(target.blurred(blur), deformation, trust=trust, thinning=thinning, steps=45, anchors=anchors)
-    return judged(deformation.heart, ct, target, levels, strain)
+        deformation = deform(
+            target.blurred(blur), deformation, trust=trust, thinning=thinning, steps=45, anchors=anchors
+        )
+    return judged(deformation.heart, ct, target, levels, strain, marked=len(marks) > 0)

@@ -13,11 +13,12 @@ from segmentation.images.thorax import Thorax
 
 _ADULT_CHEST_MM = 240.0  # Few adults are narrower between the ribs.
 _AORTA_REACH_MM = 60.0  # From the middle of the LA.
+_APEX_SHARE = 0.4  # Of the chest's widest section.
 _BEHIND_HEART = 0.28  # The vertebral bodies reach at least this share of the way from the back of the lungs.
 
 
 def chest_wall(thorax: Thorax) -> Array:
-    """Return the voxels outside the ribs or level with the spine."""
+    """Return the voxels outside the ribs, level with the spine, or as high as the lungs' apices."""
     within_ribs = grown(slice_hulls(thorax.cage.max(axis=2, keepdims=True)), 3)
     wall = ~shrunk(thorax.body, 4) | ~within_ribs
     depths = np.flatnonzero(thorax.lungs.any(axis=(0, 2)))
@@ -25,6 +26,9 @@ def chest_wall(thorax: Thorax) -> Array:
     back_in_view = np.flatnonzero(thorax.body.any(axis=(0, 2)))[-1] > depths[-1] + 3
     if back_in_view:
         wall[:, int(depths[-1] - _BEHIND_HEART * np.ptp(depths)) :] = True
+    areas = thorax.cage.sum(axis=(0, 1))
+    apices = (areas < _APEX_SHARE * areas.max()) & (np.arange(len(areas)) > areas.argmax())
+    wall[:, :, apices] = True
     return wall
 
 

@@ -13,32 +13,40 @@ from segmentation.heart.registration.target import Target
 from segmentation.heart.template import Part
 from segmentation.images.scan import Scan
 
+NO_HEART = (
+    "No heart was found between the lungs. Check that the scan covers it. If it does, click a few points on its "
+    "edge with Trace > Heart edge, place it in the Heart step, or import a label map."
+)
 _VENTRICLES = (Tissue.LV, Tissue.RV, Tissue.LV_WALL)
 _CHAMBERS = (*_VENTRICLES, Tissue.LA, Tissue.RA)
 _FAT_EDGE_HU = 40.0
 _BLOOD_EDGE_HU = 20.0
-_POOR_MISFIT = 0.25
-_POOR_STRAIN = 220.0
+# Good fits to nine patients had misfits under 0.15 and strains under 115.
+_POOR_MISFIT = 0.22
+_POOR_STRAIN = 145.0
 _ADULT_ML = (350, 1500)
 
 
-def judged(heart: Heart, ct: Scan, target: Target, levels: Levels, strain: float) -> Heart:
+def judged(heart: Heart, ct: Scan, target: Target, levels: Levels, strain: float, *, marked: bool) -> Heart:
     """Return the heart with its source, its seen parts, its doubt and its notes.
 
     `strain` is the improbability of its pose and deformation, as half the sum of their squared standard scores.
+    `marked` is whether a user has pointed it out.
     """
     some = probes(3)
     points = heart.to_patient(some.points)
     hu = values_at(ct, ct.values, points)
     ventricles, chambers = np.isin(some.tissues, _VENTRICLES), np.isin(some.tissues, _CHAMBERS)
     in_view = np.isfinite(hu)
-    if in_view[ventricles].mean() < 0.35 or np.mean(hu[chambers & in_view] > -30) < 0.72:
-        raise InputError(
-            "No heart was found between the lungs. Check that the scan covers it. If it does, "
-            "click a few points on its edge with Trace > Heart edge, or import a label map."
-        )
+    if in_view[ventricles].mean() < 0.35:
+        raise InputError(NO_HEART)
     misfit = target.sample(some.tissues, points)[0][chambers & in_view].mean()
     outlined = _outlined_share(heart, ct)
+    missing = 1 - in_view[chambers].mean()
+    soft = np.mean(hu[chambers & in_view] > -30)
+    # A heart that is partly out of view and has no edges is a piece of the liver or the neck.
+    if soft < 0.72 or misfit > 2 * _POOR_MISFIT or (missing > 0.25 and outlined < 0.3 and not marked):
+        raise InputError(NO_HEART)
     seen = _seen_parts(heart, ct, levels, outlined)
     notes = [f"{1 - outlined:.0%} of the ventricles' outline has no visible edge and is a guess."]
     if heart.mirrored:
@@ -46,7 +54,6 @@ def judged(heart: Heart, ct: Scan, target: Target, levels: Levels, strain: float
     volume = heart.solid("envelope").volume / 1000
     if not _ADULT_ML[0] < volume < _ADULT_ML[1]:
         notes.append(f"The heart holds {volume:.0f} ml, which is unusual for an adult.")
-    missing = 1 - in_view[chambers].mean()
     if missing > 0.01:
         notes.append(f"The scan ends within the heart, so the {missing:.0%} of it that lies beyond is a guess.")
     poor = misfit > _POOR_MISFIT or strain > _POOR_STRAIN or missing > 0.15 or "epicardium" not in seen
