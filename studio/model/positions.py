@@ -7,10 +7,12 @@ from segmentation.core.arrays import Array, as_point
 from segmentation.core.errors import place
 from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface
+from segmentation.heart.model import Heart
 from segmentation.heart.regions import position_name, regions_or_none
 from segmentation.heart.regions.names import direction_name
-from segmentation.heart.template import AtrialPart
+from segmentation.heart.template import AtrialPart, atrial_parts
 from studio.model.contents import Contents
+from studio.model.results import ATRIAL_MEMBRANE
 
 NEAR_HEART_MM = 20.0
 NEAR_SKIN_MM = 10.0
@@ -35,6 +37,9 @@ def named_place(contents: Contents, position: ArrayLike, *, on: Surface | None =
 def anatomical_name(contents: Contents, position: ArrayLike, *, on: Surface | None = None) -> str:
     """Return the most exact name that a study's surfaces give a position; empty if it has none to name it by."""
     point = np.array(as_point(position))
+    model = contents.heart_model
+    if on is not None and is_atria(contents, on):
+        return _atrial_name(on, point, model)
     surfaces = contents.surfaces
     ventricles = surfaces.get("ventricles")
     if on is not None and on is not ventricles and regions_or_none(on) is not None:
@@ -43,12 +48,10 @@ def anatomical_name(contents: Contents, position: ArrayLike, *, on: Surface | No
     envelope = on or surfaces.get("heart")
 
     to_ventricles = _distance(ventricles, point)
-    model = contents.heart_model
     if model is not None and to_ventricles > ON_WALL_MM:
-        nearest = project(model.surface("atria"), point)
-        if nearest.distances[0] < min(to_ventricles, NEAR_HEART_MM):
-            name = _ATRIAL_NAMES[model.atrial_parts[nearest.weights.argmax()]]
-            return name if "atria" in model.seen else f"{name} (generic atria)"
+        atria = model.surface("atria")
+        if _distance(atria, point) < min(to_ventricles, NEAR_HEART_MM):
+            return _atrial_name(atria, point, model)
     if ventricles is not None and to_ventricles < NEAR_HEART_MM:
         return position_name(ventricles, point) + generic
     if envelope is not None and _distance(envelope, point) < NEAR_HEART_MM:
@@ -60,6 +63,20 @@ def anatomical_name(contents: Contents, position: ArrayLike, *, on: Surface | No
     if ventricles is not None and regions_or_none(ventricles) is not None:
         return position_name(ventricles, point) + generic
     return ""
+
+
+def is_atria(contents: Contents, surface: Surface) -> bool:
+    """Return whether a result's surface is the atria, whose two cavities would be taken for ventricles."""
+    maps = (result.maps.get(ATRIAL_MEMBRANE) for result in contents.results.values())
+    return any(found is not None and np.array_equal(found.surface.faces, surface.faces) for found in maps)
+
+
+def _atrial_name(atria: Surface, point: Array, model: Heart | None) -> str:
+    parts = atrial_parts()
+    name = "atria"
+    if len(parts) == len(atria.vertices):
+        name = _ATRIAL_NAMES[parts[project(atria, point).weights.argmax()]]
+    return name if model is not None and "atria" in model.seen else f"{name} (generic atria)"
 
 
 def _distance(surface: Surface | None, point: Array) -> float:

@@ -3,6 +3,7 @@
 import textwrap
 
 from studio.model.contents import Contents
+from studio.model.results import ATRIAL_MEMBRANE
 
 _TITLES = {
     "lung_left": "left lung",
@@ -22,6 +23,8 @@ def generic_parts(contents: Contents) -> list[str]:
     names = list(contents.estimated)
     if contents.heart_model is not None:
         names += contents.heart_model.inferred
+    elif contents.simulation is not None and ATRIAL_MEMBRANE in contents.simulation.maps:
+        names.append("atria")
     if "ventricles" in names:
         within = ("epicardium", "lv_endocardium", "rv_endocardium", "blood_left", "blood_right")
         names = [name for name in names if name not in within]

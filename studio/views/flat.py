@@ -1,6 +1,7 @@
 """Flat maps of the torso and the heart."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,12 @@ from solvers.inverse.data import qrs_window
 from solvers.transfers import walker_regions
 from studio.model.cache import by_content
 from studio.model.contents import Contents
-from studio.model.results import Result
+from studio.model.results import ACTIVATION, ATRIAL_ACTIVATION, ATRIAL_MEMBRANE, MEMBRANE, Result
 from studio.views import colours
 from studio.views.bullseye import annotate, discs_of
 from studio.views.panes import Pane, as_shown, shown_map, shown_result, shown_sample, stale_note
+
+_ON_VENTRICLES = {ATRIAL_MEMBRANE: MEMBRANE, ATRIAL_ACTIVATION: ACTIVATION}
 
 
 class _Sheet:
@@ -115,6 +118,10 @@ def strip(figure: Figure, contents: Contents) -> None:
 
 
 def bullseye(figure: Figure, contents: Contents) -> None:
+    # The plot is of the ventricles, so an atrial map gives way to its counterpart.
+    counterpart = _ON_VENTRICLES.get(shown_map(contents, False))
+    if counterpart is not None:
+        contents = replace(contents, view=replace(contents.view, heart_map=counterpart))
     sheet = _Sheet(contents, False)
     discs = discs_of(sheet.map.surface, contents.surfaces.get("ventricles"))
     turn, radius = np.meshgrid(np.linspace(0, 2 * np.pi, 73), np.linspace(0.01, 1, 25))

@@ -13,6 +13,7 @@ from segmentation.heart.model import Heart
 from segmentation.heart.regions import Chamber, HeartRegions, regions_or_none
 from segmentation.heart.shapes import VALVES
 from studio.model.contents import Contents
+from studio.model.positions import is_atria
 from studio.views import actors
 from studio.views.colours import organ_colour
 
@@ -43,15 +44,15 @@ class Landmarks:
     labels: bool = False
 
 
-def landmarks_of(contents: Contents, shown: Surface) -> Landmarks:
+def landmarks_of(contents: Contents, shown: Surface, *, atria_are_mapped: bool = False) -> Landmarks:
     """Return the landmarks that the view asks for, around a heart surface."""
     view = contents.view
     wanted = view.atria or view.valve_rings or view.groove or view.heart_labels
     if not wanted or len(shown.vertices) > MOST_VERTICES:
         return Landmarks()
     own = contents.surfaces.get("ventricles")
-    if own is not None and not _surrounds(shown, own):
-        # It is another heart, or the atria, whose two cavities would be taken for ventricles.
+    is_another_heart = own is not None and not _surrounds(shown, own)
+    if is_another_heart or is_atria(contents, shown):
         return Landmarks()
     ventricles = shown if regions_or_none(shown) is not None else own
     if ventricles is None:
@@ -59,6 +60,8 @@ def landmarks_of(contents: Contents, shown: Surface) -> Landmarks:
 
     model = contents.heart_model
     upper_parts = _upper_parts(model) if view.atria and model is not None else {}
+    if atria_are_mapped:
+        upper_parts = {name: surface for name, surface in upper_parts.items() if name != "atria"}
     return Landmarks(
         on=shown,
         ventricles=ventricles,

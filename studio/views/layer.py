@@ -50,6 +50,11 @@ class MapLayer:
         for actor in (*self.clipped, *self._signs, self._bar, *self._ticks, self._caption):
             renderer.AddViewProp(actor)
 
+    def hide_scale(self) -> None:
+        """Leave the colour bar to another map on the same scale."""
+        for actor in (self._bar, *self._ticks, self._caption):
+            actor.VisibilityOff()
+
     def load(self, pane: Pane, front: Map | None) -> None:
         """Take new values on the same surface."""
         self._pane, self.map, self._activation = pane, pane.maps[self.name], front

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from segmentation.fitting.ventricles import PARTS
 from segmentation.geometry.surface import Surface
 from studio.model.contents import Contents, fingerprint
-from studio.model.results import ACTIVATION, Map, Result, compare
+from studio.model.results import ACTIVATION, ATRIAL_MEMBRANE, MEMBRANE, Map, Result, compare
 from studio.views.colours import limits
 from studio.views.landmarks import Landmarks, landmarks_of
 
@@ -34,8 +34,14 @@ class Pane:
         mapped = [shown.surface for shown in self.maps.values() if not shown.on_torso]
         return next(iter(mapped), self.plain.get("ventricles") or self.plain.get("heart"))
 
+    def follows(self, name: str) -> bool:
+        """Return whether a map is drawn beside another, on that one's scale."""
+        return name == ATRIAL_MEMBRANE and MEMBRANE in self.maps
+
     def limits(self, name: str, sample: int | None) -> tuple[float, float]:
         """Return a map's range at a sample, or over the beat."""
+        if self.follows(name):
+            name = MEMBRANE
         ends = [
             limits(m.values if sample is None else m.at(sample), m.signed) for m in self.shared or (self.maps[name],)
         ]
@@ -133,7 +139,8 @@ def panes_of(contents: Contents) -> list[Pane]:
     panes = _bare_panes(contents)
     for number, pane in enumerate(panes):
         if pane.heart is not None and (len(panes) == 1 or not pane.torso):
-            panes[number] = replace(pane, landmarks=landmarks_of(contents, pane.heart))
+            landmarks = landmarks_of(contents, pane.heart, atria_are_mapped=ATRIAL_MEMBRANE in pane.maps)
+            panes[number] = replace(pane, landmarks=landmarks)
     return panes
 
 
@@ -154,6 +161,8 @@ def _bare_panes(contents: Contents) -> list[Pane]:
     for maps, on_torso in ((skin, True), (inner, False)):
         if result is not None and (name := shown_map(contents, on_torso)):
             maps[name], units[name] = as_shown(result, name)
+    if result is not None and view.atria and MEMBRANE in inner and ATRIAL_MEMBRANE in result.maps:
+        inner[ATRIAL_MEMBRANE] = result.maps[ATRIAL_MEMBRANE]
     core = [name for name in ("ventricles", "heart") if name in surfaces][:1]
     heart = {} if inner or result is contents.measured else {name: surfaces[name] for name in core}
     through = view.layout == "together" or view.skin_opacity < 1 or not skin

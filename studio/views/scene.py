@@ -257,6 +257,9 @@ class Scene:
                 MapLayer(renderer, name, shown, view, skin if shown.on_torso else inner, row, ink, self.text_size)
                 for row, (name, shown) in enumerate(pane.maps.items())
             ]
+            for layer in layers:
+                if pane.follows(layer.name):
+                    layer.hide_scale()
             clipped = [actor for layer in layers if not layer.map.on_torso for actor in layer.clipped]
             for name, surface in pane.plain.items():
                 solid = name == "ventricles" or (name == "heart" and "ventricles" not in pane.plain)

@@ -11,8 +11,9 @@ from segmentation.geometry.queries import contains
 from segmentation.heart.model import PARTS, generic_heart
 from segmentation.heart.regions import Layer, heart_regions
 from studio import Contents, Map, Result, ViewSettings
+from studio.model.positions import anatomical_name
 from studio.model.provenance import generic_note
-from studio.model.results import ACTIVATION
+from studio.model.results import ACTIVATION, ATRIAL_MEMBRANE, MEMBRANE
 from studio.views import flat, render
 from studio.views.bullseye import discs_of
 from studio.views.landmarks import label_positions
@@ -122,3 +123,20 @@ def test_reconstructed_activation_is_shown_from_qrs_onset(contents):
     (pane,) = panes_of(reconstructed(contents, metrics={"qrs_onset": 200.0}))
     assert pane.maps[ACTIVATION].values == pytest.approx(contents.simulation.maps[ACTIVATION].values - 200)
     assert pane.units[ACTIVATION] == "ms from QRS onset"
+
+
+@needs_opengl
+def test_a_rhythms_atria_are_drawn_on_the_ventricles_scale_and_named_as_atria(scene, contents):
+    ventricles, atria = contents.surfaces["ventricles"], contents.heart_model.surface("atria")
+    maps = {
+        MEMBRANE: Map(ventricles, np.linspace(-85, 20, len(ventricles.vertices)), "mV"),
+        ATRIAL_MEMBRANE: Map(atria, np.linspace(-80, -60, len(atria.vertices)), "mV"),
+    }
+    surfaces = {"ventricles": ventricles}
+    contents = replace(contents, surfaces=surfaces, simulation=Result(title="Rhythm", maps=maps))
+    render.snapshot(scene, contents)
+    assert [layer.limits for layer in scene.layers[0]] == [(-85, 20)] * 2
+    assert set(scene.panes[0].landmarks.upper_parts) == {"aorta", "pulmonary_trunk"}
+    landmarks = contents.heart_model.landmarks
+    assert anatomical_name(contents, landmarks["sinus_node"], on=atria).startswith("right atrium")
+    assert anatomical_name(contents, landmarks["left_appendage"]) == "left atrium, epicardium"
