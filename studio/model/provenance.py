@@ -31,13 +31,7 @@ def generic_parts(contents: Contents) -> list[str]:
     return list(dict.fromkeys(_TITLES.get(name, name) for name in names))
 
 
-def generic_note(contents: Contents) -> str:
-    """Return a sentence for reports on what is generic; empty if nothing is."""
-    parts = generic_parts(contents)
-    return f"These have a generic shape, and were not seen in the subject: {', '.join(parts)}." if parts else ""
-
-
 def generic_caption(contents: Contents) -> str:
-    """Return the same in a few short lines, for the 3D view."""
+    """Return the generic parts in a few short lines, for the 3D view; empty if there are none."""
     parts = generic_parts(contents)
     return textwrap.fill(f"Generic: {', '.join(parts)}", _CAPTION_WIDTH) if parts else ""

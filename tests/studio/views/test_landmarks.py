@@ -12,7 +12,7 @@ from segmentation.heart.model import PARTS, generic_heart
 from segmentation.heart.regions import Layer, heart_regions
 from studio import Contents, Map, Result, ViewSettings
 from studio.model.positions import anatomical_name
-from studio.model.provenance import generic_note
+from studio.model.provenance import generic_parts
 from studio.model.results import ACTIVATION, ATRIAL_MEMBRANE, MEMBRANE
 from studio.views import flat, render
 from studio.views.bullseye import discs_of
@@ -60,9 +60,9 @@ def test_generic_parts_are_marked_in_the_picture_and_in_words(scene, contents):
 
     partly = replace(contents, heart_model=replace(contents.heart_model, seen=PARTS[:3]))
     assert amber_pixels(contents) == 0 < amber_pixels(partly)
-    assert generic_note(contents) == ""
-    assert generic_note(partly).endswith("atria, great arteries.")
-    assert generic_note(Contents(estimated=("ventricles", "blood_left"))).endswith(": ventricles.")
+    assert generic_parts(contents) == []
+    assert generic_parts(partly) == ["atria", "great arteries"]
+    assert generic_parts(Contents(estimated=("ventricles", "blood_left"))) == ["ventricles"]
 
 
 @needs_opengl
