@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
+from segmentation.fitting.registration import register_points
 from segmentation.heart.guided.fit import fit_guide_points
 from segmentation.heart.guided.points import LANDMARKS, PLACING_LANDMARKS, TITLES, GuidePoint, guide_points
 from segmentation.heart.guided.torso import BODY, skin_in, torso_around
 from segmentation.heart.model import Heart
 from segmentation.heart.regions import regions_or_none
 from segmentation.tracing.cardiac_planes import HeartAxes, usual_axes
+from studio.commands.anatomy.surface_edits import move_heart
 from studio.commands.anatomy.surfaces import heart_centre, set_surfaces, with_heart
 from studio.model.contents import Change, Contents
 from studio.model.guides import Guide
@@ -30,6 +32,7 @@ TRACED = {name: name for name in TITLES} | {
     "heart": "pericardium",
 }
 OUTLINE_STEP_MM = 6.0
+SOURCES_STAY_MM = 2.0
 
 
 def heart_axes(contents: Contents, fallback: Array) -> HeartAxes:
@@ -65,7 +68,17 @@ def use_heart(contents: Contents, heart: Heart) -> Change:
     change: Change = {}
     if contents.cine is not None and "torso" not in contents.surfaces:
         change = _generic_body(contents, heart)
-    return change | with_heart(contents.changed(change), heart)
+    return change | with_heart(contents.changed(change), heart) | _sources_following(contents, heart)
+
+
+def _sources_following(contents: Contents, heart: Heart) -> Change:
+    """Carry the sources along if the heart as a whole has moved, as when it is placed again."""
+    if contents.heart_model is None or not contents.sources:
+        return {}
+    before, after = (each.surface("ventricles").vertices for each in (contents.heart_model, heart))
+    if np.linalg.norm(after - before, axis=1).mean() < SOURCES_STAY_MM:
+        return {}
+    return {"sources": move_heart(contents, register_points(before, after, scale=True).matrix)["sources"]}
 
 
 def complete_torso(contents: Contents) -> Change:

@@ -34,7 +34,7 @@ def read_guide_points(path: str | Path) -> tuple[dict[str, Array], list[str]]:
         if not {"x", "y", "z"} <= set(keys):
             raise InputError("It has no columns headed x, y and z. Add a header row, with a column for the names too.")
         columns = [keys.index(axis) for axis in "xyz"]
-        units = ["".join(headings[column][1:]) for column in columns]
+        units = ["".join(headings[column][1:][-1:]) for column in columns]
         if unknown := set(units) - set(_MM_PER_UNIT):
             raise InputError(f"Its coordinates are headed {unknown.pop()!r}. Give them in mm, cm or m.")
         positions = table.numbers(columns) * [_MM_PER_UNIT[unit] for unit in units]

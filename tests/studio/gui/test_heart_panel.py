@@ -11,6 +11,7 @@ from segmentation import Outline
 from segmentation.geometry.queries import contains, project
 from segmentation.heart.guided.points import PLACING_LANDMARKS
 from segmentation.heart.model import generic_heart
+from solvers import Dipole
 from studio import Contents, Study
 from studio.commands.anatomy import guides
 from studio.commands.forward.sources import make_source
@@ -41,8 +42,9 @@ def gap(user, shape, point):
 def test_a_contour_dragged_on_a_real_ct_is_undone_redone_and_solved(user, data):
     study = Study()
     study.open_scan(data / "chests/r01-001.nii.gz")
-    study.segment()
-    study.make_surfaces()
+    # Model-labelled, from the automatic fit, which would take most of this test's time.
+    study.fit_heart({"apex": (67, -194, -227), "mitral_valve": (16, -147, -187), "tricuspid_valve": (-9, -170, -215)})
+    study.complete_torso()
     study.place_electrodes("12-lead")
     user.start(replace(study.contents, sources=(make_source(study.contents, "sinus"),)), "Heart")
     assert user.bench.slices.plane == "short axis"
@@ -167,3 +169,14 @@ def test_three_clicks_on_four_echo_images_give_volumes_and_a_heart(user, data, a
     user.click("Carry to next frame")
     assert user.bench.slices.number == 1
     assert np.linalg.norm(user.contents.echo["two-chamber"].contours[1].points[3] - held - (3, 0)) > 0.5
+    user.click("Guide points")
+    assert user.bench.slices.frames is None
+
+
+def test_sources_follow_a_heart_that_is_placed_again():
+    marks = {name: generic_heart().landmarks[name] for name in PLACING_LANDMARKS}
+    study = Study()
+    study.fit_heart(marks)
+    study.edit(sources=[Dipole(tuple(marks["apex"]))])
+    study.fit_heart({name: point + (20, 0, 0) for name, point in marks.items()})
+    assert study.contents.sources[0].position == pytest.approx(marks["apex"] + (20, 0, 0), abs=0.1)

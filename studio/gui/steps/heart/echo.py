@@ -11,6 +11,7 @@ from segmentation.images.scan import Scan
 from segmentation.tracing.frames import unplaced
 from studio import formats
 from studio.commands.anatomy import echo
+from studio.commands.anatomy.guides import guide_of
 from studio.commands.anatomy.scans import scan_of
 from studio.gui import dialogs
 from studio.gui.displays.slice_mouse import SliceTool
@@ -87,7 +88,6 @@ class EchoPage(Panel):
         self.choice("View", "The apical view on show.", ECHO_VIEWS, lambda _: self.session.changed.emit())
         self.button("Add images…", "Add a cine loop, or single frames, to this view.", self._add)
         self.button("Use the scan", "Add the frames of the open scan to this view.", self._use_scan, beside=True)
-        self.button("Clear view", "Remove this view's images and contours.", self._clear, beside=True)
         self.number("Pixel size", "For images that do not say how large a pixel is", 0, (0, 5), "mm", step=0.001)
         self.controls["Pixel size"].setSpecialValueText("from the file")
         self.tool(
@@ -95,7 +95,8 @@ class EchoPage(Panel):
             "Click the two hinges of the mitral valve and the apex of the cavity. Then drag any point.",
             self._tool,
         )
-        self.button("Delete contour", "Delete this frame's contour.", self._delete, beside=True)
+        self.button("Delete", "Delete this frame's contour.", self._delete, beside=True)
+        self.button("Clear view", "Remove this view's images and contours.", self._clear, beside=True)
         self.button("Carry to next frame", "Follow the wall into the next frame.", lambda: self._carry(1))
         self.button(
             "Carry to the end",
@@ -107,7 +108,7 @@ class EchoPage(Panel):
         self.button(
             "Make the 3D heart",
             "Fit the four-chamber model to this LV at end-diastole, in place of the study's heart.",
-            lambda: self.session.run("Fit the heart to the echo", echo.fit_heart_to_echo),
+            lambda: self.session.run("Fit the heart to the echo", echo.fit_heart_to_echo, then=self._made),
         )
         self.session.crosshair_moved.connect(self._draw)
 
@@ -139,6 +140,8 @@ class EchoPage(Panel):
         self._show_images(None)
 
     def refresh(self, contents: Contents) -> None:
+        if not self._open:
+            return
         view, volumes = self.echo_view, echo.echo_volumes(contents)
         self._show_images(None if view is None else view.images)
         for label in ("Clear view", "Contour"):
@@ -162,7 +165,7 @@ class EchoPage(Panel):
         if not self._open:
             return
         contour, slices = self.contour, self.bench.slices
-        for label in ("Delete contour", "Carry to next frame", "Carry to the end"):
+        for label in ("Delete", "Carry to next frame", "Carry to the end"):
             self.controls[label].setEnabled(contour is not None)
         if contour is None or not slices.on_frames:
             slices.sketch("echo", None)
@@ -187,6 +190,11 @@ class EchoPage(Panel):
                 ),
                 then=tell,
             )
+
+    def _made(self) -> None:
+        problem = guide_of(self.contents).problem
+        words = "Only the LV's cavity was seen; the rest of this heart is generic. The Guide points page adds a torso."
+        self.session.notice(problem or words, error=bool(problem))
 
     def _use_scan(self) -> None:
         self.session.edit("Add echo images", echo.add_images(self.contents, self["View"], [scan_of(self.contents)]))

@@ -22,6 +22,7 @@ from studio.views.slice_lines import CONFLICT_COLOUR
 from studio.views.slices import PLANES
 from studio.views.stacks import heart_window
 
+_FITTING = "Fitting the heart"
 _GENERIC_BODY = "The scan shows too little of the body, so the torso and lungs are generic."
 
 
@@ -31,6 +32,7 @@ class GuidePage(Panel):
     def build(self) -> None:
         self.pending: Guide | None = None
         """The guide as the user has just changed it, until its fit arrives."""
+        self._committed = False
         self._request = 0
         self._figures: tuple[object, str] = (None, "")
         self._drag = DragContour(self)
@@ -72,7 +74,10 @@ class GuidePage(Panel):
 
     @property
     def guide(self) -> Guide:
-        return self.pending or guides.guide_of(self.contents)
+        cancelled = self._committed and _FITTING not in self.session.jobs.running
+        if self.pending is None or cancelled:
+            return guides.guide_of(self.contents)
+        return self.pending
 
     def hint(self, contents: Contents) -> str:
         if contents.scan is None:
@@ -135,7 +140,7 @@ class GuidePage(Panel):
 
     def preview(self, guide: Guide) -> None:
         """Draw a guide and its heart at once, on the slices and in 3D, and leave the study as it is."""
-        self.pending = guide
+        self.pending, self._committed = guide, False
         self._request += 1
         self.bench.slices.draw_lines()
         self.bench.planes.refresh_lines()
@@ -156,6 +161,7 @@ class GuidePage(Panel):
     def fit(self, label: str, command: Callable[[Contents], Change], then: Callable[[], object] | None = None) -> None:
         """Run a command off the GUI thread, and then bring the ECG up to date. A newer request replaces it."""
         self._request += 1
+        self._committed = True
         request, basis = self._request, self.contents
 
         def done(change: Change) -> None:
@@ -175,7 +181,7 @@ class GuidePage(Panel):
                 self.drop_preview()
                 self.session.fail(error)
 
-        self.session.work("Fitting the heart", lambda: command(basis), done, failed)
+        self.session.work(_FITTING, lambda: command(basis), done, failed)
 
     def start_dragging(self) -> None:
         """Take up the tool that corrects a heart which has just been placed."""
