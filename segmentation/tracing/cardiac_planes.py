@@ -1,4 +1,4 @@
-"""The short axis and the three long-axis views, from the heart's own axes (Cerqueira et al. 2002)."""
+"""The short axis and the three long-axis views, from the heart's own axes."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Fit the heart to guide points (Young et al. 2000), by iterating between matching and a Gaussian process."""
+"""Fit the heart to guide points, by iterating between matching and a Gaussian process."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
