@@ -37,9 +37,9 @@ class Reading:
         return wave[np.abs(wave).argmax()]
 
     def p_times(self):
-        """The times of the P waves, found in what is left of the leads without the T wave's two main directions."""
+        """The times of the P waves, found in what is left of the leads without the T wave's main directions."""
         found = self.found
-        directions = np.linalg.svd(found.beat[:, found.qrs_end : found.t_end], full_matrices=False)[0][:, :2]
+        directions = np.linalg.svd(found.beat[:, found.qrs_end : found.t_end], full_matrices=False)[0][:, :3]
         rest = self.leads - directions @ directions.T @ self.leads
         size = np.linalg.norm(rest, axis=0)
         for time in found.beats.astype(int):

@@ -13,6 +13,7 @@ from segmentation.core.arrays import Array
 ONSET_SPEED = 0.045
 END_SPEED = 0.05
 LONGEST_NOTCH_MS = 12  # A briefer lull lies within the complex.
+LATEST_PEAK_MS = 140  # Even a wide complex is at its fastest by then.
 T_END_SHARE = 0.04  # Of the T wave's height.
 SMALLEST_P_MV = 0.035  # The length of the P vector over all leads.
 LONGEST_PR_MS = 420
@@ -33,8 +34,12 @@ def qrs_limits(beat: Array, near: int) -> tuple[int, int]:
     busy = ndimage.maximum_filter1d(speed, LONGEST_NOTCH_MS + 1)
     reach = LONGEST_NOTCH_MS // 2
 
-    quiet = np.flatnonzero(busy[:peak] < max(ONSET_SPEED * speed[peak], 3 * noise))
-    onset = quiet[-1] + reach + 1 if len(quiet) else 0
+    # In pre-excitation the P wave runs into the QRS, and the lull between them is shallow.
+    for strictness in (1, 1.4, 2):
+        quiet = np.flatnonzero(busy[:peak] < max(strictness * ONSET_SPEED * speed[peak], 3 * noise))
+        onset = quiet[-1] + reach + 1 if len(quiet) else 0
+        if peak - onset <= LATEST_PEAK_MS:
+            break
     # After a wide complex the ST segment is steep, so the speed may never fall as low as it was before.
     after = busy[peak : peak + 180]
     quiet = np.flatnonzero(after <= max(END_SPEED * speed[peak], 3 * noise, 1.6 * after.min()))

@@ -22,7 +22,7 @@ ATRIAL_GAIN = 0.52
 """The factor on the intracellular conductivity in the atria, whose wall the model draws thicker than it is."""
 ECTOPIC_GAIN = 1.6
 """Cells are better coupled along the fibres than across them, so a front that runs along them makes more current."""
-PATHWAY_PATCH_MM = 18.0  # An accessory pathway fans out into the whole thickness of the base.
+PATHWAY_PATCH_MM = 27.0  # The delta wave is timed from a patch large enough to be told from the end of the P wave.
 SPIKE_MOMENT = 25_000.0  # µA·mm
 SPIKE_MS = 2.0
 SPIKE_LEAD_MS = 6.0  # A spike comes this long before the tissue responds.

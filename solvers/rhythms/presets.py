@@ -12,7 +12,7 @@ from solvers.rhythms.ventricles import Ventricles, ventricles_of
 from solvers.sources.local_change import LocalChange
 
 # The middle of each wall's coronary territory (apicobasal, rotational), and its radius in LV lengths.
-_TERRITORIES = {"anterior": (0.42, 55, 0.55), "inferior": (0.5, 280, 0.5), "lateral": (0.5, 160, 0.52)}
+_TERRITORIES = {"anterior": (0.45, 60, 0.56), "inferior": (0.5, 280, 0.5), "lateral": (0.52, 150, 0.56)}
 # A scar is widest at the endocardium, where its middle is given.
 _SCARS = {"anterior": (0.3, 35, 0.55), "inferior": (0.5, 275, 0.48), "lateral": (0.45, 160, 0.52)}
 
@@ -36,7 +36,7 @@ def _territory(ventricles: Ventricles, wall: str) -> LocalChange:
 
 def _stemi(wall: str, rhythm: Rhythm, ventricles: Ventricles) -> Rhythm:
     """Injured cells rest less negative and peak lower. The epicardium suffers most, which directs the current."""
-    injury = replace(_territory(ventricles, wall), layer="epicardium", rest=15, amplitude=-24, duration=-15)
+    injury = replace(_territory(ventricles, wall), layer="epicardium", rest=18, amplitude=-28, duration=-15)
     return replace(rhythm, changes=(replace(injury, name=f"{wall} STEMI"),))
 
 
@@ -89,8 +89,8 @@ RHYTHMS = {
     "lbbb": Preset("Left bundle branch block", Rhythm(blocks=("left_bundle",))),
     "lafb": Preset("Left anterior fascicular block", Rhythm(blocks=("left_anterior",))),
     "lpfb": Preset("Left posterior fascicular block", Rhythm(blocks=("left_posterior",))),
-    "wpw": Preset("WPW, left lateral pathway", Rhythm(pr=137), _left_pathway, movable=True),
-    "wpw-right": Preset("WPW, right lateral pathway", Rhythm(pr=137), _right_pathway, movable=True),
+    "wpw": Preset("WPW, left lateral pathway", Rhythm(pr=145), _left_pathway, movable=True),
+    "wpw-right": Preset("WPW, right lateral pathway", Rhythm(pr=145), _right_pathway, movable=True),
     "pvc": Preset("PVCs from the RV outflow tract", Rhythm(), _outflow_focus, movable=True),
     "bigeminy": Preset("Ventricular bigeminy", Rhythm(focus_after=1), _outflow_focus, movable=True),
     "vt": Preset("Ventricular tachycardia", Rhythm(rate=160, focus_after=0), _inferolateral_focus, movable=True),

@@ -27,8 +27,8 @@ ECTOPIC_LINING = 1.35
 FIRST_PATCH_MM = 9.0  # A smaller patch of excited tissue cannot be seen on the skin, so time counts from this one.
 ACROSS_RV_WALL = 3.0  # Trabeculae make up much of the RV's wall, and carry the impulse most of the way across.
 # Endocardium whose Purkinje network is not fed from above still conducts this many times faster than the wall.
-LV_LINING = 2.4
-RV_LINING = 3.0
+LV_LINING = 2.9
+RV_LINING = 3.4
 FASCICLE_DETOUR_MS = 12.0  # How much later a blocked fascicle's network is reached, by way of the other's.
 HEMIBLOCK_CROSSING = (0.2, 1.0, 1.5)  # Factors on the time across the wall, from the sound side to the blocked.
 FASCICLES = {"left_anterior": 85.0, "left_posterior": 325.0}  # The middle of each one's wall, from mid-septum.

@@ -9,7 +9,7 @@ import numpy as np
 import devices
 import solvers
 from segmentation import heart_regions
-from studio.lessons.pictures import INK, YELLOW, Array, Chart, Line, Solid, Spots, TwelveLead
+from studio.lessons.pictures import BLUE, YELLOW, Array, Chart, Line, Solid, Spots, TwelveLead
 from studio.lessons.scene import Choice, Scene, Slider, number, picture
 from studio.lessons.scenes import body
 from studio.lessons.scenes.dipole import LEADS
@@ -120,7 +120,7 @@ class ConductionScene(Scene):
     @picture("The first five seconds of one lead")
     def strip(self) -> Chart:
         lead = _in_lead(_leads(self._rhythm), self["lead"])[:5000]
-        return Chart([Line(np.arange(len(lead)), lead, "", INK, "thin")], "Time (ms)", f"Lead {self['lead']} (mV)")
+        return Chart([Line(np.arange(len(lead)), lead, "", BLUE, "thin")], "Time (ms)", f"Lead {self['lead']} (mV)")
 
 
 class OriginScene(Scene):

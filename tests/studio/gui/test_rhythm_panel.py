@@ -44,9 +44,9 @@ def test_the_boxes_say_what_the_source_is_through_edits_and_undo(user, demo):
     assert user.panel["Beat"] == "ischaemia" and "nfarct" not in user.notice
     user.type("Conduction speed", 0.5)
     assert user.control("Beat").currentText() == "Edited beat"
-    user.choose("Rhythm", "rhythm:af")
-    assert user.panel["Beat"] == "" and user.panel["Rhythm"] == "rhythm:af"
-    assert user.bench.traces.ecg.heading.text().startswith("Atrial fibrillation")
+    user.choose("Rhythm", "rhythm:flutter")
+    assert user.panel["Beat"] == "" and user.panel["Rhythm"] == "rhythm:flutter"
+    assert user.bench.traces.ecg.heading.text().startswith("Atrial flutter")
     assert not user.panel.controls["PR interval"].isVisible()
 
 
