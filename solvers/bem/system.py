@@ -16,7 +16,7 @@ from segmentation.core.progress import report
 from solvers.bem.dense import DenseEquations
 from solvers.bem.dipoles import clearances, unit_fields
 from solvers.bem.integrals import double_layer
-from solvers.conductor import Boundary, Conductor, boundaries, kept, locate
+from solvers.conductor import Boundary, Conductor, OverlappingConductor, boundaries, kept, locate
 from solvers.memory import require_memory
 from solvers.primaries import DipoleCloud, Primary
 
@@ -165,6 +165,9 @@ def interior_potentials(conductor: Conductor, primary: Primary, weights: Array, 
 
 def _isolations(conductor: Conductor, equations: System, cloud: DipoleCloud) -> Array:
     """Return for each column the boundary to isolate, or 0 for none."""
+    if isinstance(conductor, OverlappingConductor) and conductor.crossed:
+        # A region can be isolated only if each other one is wholly inside it or wholly outside.
+        return np.zeros(cloud.columns, dtype=int)
     walls = boundaries(conductor)
     homes = locate(conductor, cloud.positions)
     choices = np.zeros(len(homes), dtype=int)

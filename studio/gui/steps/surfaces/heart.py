@@ -11,6 +11,7 @@ from studio.commands.anatomy.surfaces import add_estimated_ventricles, heart_cen
 from studio.gui.form import fill
 from studio.gui.session import Tool
 from studio.gui.steps.base import Panel
+from studio.gui.steps.surfaces.moving_ecg import MovingEcg
 from studio.model.contents import Contents
 
 _SHEETS = {"Epicardium": "heart", "Left cavity": "blood_left", "Right cavity": "blood_right"}
@@ -105,16 +106,31 @@ class MovePage(Panel):
         self.button("↻", "Turn it clockwise, as the 3D view shows it.", lambda: self._turn(-1), beside=True)
         self.button("Larger", "Scale it up.", lambda: self._step(scale=1 + self["Step"] / 100), beside=True)
         self.button("Smaller", "Scale it down.", lambda: self._step(scale=1 / (1 + self["Step"] / 100)), beside=True)
+        self.note("ECG")
+        self.ecg: MovingEcg | None = None
+        self._entered = False
 
     def refresh(self, contents: Contents) -> None:
         self.controls["On the slice"].setEnabled(contents.scan is not None)
+        if self.ecg is not None and self._entered:
+            self.ecg.follow(contents)
 
     def enter(self) -> None:
-        # The heart passes through the lungs on its way, so nothing is solved until it is left alone.
+        # The heart passes through the lungs on its way, so only a preview is solved until it is left alone.
         self._following, self.session.following = self.session.following, False
+        self._entered = True
+        self.ecg = self.ecg or MovingEcg(self.session, partial(self.__setitem__, "ECG"))
+        self.ecg.restart()
+        traces = self.bench.traces
+        traces.show_plot("Moved heart", self.ecg)
+        traces.tabs.setTabVisible(traces.tabs.indexOf(self.ecg), True)
 
     def leave(self) -> None:
         self.session.following = self._following
+        self._entered = False
+        tabs = self.bench.traces.tabs
+        tabs.setCurrentIndex(0)
+        tabs.setTabVisible(tabs.indexOf(self.ecg), False)
 
     def apply(self, start: Contents, *, merge: bool, **motion: Any) -> None:
         change = surface_edits.move_heart(start, surface_edits.heart_motion(start, **motion))

@@ -88,8 +88,8 @@ class SurfacesPanel(PagedPanel):
             self.unfold("From outlines")
 
     def unfold(self, name: str) -> Panel:
-        """Only a field changes in time, so only its page has the traces and their cursor."""
-        if self.traces != (self.pages[name] is FieldPage):
+        """Only a field, and the ECG of a moved heart, need the traces."""
+        if self.traces != (self.pages[name] in (FieldPage, MovePage)):
             self.traces = not self.traces
             self.session.show(result=ANATOMY)
             self.bench.arrange()
