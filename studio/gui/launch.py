@@ -14,6 +14,7 @@ from segmentation.core.errors import InputError
 from studio.commands.demo import demo_contents
 from studio.formats.items import replacing
 from studio.gui import dialogs, napari_adapter
+from studio.gui.free_memory import trim_heaps_while_open
 from studio.gui.steps import EXPLORE
 from studio.gui.workbench import Workbench
 
@@ -32,6 +33,7 @@ def new_workbench(size: tuple[int, int] | None = None) -> Workbench:
     bench.arrange()
     # napari collects garbage for each layer that it removes. Sparing it the libraries' objects saves a second a scan.
     gc.freeze()
+    trim_heaps_while_open(bench)
     return bench
 
 
