@@ -18,38 +18,72 @@ from segmentation.core.errors import InputError, require_choice
 
 FAULTS = ("hum", "drift", "loose", "saturation")
 _HEALTHY = 1 << 23 | 1 << 19 | CMS_IN_RANGE
-_PERIOD, _REST, _FADE, _BLOCKS_A_SECOND = 0.85, 0.25, 0.02, 32
+_PERIOD_S = 0.85
+_REST_S = 0.25  # The least silence between beats.
+_FADE_S = 0.02
+_BLOCKS_A_SECOND = 32
+
+
+def _faded(beat: Recording, sample_rate: float) -> Array:
+    """Return a beat at another rate, with its end brought down to zero."""
+    times = np.arange(0, beat.times[-1], 1000 / sample_rate)
+    resampled = make_interp_spline(beat.times, beat.signals, min(3, len(beat.times) - 1), axis=1)(times)
+    return resampled * np.clip((times[-1] - times) / (1000 * _FADE_S), 0, 1)
+
+
+def _cycles(rhythm: Recording, sample_rate: float) -> Array:
+    """Return a rhythm at another rate, with its end led back to its beginning."""
+    period = rhythm.signals.shape[1] * 1000 / rhythm.rate
+    closed = np.hstack([rhythm.signals, rhythm.signals[:, :1]])
+    spline = make_interp_spline(np.append(rhythm.times, period), closed, min(3, len(rhythm.times)), axis=1)
+    return spline(np.arange(0, period, 1000 / sample_rate))
 
 
 class Subject:
-    """Repeats a beat at a slightly uneven rhythm, with electrode offsets, white noise and any of the faults."""
+    """Repeats a beat at a slightly uneven rhythm, with electrode offsets, white noise and any of the faults.
 
-    def __init__(self, beat: Recording, sample_rate: float, noise: float, seed: int) -> None:
-        shape, count = beat.signals - beat.signals[:, :1], len(beat.signals)
+    With `continuous`, the signals are whole cycles of a rhythm, and are repeated end to end as they are.
+    """
+
+    def __init__(self, beat: Recording, sample_rate: float, noise: float, seed: int, continuous: bool = False) -> None:
+        count = len(beat.signals)
+        shape = beat.signals - beat.signals[:, :1]
         if not (np.isfinite(shape).all() and shape.any()):
             raise InputError("The signals do not change in time, so there is no beat to serve. Choose another source.")
-        times = np.arange(0, beat.times[-1], 1000 / sample_rate)
-        self._beat = make_interp_spline(beat.times, shape, min(3, shape.shape[1] - 1), axis=1)(times)
-        self._beat *= np.clip((times[-1] - times) / (1000 * _FADE), 0, 1)
-        self._rate, self._noise, self._random = sample_rate, noise, np.random.default_rng(seed)
-        self._offsets, self._gains, self._phases = (
-            self._random.uniform(low, high, (count, 1)) for low, high in ((-15, 15), (0.5, 1.5), (0, 2 * np.pi))
-        )
-        self._now, self._onset = 0, round(_REST * sample_rate)
-        self.loose, self.saturated = count // 3, 2 * count // 3
-        """The rows, from 0, that those two faults strike."""
+        self._beat = _cycles(beat, sample_rate) if continuous else _faded(replace(beat, signals=shape), sample_rate)
+        self._continuous = continuous
+        self._rate = sample_rate
+        self._noise = noise
+        self._random = np.random.default_rng(seed)
+        self._offsets = self._random.uniform(-15, 15, (count, 1))
+        self._gains = self._random.uniform(0.5, 1.5, (count, 1))
+        self._phases = self._random.uniform(0, 2 * np.pi, (count, 1))
+        self._now = 0
+        self._onset = 0 if continuous else round(_REST_S * sample_rate)
+        self.loose = count // 3
+        """The row, from 0, of the loose lead."""
+        self.saturated = 2 * count // 3
+
+    def _interval(self) -> int:
+        """Return the samples from this onset to the next."""
+        length = self._beat.shape[1]
+        if self._continuous:
+            return length
+        return round(max(_PERIOD_S * self._rate, length + _REST_S * self._rate) * self._random.uniform(0.96, 1.04))
 
     def next(self, count: int, faults: Iterable[str] = ()) -> Block:
         """Return the next samples."""
-        random, length = self._random, self._beat.shape[1]
+        random = self._random
+        length = self._beat.shape[1]
         seconds = (self._now + np.arange(count)) / self._rate
         values = self._offsets + self._noise * random.standard_normal((len(self._beat), count))
         while self._onset < self._now + count:
-            first, stop = max(self._onset, self._now), min(self._onset + length, self._now + count)
+            first = max(self._onset, self._now)
+            stop = min(self._onset + length, self._now + count)
             values[:, first - self._now : stop - self._now] += self._beat[:, first - self._onset : stop - self._onset]
             if self._onset + length > stop:
                 break
-            self._onset += round(max(_PERIOD * self._rate, length + _REST * self._rate) * random.uniform(0.96, 1.04))
+            self._onset += self._interval()
         self._now += count
         if "hum" in faults:
             turn = 2 * np.pi * 50 * seconds + 0.1 * self._phases
@@ -76,6 +110,7 @@ class SimulatedAmplifier(ActiViewAmplifier):
     """Serves a beat on loopback, and reads it back with the ActiView driver.
 
     `faults` are any of "hum", "drift", "loose" and "saturation", and can be set while it runs. `noise` is in mV.
+    With `continuous`, the recording is whole cycles of a rhythm, and is repeated with no pause.
     """
 
     def __init__(
@@ -86,10 +121,12 @@ class SimulatedAmplifier(ActiViewAmplifier):
         faults: Iterable[str] = (),
         noise: float = 0.01,
         seed: int = 0,
+        continuous: bool = False,
     ) -> None:
         super().__init__(channels=len(beat.signals), sample_rate=sample_rate)
         self._stream = replace(self._stream, names=beat.names, simulated=True)
-        self._subject, self.faults = Subject(beat, sample_rate, noise, seed), faults
+        self._subject = Subject(beat, sample_rate, noise, seed, continuous)
+        self.faults = faults
         self._server: threading.Thread | None = None
         self._closing = threading.Event()
 

@@ -52,6 +52,7 @@ def record(
     file: Annotated[str | None, Option(help="Replay: the recording to play.")] = None,
     patience: Annotated[float, Option(help="The seconds for which a dropped link is tried again.")] = 10.0,
     listing: Annotated[bool, Option("--list", help="List the earlier recordings, or with lsl its streams.")] = False,
+    rhythm: Annotated[str | None, Option(help="Simulator: a rhythm to serve, such as sinus, af or wpw.")] = None,
 ) -> None:
     """Record from the simulated jacket or an amplifier, straight to BDF."""
     from segmentation.core.errors import require_choice, require_positive
@@ -65,6 +66,7 @@ def record(
         return
     given = {
         "--study": study,
+        "--rhythm": rhythm,
         "--fault": tuple(fault) if fault else None,
         "--host": host,
         "--port": port,
@@ -80,7 +82,7 @@ def record(
     if out is None or not out.suffix or out.is_dir():
         out = new_path(subject, out)
     recorder = Recorder(out, subject=subject, seconds=seconds)
-    _record(lambda: _amplifier(kind, settings, study), recorder, seconds, patience)
+    _record(lambda: _amplifier(kind, settings, study, rhythm or ""), recorder, seconds, patience)
 
 
 def _list(kind: "AmplifierKind", folder: Path | None) -> None:
@@ -96,7 +98,7 @@ def _list(kind: "AmplifierKind", folder: Path | None) -> None:
 def _flags_of(kind: "AmplifierKind") -> set[str]:
     flags = {_FLAGS[option] for option in kind.options if option in _FLAGS}
     if kind.serves_study:
-        flags.add("--study")
+        flags |= {"--study", "--rhythm"}
     return flags
 
 
@@ -118,7 +120,7 @@ def _settings(device: str, given: dict[str, Any]) -> "AmplifierSettings":
     return AmplifierSettings(**values)
 
 
-def _amplifier(kind: "AmplifierKind", settings: "AmplifierSettings", study: Path | None) -> "Amplifier":
+def _amplifier(kind: "AmplifierKind", settings: "AmplifierSettings", study: Path | None, rhythm: str) -> "Amplifier":
     from studio.commands.acquisition import jacket
     from studio.model.contents import Contents
     from studio.study.study import Study
@@ -129,7 +131,7 @@ def _amplifier(kind: "AmplifierKind", settings: "AmplifierSettings", study: Path
             if study is not None:
                 contents = Study.open(study).contents
             with concerning(study or "The demo"):
-                contents = contents.changed(jacket.make_ready(contents))
+                contents = contents.changed(jacket.make_ready(contents, rhythm))
     source = settings.file or study
     with concerning(source) if source else nullcontext():
         return kind.make(settings, contents)

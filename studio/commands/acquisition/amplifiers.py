@@ -55,7 +55,8 @@ class AmplifierKind:
 
 def _simulator(settings: AmplifierSettings, contents: Contents) -> Amplifier:
     beat = jacket.served_beat(contents)
-    return SimulatedAmplifier(beat, sample_rate=settings.sample_rate, faults=settings.faults)
+    continuous = jacket.serves_rhythm(contents)
+    return SimulatedAmplifier(beat, sample_rate=settings.sample_rate, faults=settings.faults, continuous=continuous)
 
 
 def _activeview(settings: AmplifierSettings, contents: Contents) -> Amplifier:

@@ -7,11 +7,14 @@ import numpy as np
 from devices.electrodes.electrodes import Electrodes
 from devices.signals.recording import Recording
 from segmentation.core.arrays import Array
-from segmentation.core.errors import InputError
-from solvers.sources.presets import preset_beat
+from segmentation.core.errors import InputError, require_choice
+from solvers.rhythms.presets import RHYTHMS
 from studio.commands.anatomy.electrodes import place_electrodes
 from studio.commands.demo import demo_contents
-from studio.commands.forward.simulation import current_simulation, ensure_ventricles, solve_forward
+from studio.commands.forward.rhythm_results import rhythm_of
+from studio.commands.forward.simulation import current_simulation, solve_forward
+from studio.commands.forward.source_table import RHYTHM_PREFIX
+from studio.commands.forward.sources import name_of_source, set_named_source
 from studio.commands.inverse.reconstruction import reconstruct
 from studio.commands.signals import measured
 from studio.model.contents import Change, Contents, present
@@ -28,31 +31,57 @@ def is_ready(contents: Contents) -> bool:
     return simulation is not None and simulation.signals is not None and not contents.outdated("simulation")
 
 
-def make_ready(contents: Contents) -> Change:
-    """Return what a study lacks for the simulator: the phantom if it is empty, electrodes, a beat and its solution."""
+def make_ready(contents: Contents, rhythm: str = "") -> Change:
+    """Return what a study lacks for the simulator: the phantom if it is empty, electrodes, a beat and its solution.
+
+    A `rhythm`, named as for `simulate --rhythm`, takes the place of the study's sources.
+    """
+    if rhythm:
+        require_choice("rhythm", rhythm, RHYTHMS)
     change: Change = {}
     if contents.scan is None and not (contents.surfaces or contents.electrodes or contents.sources):
-        phantom = demo_contents()
-        return phantom.as_change(only=("surfaces", "electrodes", "sources", "simulation"))
-    if contents.electrodes is None:
-        change |= place_electrodes(contents)
-    if not contents.sources:
-        change |= ensure_ventricles(contents.changed(change))
-        change["sources"] = (preset_beat("sinus", contents.changed(change).surface("ventricles")),)
-    contents = contents.changed(change)
-    return change if is_ready(contents) else change | solve_forward(contents)
+        change = demo_contents().as_change(only=("surfaces", "heart_model", "electrodes", "sources", "simulation"))
+        if not rhythm:
+            return change
+    elif contents.electrodes is None:
+        change = place_electrodes(contents)
+    if rhythm:
+        change |= set_named_source(contents.changed(change), RHYTHM_PREFIX + rhythm)
+    elif not contents.sources:
+        change |= set_named_source(contents.changed(change), "sinus")
+    if not rhythm and is_ready(contents.changed(change)):
+        return change
+    return change | solve_forward(contents.changed(change))
+
+
+def rhythm_name(contents: Contents) -> str:
+    """Return the name of the study's rhythm; "" if its source is anything but a named rhythm."""
+    rhythm = rhythm_of(contents)
+    if rhythm is None or "ventricles" not in contents.surfaces:
+        return ""
+    return (name_of_source(contents, rhythm) or "").removeprefix(RHYTHM_PREFIX)
+
+
+def serves_rhythm(contents: Contents) -> bool:
+    """Return whether `served_beat` gives whole cycles of a rhythm, and not one beat."""
+    return "loop_start" in current_simulation(contents).metrics
 
 
 def served_beat(contents: Contents) -> Recording:
-    """Return the study's simulated beat, with each electrode on the channel that it is wired to."""
+    """Return the study's simulated beat or rhythm, with each electrode on the channel that it is wired to."""
     result = current_simulation(contents)
     if result.signals is None or result.electrodes is None:
         raise InputError("There are no electrodes to simulate. Place or import them in the Electrodes step.")
-    if (channels := result.electrodes.channels) is None:
-        return Recording(result.signals, result.sample_rate, result.electrodes.names, simulated=True)
-    signals = np.zeros((max(channels), result.signals.shape[1]))
-    signals[np.array(channels) - 1] = result.signals
-    return Recording(signals, result.sample_rate, simulated=True)
+    signals = result.signals
+    if serves_rhythm(contents):
+        first = result.sample_at(result.metrics["loop_start"])
+        signals = signals[:, first : result.sample_at(result.metrics["loop_end"])]
+    channels = result.electrodes.channels
+    if channels is None:
+        return Recording(signals, result.sample_rate, result.electrodes.names, simulated=True)
+    wired = np.zeros((max(channels), signals.shape[1]))
+    wired[np.array(channels) - 1] = signals
+    return Recording(wired, result.sample_rate, simulated=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

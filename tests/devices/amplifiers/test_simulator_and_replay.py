@@ -116,3 +116,11 @@ def test_waiting_ends_with_the_error_of_a_driver_that_cannot_close():
             acquisition.wait(60)
     assert acquisition.health().state == "failed"
     assert acquisition.latest(1).signals.shape == (2, 20)
+
+
+def test_a_continuous_rhythm_keeps_its_own_intervals_across_the_seam():
+    times = np.arange(1200) * 2.0
+    bigeminy = sum(np.exp(-(((times - onset) / 12) ** 2)) for onset in (200, 650, 1400, 1850))
+    subject = Subject(Recording(np.outer(np.linspace(0.5, 1.5, 9), bigeminy), 500), 512, 0.01, 0, continuous=True)
+    signals = np.hstack([subject.next(100).counts for _ in range(36)]) / 32_000
+    assert np.diff(find_beats(signals, sample_rate=512)) == pytest.approx([450, 750] * 5 + [450], abs=4)

@@ -98,6 +98,8 @@ def test_replay_ends_with_its_file(cli, tmp_path):
         (["--device", "replay", "--file", "missing.edf"], "missing.edf"),
         (["--seconds", -1], "above zero"),
         (["--fault", "sparks"], "hum, drift"),
+        (["--rhythm", "waltz"], "sinus, af"),
+        (["--device", "replay", "--rhythm", "af"], "--device simulator"),
         (["--sample-rate", 0], "sample rate"),
     ],
 )

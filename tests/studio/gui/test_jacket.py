@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 
-from devices import Recording, ReplayAmplifier
+from devices import Recording, ReplayAmplifier, find_beats
 from devices.amplifiers import lsl
 from solvers.sources.presets import preset_beat
 from studio import Contents, formats
@@ -202,3 +202,19 @@ def test_streams_are_looked_for_only_on_request_and_the_chosen_one_is_read(user,
     until(panel.controls["Record"].isEnabled)
     amplifier.assert_called_once_with("Vest")
     user.click("Disconnect")
+
+
+def test_a_rhythm_chosen_while_connected_is_played_at_its_own_rate(user):
+    panel = user.go("Jacket")
+    user.click("Connect")
+    first = panel.acquisition
+    user.choose("Rhythm", "av-block-3")
+    until(lambda: panel.acquisition not in (None, first))
+    assert panel["Rhythm"] == "av-block-3"
+    served = panel.acquisition.amplifier._subject
+    user.click("Disconnect")
+    # Twelve seconds include the seam of the loop.
+    signals = served.next(12 * 2048).counts[:9, ::4] / 32_000
+    intervals = np.diff(find_beats(signals, sample_rate=512))
+    assert intervals.min() > 1200, "The escape rhythm is slower than 50 a minute."
+    assert np.ptp(intervals) < 20

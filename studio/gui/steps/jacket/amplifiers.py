@@ -5,6 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from devices.amplifiers.amplifier import FASTEST, MOST_CHANNELS, Amplifier
+from solvers.rhythms.presets import RHYTHMS
+from studio.commands.acquisition import jacket
 from studio.commands.acquisition.amplifiers import AMPLIFIERS, AmplifierKind, AmplifierSettings
 from studio.gui import dialogs
 from studio.gui.form import Form, fill
@@ -44,6 +46,8 @@ class DeviceChoice:
             {name: kind.title for name, kind in AMPLIFIERS.items()},
             lambda _: self._show_options(),
         )
+        rhythms = {"": "The study's own source"} | {name: preset.title for name, preset in RHYTHMS.items()}
+        form.choice("Rhythm", "What the simulated heart does. It becomes the study's source.", rhythms, self._play)
         for label, (_, tip) in _FAULTS.items():
             form.check(label, tip, action=lambda _: faults_changed())
         form.entry("Computer", "The name or address of the computer that runs ActiView.").setText(usual.host)
@@ -68,7 +72,7 @@ class DeviceChoice:
         return tuple(name for label, (name, _) in _FAULTS.items() if self._form[label])
 
     def lock(self, locked: bool) -> None:
-        """While connected, only the simulator's faults can be changed."""
+        """While connected, only the simulator's rhythm and faults can be changed."""
         self._form.controls["Device"].setEnabled(not locked)
         for option, labels in _CONTROLS.items():
             for label in labels:
@@ -97,9 +101,14 @@ class DeviceChoice:
         form = self._form
         for label, default in self._defaults.items():
             form[label] = dialogs.settings().value(f"{form['Device']}/{label}", default, type(default))
+        form.reveal("Rhythm", self.kind.serves_study)
         for option, labels in _CONTROLS.items():
             for label in labels:
                 form.reveal(label, option in self.kind.options)
+
+    def _play(self, rhythm: str) -> None:
+        if rhythm:
+            self._form.session.run("Set the rhythm", partial(jacket.make_ready, rhythm=rhythm))
 
     def _find(self) -> None:
         session = self._form.session

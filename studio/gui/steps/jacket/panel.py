@@ -28,6 +28,7 @@ class JacketPanel(Panel):
         self.acquisition: Acquisition | None = None
         self.recorder: Recorder | None = None
         self._served: object = None
+        self._sources: object = None
         self._ending: list[Acquisition] = []
         self.live = LiveView(self.session)
         self.bench.show_view(self.view, self.live)
@@ -46,7 +47,7 @@ class JacketPanel(Panel):
         self.heading("Live view")
         self.number("First channel", "The first of the scrolling traces", 1, (1, MOST_CHANNELS), step=LEADS)
         self.number("Trace spacing", "From one trace to the next", 2, (0.1, 100), "mV", step=0.5)
-        self.check("Heart map", "Reconstruct the heart's potentials from the latest beats.", True)
+        self.check("Heart map", "Reconstruct the epicardial potentials from the mean of the latest beats.", True)
         self.note("Status")
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self.session.guarded(self._tick))
@@ -72,6 +73,9 @@ class JacketPanel(Panel):
         self._list()
 
     def refresh(self, contents: Contents) -> None:
+        if contents.sources is not self._sources:
+            self._sources = contents.sources
+            self["Rhythm"] = jacket.rhythm_name(contents)
         own, main = self.live.view3d.scene, self.bench.view3d.scene
         own.theme, own.text_size = main.theme, main.text_size
         self.live.display(
@@ -151,10 +155,10 @@ class JacketPanel(Panel):
         if made.error is not None or not made.paths:
             self.session.fail(made.error or InputError("No sample came, so nothing was recorded. Check the device."))
             return
-        path, gaps = made.paths[0], f" It has gaps: {len(made.gaps)}." * bool(made.gaps)
-        words = (
-            f"{remark} Recorded {made.seconds:.0f} s in {', '.join(part.name for part in made.paths)}.{gaps}".strip()
-        )
+        path = made.paths[0]
+        words = f"{remark} Recorded {made.seconds:.0f} s in {', '.join(part.name for part in made.paths)}.".strip()
+        if made.gaps:
+            words += f" It has gaps: {len(made.gaps)}."
         if not into_study:
             self.session.notice(words)
             return
@@ -201,7 +205,7 @@ class JacketPanel(Panel):
         acquisition, recording = self.acquisition, self.recorder is not None
         health = None if acquisition is None else acquisition.health()
         usable = {"Connect": health is None, "Disconnect": health is not None, "Stop": recording}
-        usable |= dict.fromkeys(("Subject", "Folder…"), not recording)
+        usable |= dict.fromkeys(("Subject", "Folder…", "Rhythm"), not recording)
         for label, enabled in (usable | {"Record": bool(health and health.samples) and not recording}).items():
             self.controls[label].setEnabled(enabled)
         self.devices.lock(health is not None)
