@@ -80,8 +80,3 @@ def read_model(folder: Path, *, length_unit: str | None = None, axes: str | None
 def _holds(outline: Surface | None, ventricles: Surface) -> bool:
     """Return whether the heart's outline is still around the ventricles. If not, it was moved or replaced."""
     return outline is None or not outline.closed or bool(contains(outline, ventricles.vertices).mean() > 0.98)
-
-
-def read_surfaces(folder: Path, *, length_unit: str | None = None, axes: str | None = None) -> dict[str, Surface]:
-    """Return the surfaces of `read_model`."""
-    return dict(read_model(folder, length_unit=length_unit, axes=axes).surfaces)
