@@ -116,6 +116,15 @@ class PotentialProblem:
         residual, size = rules.norms(singular, factors, np.sum(self._coefficients**2, axis=1), self._beyond.sum())
         return LCurve(lambdas, np.sqrt(residual), np.sqrt(size))
 
+    @cached_property
+    def _corner(self) -> float | None:
+        (corner,), (found,) = self._by_rule("lcurve", False, 0.0)
+        return float(corner) if found else None
+
+    def is_far_below_corner(self, regularisation: float | Array) -> bool:
+        """Return whether λ is under a tenth of that at the L-curve's corner, where noise takes over."""
+        return self._corner is not None and bool(self._corner > _FAR_BELOW_CORNER * np.median(regularisation))
+
     def operator(self, regularisation: float) -> Array:
         """Return the (vertices, leads) matrix that this λ applies to signals; zero at dropped leads."""
         return self._filtered(np.eye(len(self._data.good))[self._data.good], np.array([regularisation]))
@@ -193,10 +202,9 @@ class PotentialProblem:
                 )
         if np.isin(lambdas, grid[[0, -1]]).any():
             notes.append(f"The {rule} rule ended at the edge of its range of λ. Try another rule.")
-        (corner,), (cornered,) = self._by_rule("lcurve", False, 0.0)
-        if rule != "optimum" and cornered and corner > _FAR_BELOW_CORNER * np.median(lambdas):
+        if rule != "optimum" and self.is_far_below_corner(lambdas):
             notes.append(
-                f"λ lies far below the L-curve's corner at {corner:.3g}, so the maps may be mostly noise. "
+                f"λ lies far below the L-curve's corner at {self._corner:.3g}, so the maps may be mostly noise. "
                 "Compare them with the L-curve rule's."
             )
         return lambdas

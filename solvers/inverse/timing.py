@@ -143,13 +143,15 @@ def recovery_times(potentials: ArrayLike, activation: ArrayLike, *, sample_rate:
 def earliest_site(activation: ArrayLike, surface: Surface) -> Array:
     """Return the position where activation begins: the middle of the earliest patch."""
     times = np.asarray(activation, dtype=float)
-    if times.shape != (len(surface.vertices),) or np.isnan(times).all():
+    if times.shape != (len(surface.vertices),) or np.isnan(times[surface.vertex_areas > 0]).all():
         raise InputError(
             f"The map does not give times for the surface's {len(surface.vertices)} vertices. Give its own."
         )
-    times = np.nan_to_num(times, nan=np.nanmax(times))
-    reach = np.linalg.norm(surface.vertices - surface.vertices[times.argmin()], axis=1) < 0.12 * np.sqrt(
-        surface.face_areas.sum()
-    )
-    weights = np.maximum(times.min() + 0.04 * np.ptp(times) + 1e-9 - times, 0) * reach * (surface.vertex_areas + 1e-9)
+    # A vertex that no triangle uses is no part of the heart, whatever its time.
+    known = np.isfinite(times) & (surface.vertex_areas > 0)
+    times = np.where(known, times, times[known].max())
+    distances = np.linalg.norm(surface.vertices - surface.vertices[np.where(known, times, np.inf).argmin()], axis=1)
+    near = distances < 0.12 * np.sqrt(surface.face_areas.sum())
+    earliness = np.maximum(times.min() + 0.04 * np.ptp(times) + 1e-9 - times, 0)
+    weights = earliness * near * surface.vertex_areas
     return project(surface, weights @ surface.vertices / weights.sum()).points[0]

@@ -14,7 +14,6 @@ from studio.cli.terminal import (
     Out,
     SampleRate,
     SignalUnit,
-    concerning,
     progress,
     require_apart,
     tell,
@@ -26,11 +25,19 @@ if TYPE_CHECKING:
 
 
 def inverse(
-    torso: Annotated[str, Option(help="The skin's closed surface.")],
-    heart: Annotated[str, Option(help="The heart's closed surface; for activation imaging, the ventricles.")],
-    electrodes: Annotated[str, Option(help="The electrodes' positions.")],
     signals: Annotated[str, Option(help="The recording.")],
     out: Out,
+    torso: Annotated[str | None, Option(help="The skin's closed surface.")] = None,
+    heart: Annotated[
+        str | None, Option(help="The heart's closed surface; for activation imaging, the ventricles.")
+    ] = None,
+    model: Annotated[
+        Path | None, Option(help="A folder that `segment` wrote, in place of --torso, --heart and --lung.")
+    ] = None,
+    electrodes: Annotated[str | None, Option(help="The electrodes' positions.")] = None,
+    transfer: Annotated[
+        str | None, Option(help="Your own (leads, heart vertices) matrix, in place of --torso and --electrodes.")
+    ] = None,
     channels: Annotated[str | None, Option(help="Each electrode's channel, from 1, such as 1-192.")] = None,
     sample_rate: SampleRate = None,
     method: Annotated[str, Option(help=f"One of {', '.join(INVERSE_METHODS)}.")] = "tikhonov",
@@ -65,23 +72,16 @@ def inverse(
     ] = False,
     pattern: Annotated[int | None, Option(help="Also map this singular pattern, from 1, on heart and torso.")] = None,
     spread: Annotated[bool, Option("--spread", help="Also map the spread under noise and a moved heart.")] = False,
+    report: Annotated[bool, Option(help="Write report.html and its pictures, or save that time.")] = True,
     length_unit: LengthUnit = None,
     electrode_unit: ElectrodeUnit = None,
     axes: Axes = None,
     signal_unit: SignalUnit = None,
 ) -> None:
     """Reconstruct the heart's potentials and activation from a recording."""
-    import re
-    from dataclasses import replace
-
-    from devices.electrodes.electrodes import parse_channels
-    from segmentation.core.errors import InputError
-    from studio import formats
+    from studio.cli import inverse_inputs as inputs
     from studio.commands.inverse import diagnostics, location, reconstruction
-    from studio.commands.inverse.case import case_of
-    from studio.commands.signals import measured
-    from studio.model.contents import Contents
-    from studio.model.settings import InverseSettings, Processing
+    from studio.model.settings import InverseSettings
     from studio.study.study import Study
 
     settings = InverseSettings(
@@ -96,54 +96,24 @@ def inverse(
         window=window,
     )
     _check_options(settings, truth=truth is not None, on_outline=locate_heart or pattern is not None)
-    files = {"torso": torso, settings.row.surface: heart}
-    files |= {f"lung_{number}": file for number, file in enumerate(lung or (), 1)}
-    require_apart(out, WRITTEN, *files.values(), electrodes, signals, truth)
-    surfaces = {name: formats.read_surface(file, length_unit=length_unit, axes=axes) for name, file in files.items()}
-    leads = formats.read_electrodes(electrodes, length_unit=electrode_unit or length_unit, axes=axes)
-    recording = formats.read_recording(signals, sample_rate=sample_rate, signal_unit=signal_unit, leads=len(leads))
-    usual = Processing() if baseline is False else measured.usual_processing(recording)
-    processing = Processing(
-        baseline=average or usual.baseline if baseline is None else baseline,
-        detect=average or usual.detect,
-        average=average,
-        mains=usual.mains if mains is None else mains,
-        rejected=parse_channels(bad) if bad else (),
+    files = inputs.Files(
+        signals=signals,
+        torso=torso,
+        heart=heart,
+        lungs=tuple(lung or ()),
+        model=model,
+        electrodes=electrodes,
+        transfer=transfer,
+        truth=truth,
     )
-    if max(processing.rejected, default=0) > len(recording.signals):
-        raise InputError(
-            f"{signals} has {len(recording.signals)} channels, and --bad names {max(processing.rejected)}. "
-            "Check the list."
-        )
+    require_apart(out, WRITTEN, heart, signals, torso, electrodes, transfer, truth, *files.lungs)
     with progress():
-        with concerning(electrodes, signals):
-            leads = replace(leads, channels=parse_channels(channels)) if channels else leads
-            study = Study(
-                Contents(
-                    title=Path(signals).name,
-                    surfaces=surfaces,
-                    electrodes=leads,
-                    recording=recording,
-                    processing=processing,
-                    inverse=settings,
-                )
-            )
-            measured.measured(study.contents)
-        with concerning(*files.values()):
-            skin, inner = (abs(surface.volume) for surface in list(surfaces.values())[:2])
-            if inner > skin and all(surface.closed for surface in surfaces.values()):
-                raise InputError("The heart is larger than the torso. Check their units; are they swapped?")
-            study.conductor  # noqa: B018 - so that a defect is blamed on the meshes
-        if truth is not None:
-            known = (
-                parse_channels(truth)
-                if re.fullmatch(r"[-0-9, ]+", truth)
-                else formats.read_recording(truth, signal_unit=signal_unit, leads=len(surfaces["heart"].vertices))
-            )
-            with concerning(signals if isinstance(known, tuple) else truth):
-                study.edit(**measured.set_truth(study.contents, known))
-        with concerning(electrodes, signals):
-            case_of(study.contents)
+        contents = inputs.read_body(files, settings, length_unit=length_unit, electrode_unit=electrode_unit, axes=axes)
+        contents = inputs.with_recording(contents, files, channels, sample_rate=sample_rate, signal_unit=signal_unit)
+        contents = inputs.with_processing(contents, files, average=average, baseline=baseline, mains=mains, bad=bad)
+        inputs.check(contents, files)
+
+        study = Study(contents)
         command = location.locate_heart if locate_heart else reconstruction.reconstruct
         study.edit(**command(study.contents))
         if resolution:
@@ -152,14 +122,9 @@ def inverse(
             study.edit(**diagnostics.map_singular_vector(study.contents, pattern))
         if spread:
             study.edit(**diagnostics.map_uncertainty(study.contents))
-    result = study.contents.reconstruction
-    assert result is not None
-    # Simulated signals are inverted on other meshes, and the arrays must follow the vertices of the user's.
-    own = study.contents.surface(settings.row.surface)
-    result = replace(result, maps={k: made if made.on_torso else made.on(own) for k, made in result.maps.items()})
-    if usual.baseline and baseline is None and not average:
+    if contents.processing.baseline and baseline is None and not average:
         tell(["The recording is long, so its baseline and any hum were removed. Pass --no-baseline to keep them."])
-    finish(study, result, out)
+    finish(study, inputs.on_given_heart(study.contents), out, report=report)
 
 
 def _check_options(settings: "InverseSettings", *, truth: bool, on_outline: bool) -> None:

@@ -82,3 +82,9 @@ def require_apart(out: Path, written: Iterable[str], *inputs: object) -> None:
 def tell(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
+
+
+def warn(reasons: Iterable[object]) -> None:
+    """Say why a result may be wrong."""
+    for reason in reasons:
+        print(f"Warning: {reason}", file=sys.stderr)

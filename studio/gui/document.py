@@ -1,6 +1,7 @@
 """Opening, saving and exporting."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,14 @@ from studio.gui.remedies import names_an_option
 from studio.gui.session import Session
 from studio.gui.steps.start.panel import BEAT, can_beat
 from studio.model.contents import Change, Contents
-from studio.model.settings import Processing
+from studio.model.settings import InverseSettings, Processing
 from studio.study.study import Study
 from studio.views.export import EXPORTS, export
 from studio.views.script import script_of
 
 _RECENT = 8
+_AUTOMATIC = InverseSettings(method="auto")
+"""What a new study starts with in the window. Scripts and the command line keep Tikhonov."""
 
 
 class Document:
@@ -45,6 +48,8 @@ class Document:
         """Replace the study with one that a function makes."""
 
         def done(contents: Contents) -> None:
+            if contents.inverse == InverseSettings() and contents.reconstruction is None:
+                contents = replace(contents, inverse=_AUTOMATIC)
             self.session.adopt(Study(contents))
             self._sample = contents.surfaces
             self._go(step)
@@ -78,6 +83,8 @@ class Document:
             with collecting() as made:
                 change = opening.open_files(basis, paths, options or Options(), fresh=fresh)
             remarks.extend(made)
+            if "inverse" in change or (not basis.surfaces and basis.inverse == InverseSettings()):
+                change["inverse"] = _AUTOMATIC
             defects = surface_edits.defects_of(change.get("surfaces", {}))
             return change, next((defect.message for defect in defects if defect.fatal or defect.kind == "units"), "")
 

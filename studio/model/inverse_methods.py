@@ -24,6 +24,8 @@ class InverseMethod:
     gives_activation: bool = False
     decomposed: bool = False
     """Whether it filters singular vectors, and so has an L-curve, a spectrum and a resolution map."""
+    takes_matrix: bool = False
+    """Whether a transfer matrix will do in place of the torso and the electrodes."""
     quick: bool = False
     """Whether its result can follow each change of a setting at once."""
 
@@ -31,7 +33,7 @@ class InverseMethod:
 _METHODS = "studio.commands.inverse.methods"
 
 
-def _regularised(title: str, *, ordered: bool = True, quick: bool = True) -> InverseMethod:
+def _regularised(title: str, *, ordered: bool = True, quick: bool = True, takes_matrix: bool = True) -> InverseMethod:
     """Return the row of a method that `solvers.reconstruct_potentials` offers under the same identifier."""
     options = ("rule", "regularisation", "per_instant", "noise", "timing")
     return InverseMethod(
@@ -41,16 +43,20 @@ def _regularised(title: str, *, ordered: bool = True, quick: bool = True) -> Inv
         gives_potentials=True,
         gives_activation=True,
         decomposed=True,
+        takes_matrix=takes_matrix,
         quick=quick,
     )
 
 
 INVERSE_METHODS: dict[str, InverseMethod] = {
+    "auto": InverseMethod(
+        title="Automatic", function=f"{_METHODS}.automatic:solve", gives_activation=True, takes_matrix=True
+    ),
     "tikhonov": _regularised("Tikhonov"),
     "tsvd": _regularised("Truncated SVD"),
     "greensite": _regularised("Greensite, Tikhonov"),
     "greensite-tsvd": _regularised("Greensite, truncated"),
-    "mfs": _regularised("Fundamental solutions", ordered=False),
+    "mfs": _regularised("Fundamental solutions", ordered=False, takes_matrix=False),
     "tv": _regularised("Total variation", ordered=False, quick=False),
     "activation": InverseMethod(
         title="Activation imaging",
@@ -58,6 +64,23 @@ INVERSE_METHODS: dict[str, InverseMethod] = {
         surface="ventricles",
         options=("start", "regularisation", "upstroke_height", "upstroke_width"),
         gives_activation=True,
+        takes_matrix=True,
+    ),
+    "messnarz": InverseMethod(
+        title="Transmembrane, rising",
+        function=f"{_METHODS}.membrane:solve_rising",
+        surface="ventricles",
+        options=("regularisation", "upstroke_height"),
+        gives_activation=True,
+        takes_matrix=True,
+    ),
+    "bayes": InverseMethod(
+        title="Transmembrane, Bayesian",
+        function=f"{_METHODS}.membrane:solve_bayesian",
+        surface="ventricles",
+        options=("noise", "upstroke_height"),
+        gives_activation=True,
+        takes_matrix=True,
     ),
     "on-off": InverseMethod(title="On-off model", function=f"{_METHODS}.on_off:solve", options=("noise",)),
     "dipole": InverseMethod(title="Moving dipole", function=f"{_METHODS}.generators:fit_moving_dipole"),

@@ -25,6 +25,8 @@ class Section:
     figures: Mapping[str, str] = field(default_factory=dict)
     pictures: Mapping[str, bytes] = field(default_factory=dict)
     """PNG data by caption."""
+    warnings: Sequence[str] = ()
+    """Why what the section shows may be wrong."""
 
 
 def png(picture: Figure | Array) -> bytes:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from segmentation.core.progress import report
+from segmentation.heart import account
 from studio.formats.items import replacing
 from studio.model.contents import Contents
 from studio.model.results import ACTIVATION, HEART
@@ -47,6 +48,8 @@ def _model(contents: Contents, scene: Scene | None) -> Section:
         )
     if contents.electrodes is not None:
         figures["electrodes"] = str(len(contents.electrodes))
+    if contents.transfer is not None:
+        figures["transfer matrix"] = "the user's own, {} × {}".format(*contents.transfer.shape)
     if contents.scan is not None:
         pictures["Slices: labels and surfaces in the three planes through the heart"] = drawn(
             draw_planes, contents, height=3.4
@@ -56,7 +59,15 @@ def _model(contents: Contents, scene: Scene | None) -> Section:
             render.snapshot(scene, _viewed(contents, result=ANATOMY))
         )
     notes = [note for volume in (contents.scan, contents.labels) if volume is not None for note in volume.notes]
-    return Section("Model", notes=notes + [render.NO_OPENGL] * (scene is None), figures=figures, pictures=pictures)
+    warnings = []
+    if (heart := contents.heart_model) is not None:
+        figures |= account.measurements(heart)
+        notes.append(account.provenance(heart))
+        if heart.doubtful:
+            warnings.append(account.POOR_FIT)
+    if scene is None:
+        notes.append(render.NO_OPENGL)
+    return Section("Model", warnings=warnings, notes=notes, figures=figures, pictures=pictures)
 
 
 def _result(contents: Contents, name: str, scene: Scene | None) -> Section:
@@ -84,4 +95,5 @@ def _result(contents: Contents, name: str, scene: Scene | None) -> Section:
     if result.curve is not None:
         pictures["L-curve"] = drawn(plots.draw_lcurve, result, height=3)
     notes = ["The study has changed since this was computed."] * contents.is_stale(name) + list(result.notes)
-    return Section(name, notes=notes, figures=result.figures, pictures=pictures)
+    warnings = [str(finding) for finding in result.findings]
+    return Section(name, warnings=warnings, notes=notes, figures=result.figures, pictures=pictures)

@@ -7,7 +7,7 @@ import numpy as np
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
 from solvers.inverse import uncertainty
-from studio.commands.inverse.case import Case, case_of
+from studio.commands.inverse.case import Case, case_of, without_unused
 from studio.commands.inverse.location import move_organs
 from studio.commands.inverse.methods.potentials import problem_of, transfer_of
 from studio.commands.inverse.reconstruction import reconstruct, solve_case
@@ -25,9 +25,9 @@ def _current(contents: Contents) -> tuple[Change, Result, Case]:
 
 def map_resolution(contents: Contents) -> Change:
     """Add to the reconstruction each vertex's point spread, and how much noise is amplified."""
-    if not contents.inverse.row.decomposed:
-        raise InputError("A resolution map needs a method that reconstructs potentials. Choose one, such as Tikhonov.")
     change, result, case = _current(contents)
+    if result.curve is None:
+        raise InputError("A resolution map needs a method that reconstructs potentials. Choose one, such as Tikhonov.")
     heart = case.model.surface("heart")
     operator = problem_of(case).operator(present(result.regularisation))
     widths = uncertainty.resolution(operator, transfer_of(case), heart)
@@ -45,13 +45,13 @@ def map_singular_vector(contents: Contents, number: int) -> Change:
     if not 1 <= number <= len(problem.singular_values):
         raise InputError(f"There is no pattern {number}. Give 1 to {len(problem.singular_values)}.")
     on_heart, at_leads = problem.patterns(number - 1)
-    torso = case.model.surface("torso")
-    spreading = measured.spreading(torso, case.electrodes.positions[case.good])
-    on_skin = spreading @ at_leads[case.good] * problem.singular_values[number - 1]
-
     peak = np.abs(on_heart).max()
     result = result.with_map("Heart pattern", Map(case.model.surface("heart"), on_heart / peak, "mV", signed=True))
-    result = result.with_map("Torso pattern", Map(torso, 1000 * on_skin / peak, "µV", signed=True, on_torso=True))
+    if case.electrodes is not None and "torso" in case.model.surfaces:
+        torso = case.model.surface("torso")
+        spreading = measured.spreading(torso, case.electrodes.positions[case.good])
+        on_skin = spreading @ at_leads[case.good] * problem.singular_values[number - 1]
+        result = result.with_map("Torso pattern", Map(torso, 1000 * on_skin / peak, "µV", signed=True, on_torso=True))
     return change | {"reconstruction": result}
 
 
@@ -67,7 +67,9 @@ def map_uncertainty(contents: Contents, noise: float = 0.02, displacement: float
         model = replace(case.model, **move_organs(case.model, shift))
         return solve_case(replace(case, model=model, signals=signals)).maps[ACTIVATION].values
 
-    surface = result.maps[ACTIVATION].surface
+    surface = without_unused(result.maps[ACTIVATION].surface)
+    if case.transfer is not None:
+        displacement = 0.0  # A given matrix cannot follow the heart.
     found = uncertainty.activation_spread(
         trial, case.signals, surface, noise=noise, displacement=displacement, trials=trials, seed=contents.inverse.seed
     )

@@ -6,8 +6,8 @@ import numpy as np
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, place
-from segmentation.geometry.surface import Surface
 from solvers.inverse import position
+from studio.commands.anatomy.surface_edits import move_heart
 from studio.commands.inverse.case import case_of
 from studio.commands.inverse.methods.potentials import transfer_of
 from studio.commands.inverse.reconstruction import reconstruct
@@ -16,20 +16,23 @@ from studio.model.contents import Change, Contents, present
 _LOCATED = "The heart was moved to where the signals are likeliest, and all positions with it. Check it against a scan."
 
 
-def move_organs(contents: Contents, shift: Array) -> Change:
-    """Shift the heart, and a truth measured on it, by a vector in mm.
-
-    The organs move as one, as they do in breathing, so that none comes to cross another.
-    """
-
-    def moved(surface: Surface) -> Surface:
-        return Surface(surface.vertices + shift, surface.faces)
-
-    surfaces = {name: surface if name == "torso" else moved(surface) for name, surface in contents.surfaces.items()}
-    change: Change = {"surfaces": surfaces}
+def transform_heart(contents: Contents, matrix: Array) -> Change:
+    """Apply a 4×4 matrix to the heart, and to a truth that was measured on it."""
+    change = move_heart(contents, matrix)
     if contents.truth is not None:
-        maps = {name: replace(known, surface=moved(known.surface)) for name, known in contents.truth.maps.items()}
-        change["truth"] = replace(contents.truth, maps=maps)
+        maps = contents.truth.maps.items()
+        moved = {name: replace(known, surface=known.surface.transformed(matrix)) for name, known in maps}
+        change["truth"] = replace(contents.truth, maps=moved)
+    return change
+
+
+def move_organs(contents: Contents, shift: Array) -> Change:
+    """Shift the heart by a vector in mm. All organs move as one, as in breathing, so that none crosses another."""
+    matrix = np.eye(4)
+    matrix[:3, 3] = shift
+    change = transform_heart(contents, matrix)
+    surfaces = contents.surfaces.items()
+    change["surfaces"] = {name: each if name == "torso" else each.transformed(matrix) for name, each in surfaces}
     return change
 
 
@@ -37,6 +40,8 @@ def locate_heart(contents: Contents) -> Change:
     """Move the organs to where the recording is likeliest, if it clearly says so, and reconstruct there."""
     if not contents.inverts_recording:
         raise InputError("A simulation's heart is already where its signals came from. Open a recording to locate it.")
+    if contents.transfer is not None:
+        raise InputError("A given transfer matrix cannot follow the heart. Use the torso and electrodes to locate it.")
     case = case_of(contents)
 
     def transfer_at(shift: Array) -> Array:

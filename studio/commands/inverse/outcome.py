@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from segmentation.core.arrays import Array
 from solvers.inverse.rules import LCurve
+from studio.model.inverse_verdict import Finding
 from studio.model.results import Map
 
 
@@ -29,3 +30,11 @@ class Outcome:
     figures: Mapping[str, str] = field(default_factory=dict)
     metrics: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    """The method's own reasons to doubt its answer."""
+    method: str = ""
+    """The method that was run, if this one chose another."""
+    imaged: bool = False
+    """Whether the times were themselves fitted to the signals on the subject's ventricles, which is more exact."""
+    heart_located: bool = False
+    """Whether the heart's position was fitted too."""

@@ -10,10 +10,13 @@ from segmentation.core.errors import place
 from solvers import metrics
 from solvers.inverse.timing import earliest_site
 from studio.commands.forward.simulation import conductor_of, ensure_ventricles
-from studio.commands.inverse.case import Case, case_of
+from studio.commands.inverse.case import SOURCE_SURFACES, Case, case_of
 from studio.commands.inverse.outcome import Outcome
+from studio.commands.inverse.sites import with_sites
+from studio.commands.inverse.verdict import findings_of
 from studio.commands.signals import measured
 from studio.model.contents import Change, Contents
+from studio.model.inverse_verdict import Finding, verdict_of
 from studio.model.results import ACTIVATION, HEART, TORSO, Result, score, score_figures
 
 _SCORED = {HEART: "potential", ACTIVATION: "activation"}
@@ -21,17 +24,22 @@ _SCORED = {HEART: "potential", ACTIVATION: "activation"}
 
 
 def reconstruct(contents: Contents) -> Change:
-    """Solve the inverse problem with the study's settings."""
+    """Solve the inverse problem with the study's settings, name its earliest site, and give it a verdict."""
     change: Change = {}
-    if contents.inverse.row.surface == "ventricles":
-        change = ensure_ventricles(contents)
-    contents = contents.changed(change)
-    conductor_of(contents)  # A defect is then reported on the user's meshes, and not on coarser copies.
-    return change | {"reconstruction": reconstruct_case(case_of(contents))}
+    if contents.transfer is None:
+        if contents.inverse.row.surface == "ventricles":
+            change = ensure_ventricles(contents)
+        contents = contents.changed(change)
+        conductor_of(contents)  # A defect is then reported on the user's meshes, and not on coarser copies.
+    case = case_of(contents)
+    outcome = solve_case(case)
+    result = with_sites(_result(case, outcome), case, outcome)
+    result = _judged(_scored(result, case.origins), findings_of(case, outcome))
+    return change | {"reconstruction": _on_given_vertices(result, contents)}
 
 
 def reconstruct_case(case: Case) -> Result:
-    """Solve a case with its model's settings, and score the result against its truths.
+    """Solve a case with its model's settings, and score the result against its truths. It gets no verdict.
 
     The result's `metrics` hold `residual`, and where they apply `regularisation`, `qrs_onset` and `qrs_end`.
     With a truth they also hold `site_error`, and each measure of `score` after `potential_` or `activation_`.
@@ -53,12 +61,19 @@ def worst_lead(result: Result) -> int:
 
 
 def _result(case: Case, outcome: Outcome) -> Result:
-    signals, skin = measured.torso_result(case.model, case.model.surface("torso"), case.signals, case.good)
+    maps = {}
+    if case.electrodes is not None and "torso" in case.model.surfaces:
+        signals, maps[TORSO] = measured.torso_result(case.model, case.model.surface("torso"), case.signals, case.good)
+    else:
+        # With no positions to interpolate between, a bad lead is shown as the model predicts it.
+        signals = case.signals.copy()
+        signals[list(case.bad)] = np.nan_to_num(outcome.refitted[list(case.bad)])
+        signals -= case.signals[case.good].mean(axis=0)
     reference = (case.signals - signals)[case.good[0]]
-    maps = {TORSO: skin, **outcome.maps}
+    maps |= outcome.maps
     truths = {**case.truths, **outcome.truths}
 
-    figures = {"Method": case.model.inverse.method, **outcome.figures}
+    figures = {"Method": outcome.method or case.model.inverse.method, **outcome.figures}
     numbers = {"residual": float(outcome.residual), **outcome.metrics}
     if outcome.regularisation is not None:
         numbers["regularisation"] = outcome.regularisation
@@ -78,6 +93,7 @@ def _result(case: Case, outcome: Outcome) -> Result:
         truths={name: known for name, known in truths.items() if name in maps},
         electrodes=case.electrodes,
         signals=signals,
+        names=case.model.recording.names if case.electrodes is None and case.model.recording is not None else (),
         left_out=case.bad,
         refitted=outcome.refitted - reference,
         vector=outcome.vector,
@@ -108,6 +124,26 @@ def _scored(result: Result, origins: Array | None) -> Result:
         numbers["site_error"] = min(metrics.site_error(result.site, origin) for origin in origins)
         figures["Site error"] = f"{numbers['site_error']:.1f} mm"
     return replace(result, figures=figures, metrics=numbers)
+
+
+def _judged(result: Result, findings: tuple[Finding, ...]) -> Result:
+    verdict = verdict_of(findings)
+    return replace(result, verdict=verdict, findings=findings, figures={"Verdict": verdict, **result.figures})
+
+
+def _on_given_vertices(result: Result, contents: Contents) -> Result:
+    """Return the result with NaN in the place of each vertex that no triangle uses."""
+    maps = dict(result.maps)
+    for given in (contents.surfaces[name] for name in SOURCE_SURFACES if name in contents.surfaces):
+        used = np.unique(given.faces)
+        if len(used) == len(given.vertices):
+            continue
+        for name, made in result.maps.items():
+            if np.array_equal(made.surface.vertices, given.vertices[used]):
+                values = np.full((len(given.vertices), *made.values.shape[1:]), np.nan)
+                values[used] = made.values
+                maps[name] = replace(made, surface=given, values=values)
+    return replace(result, maps=maps)
 
 
 def _within_sentence(title: str) -> str:

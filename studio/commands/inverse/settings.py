@@ -3,7 +3,11 @@
 from dataclasses import fields, replace
 from typing import Any
 
-from segmentation.core.errors import require_choice
+import numpy as np
+
+from segmentation.core.arrays import Array, frozen
+from segmentation.core.errors import InputError, require_choice
+from studio.commands.inverse.case import SOURCE_SURFACES
 from studio.model.contents import Change, Contents
 
 _RESCALING = ("method", "order", "per_instant")
@@ -32,3 +36,21 @@ def change_inverse(contents: Contents, **settings: Any) -> Change:
     if rescaled or "rule" in settings or "regularisation" in settings:
         new = replace(new, regularisation=None, rule="lcurve" if new.rule == "fixed" else new.rule)
     return {"inverse": new}
+
+
+def set_transfer(contents: Contents, matrix: Array | None) -> Change:
+    """Use a (leads, heart vertices) matrix, or its transpose, in place of the model's. None returns to the model."""
+    if matrix is None:
+        return {"transfer": None}
+    matrix = np.asarray(matrix, dtype=float)
+    counts = [len(contents.surfaces[name].vertices) for name in SOURCE_SURFACES if name in contents.surfaces]
+    if not counts:
+        raise InputError("A transfer matrix needs the heart surface that it was made for. Open that first.")
+    if matrix.ndim != 2 or not set(matrix.shape) & set(counts):
+        raise InputError(
+            f"The matrix is {' × '.join(map(str, matrix.shape))}, and the heart has {counts[0]} vertices. "
+            "Give one with a column for each vertex, and a row for each lead."
+        )
+    if not np.isfinite(matrix).all() or not matrix.any():
+        raise InputError("The matrix holds NaN or infinity, or only zeros. Give a whole transfer matrix.")
+    return {"transfer": frozen(matrix if matrix.shape[1] in counts else matrix.T)}

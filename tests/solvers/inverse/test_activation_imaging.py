@@ -8,7 +8,7 @@ from segmentation.core.errors import InputError
 from segmentation.geometry.operators import bending
 from segmentation.geometry.shapes import sphere
 from solvers import metrics, reconstruct_activation, transmembrane_transfer
-from solvers.inverse.activation import _Fit
+from solvers.inverse.upstrokes import slopes_of, upstrokes
 
 HEART, FOCUS = sphere(40, subdivisions=2), np.array([24.0, 0, 32])
 
@@ -37,10 +37,11 @@ def test_each_start_finds_a_wave_on_a_sphere(case, start):
     assert (len(found.starts) > 1) == (isinstance(start, str) and start == "auto")
 
 
-def test_the_jacobian_is_the_upstrokes_derivative(case):
-    fit, times = _Fit(*case, HEART, 8.0), onsets(HEART)
-    numeric = (fit.upstrokes(times + 1e-5)[0] - fit.upstrokes(times - 1e-5)[0]) / 2e-5
-    np.testing.assert_allclose(fit.upstrokes(times)[1], numeric, atol=1e-5)
+def test_the_slopes_are_the_upstrokes_derivative():
+    times, samples = np.array([-1.5, 3.2, 20.0, 38.7]), np.arange(40)
+    numeric = (upstrokes(times + 0.01, samples, 7.5) - upstrokes(times - 0.01, samples, 7.5)) / 0.02
+    for first, slopes, expected in zip(*slopes_of(times, 40, 7.5), numeric, strict=True):
+        np.testing.assert_allclose(np.pad(slopes, (first, 40 - first - len(slopes))), expected, atol=1e-3)
 
 
 def test_times_are_in_ms_at_any_sample_rate(case):

@@ -195,22 +195,16 @@ def test_command_names_bad_and_nan_leads_and_leaves_them_out(wave, command, tmp_
 
 def test_offsets_are_named_and_can_be_removed_and_a_long_recording_is_cleaned(wave, command, tmp_path):
     signals, offsets = wave.recording.signals, np.random.default_rng(0).normal(0, 100, (162, 1))
-    assert "far more than an ECG" in command(signals + offsets)[2]
-    assert "far more" not in command(signals + offsets, "--baseline")[2]
-    errors = command(np.tile(signals, 22) + offsets, "--window", 1000, 1099)[2]
+    assert "far more than an ECG" in command(signals + offsets, "--no-baseline", "--no-report")[2]
+    errors = command(signals + offsets, "--no-report")[2]
+    assert "which were removed" in errors and "far more" not in errors
+    errors = command(np.tile(signals, 22) + offsets, "--window", 1000, 1099, "--no-report")[2]
     assert "baseline and any hum were removed" in errors and "far more" not in errors
-
-
-def test_names_that_nearly_all_match_in_another_order_are_not_taken_in_order(wave):
-    names = tuple(f"E{k}" for k in range(162))
-    recording = replace(wave.recording, names=("e-161", *names[-2::-1]))
-    with pytest.raises(InputError, match="none is called E161"):
-        solved(replace(wave, electrodes=replace(wave.electrodes, names=names), recording=recording))
 
 
 def test_simulated_signals_still_give_arrays_on_the_users_vertices(wave, command, tmp_path):
     formats.write_recording(path := tmp_path / "a.bdf", replace(wave.recording, simulated=True))
-    assert "coarser meshes" in command(wave.recording.signals, "--signals", path)[2]
+    assert "coarser meshes" in command(wave.recording.signals, "--signals", path, "--no-report")[2]
     found = np.load(tmp_path / "result.npz")["potentials"]
     assert metrics.map_correlation(found, wave.truth.maps[HEART].values, wave.recording.signals) > 0.8
 
@@ -269,7 +263,7 @@ def test_command_reconstructs_the_measured_sock(data, cli, tmp_path):
     code, _, _ = cli(
         *("inverse", "--torso", folder / "tank_full_771.pts", "--heart", folder / "25feb97_sock_closed.pts"),
         *("--electrodes", folder / "tank_leads_192.pts", "--signals", folder / "cool1-atdr-run1.mat"),
-        *("--channels", "1-192", "--out", tmp_path),
+        *("--channels", "1-192", "--out", tmp_path, "--no-report"),
     )
     assert code == 0
     found, recorded = np.load(tmp_path / "result.npz"), formats.read_recording(folder / "cool1-atdr-run1.mat").signals
@@ -281,7 +275,50 @@ def test_command_reconstructs_the_measured_sock(data, cli, tmp_path):
 
 def test_command_reaches_a_method_added_to_the_table_and_names_an_idle_option(wave, command, monkeypatch):
     add_toy_method(monkeypatch)
-    code, out, errors = command(wave.recording.signals, "--method", "toy", "--timing", "slope", "--order", 2)
+    code, out, errors = command(
+        wave.recording.signals, "--method", "toy", "--timing", "slope", "--order", 2, "--no-report"
+    )
     assert code == 0
     assert "Copied from: 162 leads" in out
     assert "--order has no effect" in errors and "--timing" not in errors
+
+
+def test_command_warns_of_a_wrong_input_and_not_of_a_right_one(wave, command, tmp_path):
+    _, out, errors = command(wave.recording.signals, "--no-report")
+    found = np.load(tmp_path / "result.npz")
+    assert "Warning" not in errors and "Verdict: good" in out and not (tmp_path / "report.html").exists()
+    assert found["verdict"] == "good" and "side of the heart" in str(found["site_name"])
+    assert np.linalg.norm(found["earliest_site"] - 50 * AXIS) < found["site_radius"] < 40
+
+    code, _, errors = command(wave.recording.signals[::-1])
+    assert code == 0 and "Warning: The signals fit far better if the channels are in reverse order." in errors
+    assert np.load(tmp_path / "result.npz")["verdict"] == "unreliable"
+    assert "in reverse order" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_command_takes_a_matrix_either_way_round_in_place_of_torso_and_electrodes(wave, cli, tmp_path):
+    heart = wave.surface("heart")
+    matrix = solvers.epicardial_transfer(Study(wave).conductor, "heart", wave.electrodes)[:150]
+    formats.write_surface(tmp_path / "heart.ply", heart)
+    formats.write_recording(tmp_path / "beat.npz", wave.recording)
+    given = (
+        "inverse",
+        "--heart",
+        tmp_path / "heart.ply",
+        "--signals",
+        tmp_path / "beat.npz",
+        "--out",
+        tmp_path / "out",
+    )
+    expected = reconstruct_potentials(matrix, wave.recording.signals[:150], heart).potentials
+    for stored, report in ((matrix, "--report"), (matrix.T, "--no-report")):
+        np.save(tmp_path / "matrix.npy", stored)
+        assert cli(*given, "--transfer", tmp_path / "matrix.npy", "--channels", "1-150", report)[0] == 0
+        np.testing.assert_allclose(np.load(tmp_path / "out" / "result.npz")["potentials"], expected, atol=1e-6)
+    for options, words in (
+        ((), "--transfer"),
+        (("--transfer", tmp_path / "matrix.npy"), "150 rows"),
+        (("--transfer", tmp_path / "matrix.npy", "--method", "dipole"), "needs the torso"),
+    ):
+        code, _, errors = cli(*given, *options)
+        assert code == 2 and words in errors

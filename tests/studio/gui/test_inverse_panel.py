@@ -11,7 +11,7 @@ import solvers
 from devices.signals.recording import Recording
 from segmentation.geometry.surface import Surface
 from solvers import metrics
-from studio import formats
+from studio import InverseSettings, Study, formats
 from studio.commands.signals import measured
 from studio.model.inverse_methods import INVERSE_METHODS
 from studio.model.results import ACTIVATION, HEART
@@ -48,6 +48,7 @@ def test_the_measured_sock_is_opened_reconstructed_and_compared_by_mouse_alone(u
     user.menu("Open…")
     user.go("Inverse")
     assert "192 electrodes and 512 channels" in text_of(user, "Hint")
+    assert user.panel["Method"] == "auto"
     user.click("First channels")
     user.click("Reconstruct")
     assert "193-320" in text_of(user, "Next channels")
@@ -55,7 +56,7 @@ def test_the_measured_sock_is_opened_reconstructed_and_compared_by_mouse_alone(u
     recorded, result = user.contents.recording.signals, result_of(user)
     correlation = metrics.map_correlation(result.maps[HEART].values, recorded[192:320], recorded[:192])
     assert correlation >= 0.62
-    assert f"median map correlation {correlation:.3f}" in text_of(user, "Facts")
+    assert f"{correlation:.3f}" in text_of(user, "Figures")
     assert float(result.figures["Activation: correlation"]) > 0.8
     assert [pane.title for pane in panes_of(user.contents)] == ["Truth", "Reconstruction", "Difference"]
     picture = user.picture(user.bench.view3d.canvas)
@@ -94,7 +95,7 @@ def test_each_setting_changes_the_result_at_once_and_can_be_undone(solved):
     user.type("Noise", 200)
     assert result_of(user).regularisation > 2 * estimated
     user.choose("Rule", "optimum")
-    assert "truth in hand" in text_of(user, "Warnings")
+    assert "truth in hand" in text_of(user, "Notes")
 
 
 def test_every_method_is_offered_and_refits_the_signals(solved):
@@ -126,14 +127,14 @@ def test_the_worst_fitted_lead_is_shown_and_a_click_leaves_it_out(user):
     user.start(replace(contents, recording=Recording(signals, sample_rate=1000)), "Inverse")
     user.click("Reconstruct")
     plot, spoilt = user.panel.refitted, result_of(user)
-    assert "channel 5, has NaN" in text_of(user, "Warnings")
+    assert "channel 5, has NaN" in text_of(user, "Notes")
     assert [label.text for _, label in plot.legend.items] == ["Lead 12 (worst fit), measured", "Refitted"]
     drawn = [item.yData for item in plot.listDataItems() if item.name()]
     np.testing.assert_array_equal(drawn, [spoilt.signals[11], spoilt.refitted[11]])
     on_plot(user, plot, (50, spoilt.signals[11, 50]))
     user.click("Leave it out")
     assert user.panel["Leave out"] == "12"
-    assert "channel 12, rejected" in text_of(user, "Warnings")
+    assert "channel 12, rejected" in text_of(user, "Notes")
     assert float(result_of(user).figures["Relative residual"]) < float(spoilt.figures["Relative residual"]) / 2
     user.type("Leave out", 999, error=True)
     assert user.contents.processing.rejected == (12,)
@@ -194,7 +195,7 @@ def test_activation_imaging_shows_where_its_starts_end_apart(solved):
     user.click("Reconstruct")
     user.click("Compare the starts")
     assert shown_map(user.contents, False) == "Disagreement of the starts"
-    assert "From critical points: residual" in text_of(user, "Facts")
+    assert "residual" in result_of(user).figures["From critical points"]
     usual = float(result_of(user).figures["Relative residual"])
     user.choose("Start", "focus")
     user.type("Regularisation", 5)
@@ -219,7 +220,7 @@ def test_a_simulation_is_inverted_with_the_noise_asked_for(user):
     user.choose("Data", "simulation")
     user.click("Reconstruct")
     quiet = result_of(user)
-    assert "coarser meshes" in text_of(user, "Warnings")
+    assert "coarser meshes" in text_of(user, "Notes")
     user.type("Added noise", 200)
     assert np.std(result_of(user).signals - quiet.signals) == pytest.approx(0.19, rel=0.2)
 
@@ -247,3 +248,32 @@ def test_mapping_channels_does_not_process_the_recording_on_the_gui_thread(user,
     user.type("Channels", "163-324")
     user.click("Reconstruct")
     assert threads and threading.main_thread() not in threads
+
+
+def test_a_wrong_wiring_gets_a_verdict_and_one_click_mends_it(user):
+    contents = wave_contents()
+    reversed_leads = Recording(contents.recording.signals[::-1], sample_rate=1000)
+    user.start(replace(contents, recording=reversed_leads, truth=None), "Inverse")
+    user.click("Reconstruct")
+    assert text_of(user, "Verdict") == "Verdict: unreliable"
+    assert "reverse order" in text_of(user, "Reasons")
+    user.click("Offer")
+    assert text_of(user, "Verdict") == "Verdict: good"
+    assert user.panel["Channels"].startswith("162, 161")
+    assert "after QRS onset" in text_of(user, "Site") and "90% region" in text_of(user, "Figures")
+    assert not user.panel.controls["Offer"].isVisible()
+
+
+def test_a_matrix_of_the_users_own_needs_no_torso_or_electrodes(user, answers, tmp_path):
+    wave, answers["ask_file"] = wave_contents(), str(tmp_path / "matrix.npy")
+    np.save(answers["ask_file"], solvers.epicardial_transfer(Study(wave).conductor, "heart", wave.electrodes))
+    bare = replace(wave, surfaces={"heart": wave.surface("heart")}, electrodes=None)
+    user.start(replace(bare, inverse=InverseSettings(method="auto")), "Inverse")
+    user.click("Open transfer matrix…")
+    user.click("Reconstruct")
+    assert result_of(user).metrics["potential_map_correlation"] > 0.85
+    assert "Lead" in user.panel.refitted.legend.items[0][1].text
+    on_plot(user, user.control("L-curve"), user.control("L-curve").points[:, 160])
+    assert (user.contents.inverse.method, user.contents.inverse.rule) == ("tikhonov", "fixed")
+    user.click("Use the model's matrix")
+    assert user.contents.transfer is None

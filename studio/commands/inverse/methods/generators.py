@@ -22,7 +22,7 @@ _UNIFORM = "Gabor-Nelson takes the torso as uniform, and needs electrodes all ov
 def fit_moving_dipole(case: Case) -> Outcome:
     """Fit one dipole's place and moment at each sample."""
     conductor = conductor_of(case.model)
-    fit = equivalent.fit_moving_dipole(conductor, case.electrodes, case.signals, within=_heart(case), exclude=case.bad)
+    fit = equivalent.fit_moving_dipole(conductor, case.worn, case.signals, within=_heart(case), exclude=case.bad)
     return _outcome(case, fit, fit.positions, fit.moments)
 
 
@@ -30,7 +30,7 @@ def fit_multipole(case: Case) -> Outcome:
     """Fit a multipole, up to the octupole, at the heart's centre."""
     conductor = conductor_of(case.model)
     fit = equivalent.fit_multipole(
-        conductor, case.electrodes, case.signals, position=_heart(case).centre, degree=3, exclude=case.bad
+        conductor, case.worn, case.signals, position=_heart(case).centre, degree=3, exclude=case.bad
     )
     dipoles = fit.moments[:, [2, 0, 1]]  # The first three harmonics lie along y, z and x.
     return _outcome(case, fit, fit.positions, dipoles)
@@ -42,7 +42,7 @@ def fit_gabor_nelson(case: Case) -> Outcome:
     conductivity = case.model.conductivity("torso")
     centre = _heart(case).centre
     signals = case.signals[case.good]
-    skin = measured.spreading(torso, case.electrodes.positions[case.good]) @ signals
+    skin = measured.spreading(torso, case.worn.positions[case.good]) @ signals
 
     # A silent sample has no dipole, and so no place of its own.
     places = np.tile(centre, (skin.shape[1], 1))
@@ -55,7 +55,7 @@ def fit_gabor_nelson(case: Case) -> Outcome:
     # The signals are predicted in a uniform torso. A dipole that fell outside it is taken at the heart's centre.
     uniform = conductor_of(replace(case.model, surfaces={"torso": torso}))
     inside = np.where(contains(torso, places)[:, None], places, centre)
-    fit = equivalent.fit_of_dipoles(uniform, case.electrodes, case.signals, inside, moments, exclude=case.bad)
+    fit = equivalent.fit_of_dipoles(uniform, case.worn, case.signals, inside, moments, exclude=case.bad)
     return replace(_outcome(case, fit, places, moments), notes=(_UNIFORM,))
 
 

@@ -22,7 +22,7 @@ def solve(case: Case) -> Outcome:
     conductor = conductor_of(case.model)
     heart = case.model.surface("heart")
     sheet = Surface(heart.centre + SHEET_SCALE * (heart.vertices - heart.centre), oriented(heart).faces)
-    transfer = transfers.primary_transfer(conductor, DoubleLayer(sheet, 1.0), case.electrodes.positions, "bem", 0)
+    transfer = transfers.primary_transfer(conductor, DoubleLayer(sheet, 1.0), case.worn.positions, "bem", 0)
     found = reconstruct_on_off(transfer, case.signals, noise=case.model.inverse.noise, exclude=case.bad)
 
     first = found.active.argmax(axis=1)

@@ -13,6 +13,7 @@ from studio.commands.forward import stored_transfers
 from studio.commands.inverse.case import Case
 from studio.commands.inverse.outcome import Outcome
 from studio.model.cache import by_content
+from studio.model.inverse_verdict import DOUBTFUL, Finding
 from studio.model.results import ACTIVATION, HEART, INTERVAL, RECOVERY, Map
 from studio.model.settings import InverseSettings
 
@@ -27,19 +28,21 @@ def _problem(transfer: Array, signals: Array, heart: Surface, options: Mapping[s
 def transfer_of(case: Case) -> Array:
     """Return the matrix from the heart's potentials to the electrodes'."""
     case.model.surface("heart")
-    return stored_transfers.epicardial_transfer(case.model, case.electrodes)
+    if case.transfer is not None:
+        return case.transfer
+    return stored_transfers.epicardial_transfer(case.model, case.worn)
 
 
 def problem_of(case: Case) -> PotentialProblem:
     """Return the decomposed problem; for a method that has none, Tikhonov's."""
     settings = case.model.inverse
-    options = {
+    options: dict[str, Any] = {
         "method": settings.method if settings.row.decomposed else "tikhonov",
         "order": settings.order,
         "exclude": case.bad,
-        "torso": case.model.surface("torso"),
-        "electrodes": case.electrodes.positions,
     }
+    if case.transfer is None:
+        options |= {"torso": case.model.surface("torso"), "electrodes": case.worn.positions}
     return _problem(transfer_of(case), case.signals, case.model.surface("heart"), options)
 
 
@@ -50,7 +53,8 @@ def solve(case: Case) -> Outcome:
     truth = None
     if settings.rule == "optimum" and HEART in case.truths:
         truth = case.truths[HEART].on(heart).values
-    found = problem_of(case).solve(
+    problem = problem_of(case)
+    found = problem.solve(
         rule=settings.rule,
         regularisation=settings.regularisation,
         per_instant=settings.per_instant,
@@ -66,7 +70,7 @@ def solve(case: Case) -> Outcome:
     truths: dict[str, Map] = {}
     qrs = None
     if case.signals.shape[1] >= FEWEST_TIMED_SAMPLES:
-        window = timing.complex_of(values, case.sample_rate)
+        window = case.qrs or timing.complex_of(values, case.sample_rate)
         maps = _with_times(case, maps[HEART], window)
         truths = _timed_truth(case, window)
         if window is not None:
@@ -81,7 +85,15 @@ def solve(case: Case) -> Outcome:
         regularisation=float(np.median(found.regularisation)),
         figures=_figures(settings, found.regularisation),
         notes=found.notes,
+        findings=_too_little(problem, found.regularisation),
     )
+
+
+def _too_little(problem: PotentialProblem, regularisation: float | Array) -> tuple[Finding, ...]:
+    if not problem.is_far_below_corner(regularisation):
+        return ()
+    reason = "With so little regularisation the maps may be mostly noise."
+    return (Finding(verdict=DOUBTFUL, reason=reason, remedy="Choose λ by the L-curve."),)
 
 
 def _with_times(case: Case, potentials: Map, qrs: tuple[float, float] | None) -> dict[str, Map]:

@@ -18,7 +18,7 @@ from studio.gui.form import fill
 from studio.gui.session import Command
 from studio.gui.steps.inverse.data import has_spare_channels
 from studio.gui.steps.inverse.plots import SpectrumPlot
-from studio.gui.steps.inverse.section import SHOWN, Section
+from studio.gui.steps.inverse.section import SHOWN, Section, is_decomposed
 from studio.model.contents import Change, Contents
 from studio.model.results import HEART
 
@@ -61,12 +61,14 @@ class DiagnosticsSection(Section):
     def refresh(self, contents: Contents) -> None:
         panel, method, result = self.panel, contents.inverse.row, contents.reconstruction
         for label in ("Spectrum", "Resolution"):
-            panel.controls[label].setEnabled(method.decomposed)
+            panel.controls[label].setEnabled(is_decomposed(contents))
         if _spectrum_stamp(contents) != self._decomposed:
             self.spectrum.values = np.ones(0)
         panel.reveal("Spectrum", result is not None and (method.decomposed or method.gives_activation))
         panel.reveal("Compare the starts", result is not None and DISAGREEMENT in result.maps)
-        panel.reveal("Locate the heart", contents.inverts_recording and contents.recording is not None)
+        recorded = contents.inverts_recording and contents.recording is not None
+        panel.controls["Locate the heart"].setEnabled(contents.transfer is None and "heart" in contents.surfaces)
+        panel.reveal("Locate the heart", recorded)
 
     def _add_map(self, name: str, command: Command, figure: str = "", torso_map: str = "") -> None:
         def shown() -> None:

@@ -3,8 +3,12 @@
 from dataclasses import replace
 
 from devices.electrodes.electrodes import channel_rows, format_channels, parse_channels
+from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
+from studio import formats
 from studio.commands.inverse.case import mapped_channels
+from studio.commands.inverse.settings import set_transfer
+from studio.gui import dialogs
 from studio.gui.steps.inverse.section import Section
 from studio.model.contents import Contents
 
@@ -56,7 +60,7 @@ class DataSection(Section):
 
         recorded = contents.inverts_recording and contents.recording is not None
         panel.reveal("Data", settings.data != "auto" or bool(contents.recording and contents.sources))
-        panel.reveal("Channels", recorded)
+        panel.reveal("Channels", recorded and contents.electrodes is not None)
         panel.reveal("Leave out", recorded)
         panel.reveal("First channels", has_spare_channels(contents) and not mapped_channels(contents))
         panel.reveal("Added noise", not recorded)
@@ -65,7 +69,7 @@ class DataSection(Section):
     def offer_to_leave_out(self, row: int) -> None:
         """Name the channel of a lead that was clicked."""
         channels = mapped_channels(self.contents)
-        if self.contents.inverts_recording and row < len(channels):
+        if self.contents.inverts_recording and row < len(channels) == len(self.contents.electrodes or ()):
             rejected = format_channels((*self.contents.processing.rejected, channels[row]))
             actions = {"Leave it out": lambda: self._bad(rejected)}
             self.session.notice(f"This lead is channel {channels[row]}.", actions=actions)
@@ -97,6 +101,32 @@ class DataSection(Section):
         if set(channels) != set(contents.processing.rejected):
             processing = replace(contents.processing, rejected=tuple(sorted(set(channels))))
             self.panel.edit("Leave leads out", {"processing": processing})
+
+
+class TransferSection(Section):
+    def build(self) -> None:
+        self.panel.button(
+            "Open transfer matrix…",
+            "Use your own matrix, with a row for each lead and a column for each vertex of the heart.",
+            self._open,
+        )
+        self.panel.button(
+            "Use the model's matrix",
+            "Put your own transfer matrix away, and compute one from the torso and the electrodes.",
+            lambda: self._use(None),
+        )
+
+    def refresh(self, contents: Contents) -> None:
+        self.panel.reveal("Open transfer matrix…", contents.recording is not None and contents.transfer is None)
+        self.panel.reveal("Use the model's matrix", contents.transfer is not None)
+
+    def _open(self) -> None:
+        if path := dialogs.ask_file(self.panel, "Open a transfer matrix", "matrix"):
+            self.panel.bench.document.read("Opening the matrix", path, formats.read_matrix, self._use)
+
+    def _use(self, matrix: Array | None) -> None:
+        self.session.notice("")
+        self.session.edit("Change the transfer matrix", set_transfer(self.contents, matrix))
 
 
 def has_spare_channels(contents: Contents) -> bool:

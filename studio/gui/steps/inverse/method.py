@@ -7,7 +7,7 @@ import numpy as np
 from segmentation.core.errors import InputError
 from studio.gui.form import fill
 from studio.gui.steps.inverse.plots import LCurvePlot
-from studio.gui.steps.inverse.section import Section
+from studio.gui.steps.inverse.section import Section, is_decomposed
 from studio.model.contents import Contents
 from studio.model.inverse_methods import INVERSE_METHODS
 
@@ -42,7 +42,7 @@ class MethodSection(Section):
         panel = self.panel
         panel.choice(
             "Method",
-            "Tikhonov suits most recordings; activation imaging also sees the endocardium.",
+            "Automatic images activation where the subject's ventricles are known, and else reconstructs potentials.",
             (),
             lambda value: panel.set(method=value),
         )
@@ -122,7 +122,7 @@ class LambdaSection(Section):
         panel, result = self.panel, contents.reconstruction
         curve = None if result is None else result.curve
         for label in ("λ", "L-curve"):
-            panel.reveal(label, contents.inverse.row.decomposed and curve is not None)
+            panel.reveal(label, is_decomposed(contents) and curve is not None)
         if result is not None and curve is not None and result.regularisation is not None:
             slider = panel.controls["λ"]
             slider.blockSignals(True)
@@ -139,4 +139,8 @@ class LambdaSection(Section):
         dragging = now - self._last_moved < DRAG_PAUSE_S and self.contents.inverse.rule == "fixed"
         self._last_moved = now
         if result is not None and result.curve is not None:
-            self.panel.set(merge=dragging, rule="fixed", regularisation=float(result.curve.regularisation[step]))
+            # A λ of the user's own ends the automatic choice, and keeps the method that it had made.
+            settings = self.contents.inverse
+            chosen = {} if settings.row.decomposed else {"method": "tikhonov", "order": 1}
+            regularisation = float(result.curve.regularisation[step])
+            self.panel.set(merge=dragging, rule="fixed", regularisation=regularisation, **chosen)

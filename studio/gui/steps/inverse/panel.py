@@ -1,29 +1,21 @@
 """Reconstruct the heart from the recording, or from the simulation."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from studio.commands.inverse.case import mapped_channels
 from studio.commands.inverse.reconstruction import reconstruct
 from studio.commands.inverse.settings import change_inverse
 from studio.gui.session import Command
-from studio.gui.steps.base import Panel, listed
+from studio.gui.steps.base import Panel
 from studio.gui.steps.inverse.checks import DiagnosticsSection, TruthSection
-from studio.gui.steps.inverse.data import DataSection
+from studio.gui.steps.inverse.data import DataSection, TransferSection
 from studio.gui.steps.inverse.method import LambdaSection, MethodSection
 from studio.gui.steps.inverse.plots import RefittedPlot
 from studio.gui.steps.inverse.section import SHOWN
+from studio.gui.steps.inverse.verdict import VerdictSection
 from studio.model.contents import Change, Contents
 
-
-def _facts(figures: Mapping[str, str]) -> str:
-    """Return the figures that no control shows, with each map's scores on one line."""
-    lines: dict[str, list[str]] = {}
-    for key, value in figures.items():
-        name, _, score = key.partition(": ")
-        if key not in ("Method", "Order", "Rule", "Timing", "λ"):
-            lines.setdefault(f"{name} against the truth" if score else name, []).append(f"{score} {value}".strip())
-    return listed({name: ", ".join(values) for name, values in lines.items()})
+_WRAPPED = ("Reasons", "Site", "Figures", "Notes")
 
 
 class InversePanel(Panel):
@@ -33,12 +25,11 @@ class InversePanel(Panel):
         data = DataSection(self)
         method = MethodSection(self)
         self.button("Reconstruct", "Solve the inverse problem.", self.solve, main=True)
+        verdict = VerdictSection(self)
         regularisation = LambdaSection(self)
         diagnostics = DiagnosticsSection(self)
-        self._sections = (data, method, regularisation, diagnostics, TruthSection(self))
-        self.note("Warnings")
-        self.controls["Warnings"].setStyleSheet("color: #d9a441;")
-        self.note("Facts")
+        self._sections = (data, method, verdict, regularisation, diagnostics, TruthSection(self), TransferSection(self))
+        self.note("Notes")
         self.spectrum = diagnostics.spectrum
         self.refitted = RefittedPlot(
             self.session, data.offer_to_leave_out, lambda first, last: self.set(window=(first, last))
@@ -46,9 +37,11 @@ class InversePanel(Panel):
 
     def hint(self, contents: Contents) -> str:
         electrodes, recording = contents.electrodes, contents.recording
-        if electrodes is None or not (recording or contents.sources):
+        if contents.transfer is not None and recording is None:
+            return "Open the recording that the transfer matrix belongs to."
+        if contents.transfer is None and (electrodes is None or not (recording or contents.sources)):
             return "Place electrodes, and open a recording or choose a source."
-        if contents.inverts_recording and recording and not mapped_channels(contents):
+        if contents.inverts_recording and electrodes and recording and not mapped_channels(contents):
             counts = f"{len(electrodes)} electrodes and {len(recording.signals)} channels"
             return f"There are {counts}. Say which channels they are."
         if contents.status("reconstruction") == "done" or self.session.jobs.running:
@@ -63,8 +56,7 @@ class InversePanel(Panel):
         for section in self._sections:
             section.refresh(contents)
         result = contents.reconstruction
-        self["Warnings"] = listed({}, result.notes) if result else ""
-        self["Facts"] = _facts(result.figures) if result else ""
+        self["Notes"] = "\n".join(result.notes) if result else ""
         self._fit_text()
 
     def resizeEvent(self, event: Any) -> None:
@@ -73,7 +65,7 @@ class InversePanel(Panel):
 
     def _fit_text(self) -> None:
         """A form that is short of room would cut wrapped text off, and not scroll."""
-        for label in (self.controls["Warnings"], self.controls["Facts"]):
+        for label in (self.controls[name] for name in _WRAPPED):
             label.setMinimumHeight(0)
             label.setMinimumHeight(max(label.heightForWidth(self.width() - 12), 0))
 
@@ -81,8 +73,14 @@ class InversePanel(Panel):
         """Change the study, and let a quick method's result follow."""
         self.session.notice("")
         self.session.edit(label, change, merge=merge)
-        if self.contents.reconstruction is not None and self.contents.inverse.row.quick:
+        if self._follows():
             self.session.run("Reconstruct", reconstruct, merge=True)
+
+    def _follows(self) -> bool:
+        result, settings = self.contents.reconstruction, self.contents.inverse
+        if result is None:
+            return False
+        return settings.row.quick or (settings.method == "auto" and result.curve is not None)
 
     def set(self, *, merge: bool = False, **settings: Any) -> None:
         """Change fields of the inverse settings."""

@@ -62,12 +62,12 @@ class RefittedPlot(TimePlot):
         self.setToolTip("Click a trace to see how it is refitted. Drag over an interval to make it the time window.")
 
     def redraw(self, result: Result | None) -> None:
-        if result is None or result.signals is None or result.refitted is None or result.electrodes is None:
+        if result is None or result.signals is None or result.refitted is None:
             self.say("Measured and refitted traces appear here with a reconstruction.")
             return
         row = worst_lead(result) if self.lead is None or self.lead >= len(result.signals) else self.lead
         worst = row != self.lead
-        name = html.escape(result.electrodes.names[row])
+        name = html.escape((result.names if result.electrodes is None else result.electrodes.names)[row])
         self.addItem(curves(result.times, result.signals, "#d0daea"))
         self.trace(result.times, result.signals[row], "#101010", f"Lead {name}{' (worst fit)' * worst}, measured")
         self.trace(result.times, result.refitted[row], "#d55e00", "Refitted")

@@ -10,6 +10,14 @@ if TYPE_CHECKING:
 SHOWN = "Reconstruction"
 
 
+def is_decomposed(contents: Contents) -> bool:
+    """Return whether the method has an L-curve and a spectrum, or has chosen one that has."""
+    result = contents.reconstruction
+    if contents.inverse.method == "auto":
+        return result is not None and result.curve is not None
+    return contents.inverse.row.decomposed
+
+
 class Section:
     """Adds its rows to the panel, and keeps them up to date."""
 
