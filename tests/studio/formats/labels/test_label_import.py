@@ -14,7 +14,7 @@ from segmentation.label_maps.label_map import interpret
 from segmentation.label_maps.segments import Segment, cut_out
 from studio import formats
 from studio.commands.anatomy.label_maps import parse_names
-from studio.commands.anatomy.model_folder import read_surfaces
+from studio.commands.anatomy.model_folder import read_model
 from tests.studio.formats.labels.label_files import AFFINE, chambers, volume
 
 
@@ -47,7 +47,7 @@ def test_given_chambers_become_the_ventricles_that_the_model_folder_holds(chest,
     assert "label 8 as LV cavity" in said and "label 7 as RV cavity" in said and "RV's free wall" in said
     assert "Warning: The apex does not point left" in said
 
-    surfaces = read_surfaces(tmp_path / "model")
+    surfaces = read_model(tmp_path / "model").surfaces
     assert set(surfaces) == {"torso", "lung_left", "lung_right", "heart", "blood_left", "blood_right", "ventricles"}
     assert (tmp_path / "model/blood_left.ply").exists()
     assert not check_surfaces({name: surface for name, surface in surfaces.items() if name != "ventricles"})
