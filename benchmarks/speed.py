@@ -22,7 +22,7 @@ import numpy as np
 
 import solvers
 from benchmarks.forward import CASES, DIPOLES, SKIN, error, exact, mne_solution, shaken, shells
-from benchmarks.harness import row, run, timed
+from benchmarks.harness import DATA, row, run, timed
 from segmentation import sphere
 from studio import formats
 
@@ -69,6 +69,23 @@ for name, edit in edits.items():
     found[name] = np.median(times, axis=0).tolist(), result.signals.tolist()
     study.edit(**moved())
 print(json.dumps(found))
+"""
+IMAGING = """
+import json, sys, time
+import numpy as np
+import solvers
+from studio import Study
+
+study = Study.open(sys.argv[1])
+ventricles, result = study.contents.surfaces["ventricles"], study.simulate()
+transfer = solvers.transmembrane_transfer(study.conductor, ventricles, study.contents.electrodes)
+times = []
+for seed in range(4):
+    signals = result.signals + np.random.default_rng(seed).normal(0, 0.01, result.signals.shape)
+    wall, processor = time.perf_counter(), time.process_time()
+    found = solvers.reconstruct_activation(transfer, signals, ventricles, sample_rate=result.sample_rate)
+    times.append((time.perf_counter() - wall, time.process_time() - processor))
+print(json.dumps([np.median(times[1:], axis=0).tolist(), found.residual]))
 """
 BARE_NAPARI = """
 import sys, napari, numpy
@@ -174,14 +191,37 @@ def warm():
     row("open --screenshot, warm, over a bare napari", found, "≤ 1.5×")
 
 
-def edits():
+@cache
+def released_demo():
     study = scratch() / "demo.ecgi"
     python(released(), "-c", "import sys, studio; studio.Study.demo().save(sys.argv[1])", study)
+    return study
+
+
+def edits():
+    study = released_demo()
     theirs, ours = (json.loads(python(checkout, "-c", EDITS, study)[1]) for checkout in (released(), ROOT))
     for name, target in zip(ours, ("≥ 5×", "", "≥ 5×", ""), strict=True):
         (before, old), (after, new) = theirs[name], ours[name]
         gap = np.abs(np.subtract(new, old)).max() / np.abs(old).max()
         row(f"{name}, to maps and ECG (they differ by {gap:.0e})", faster(before, after), target)
+
+
+def imaging():
+    theirs, ours = (json.loads(python(each, "-c", IMAGING, released_demo())[1]) for each in (released(), ROOT))
+    row(f"activation imaging (residuals {theirs[1]:.3f} and {ours[1]:.3f})", faster(theirs[0], ours[0]), "≥ 3×")
+
+
+def inverse():
+    folder = DATA / "utah-paced"
+    command = ["-m", "studio.cli", "inverse", "--sample-rate", 1000, "--out", scratch() / "inverse"]
+    command += ["--torso", folder / "tank.ply", "--heart", folder / "heart.ply"]
+    command += ["--electrodes", folder / "electrodes.csv", "--signals", folder / "beat1_tank_mV.npy"]
+    programs = [(released(), *command), (ROOT, *command), (ROOT, *command, "--no-report")]
+    turns = [[python(*program)[0] for program in programs] for _ in range(4)]
+    theirs, ours, bare = np.median(turns[1:], axis=0)  # The first turn compiles.
+    row("inverse on a utah-paced beat", faster(theirs, ours), "≥ 2×")
+    row("the same with --no-report", faster(theirs, bare), "≥ 4×")
 
 
 def info():
@@ -207,10 +247,12 @@ PARTS = {
     "first": first,
     "warm": warm,
     "edits": edits,
+    "imaging": imaging,
+    "inverse": inverse,
     "info": info,
     "spheres": lambda: spheres(3, 8, "≥ 40×"),
     "large-spheres": lambda: spheres(4, 1, "≥ 30×"),
 }
 
 if __name__ == "__main__":
-    run(__doc__, PARTS)
+    run(__doc__, PARTS, with_data=("inverse",))
