@@ -10,6 +10,7 @@ from devices.electrodes.leads import LIMBS, reference_signal
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_positive
 from segmentation.geometry.surface import Surface
+from segmentation.geometry.voxels import inside_grid
 from segmentation.images.labels import Labels
 from segmentation.images.scan import grid_affine
 from solvers import transfers
@@ -30,6 +31,7 @@ from studio.model.results import ACTIVATION, HEART, INTERVAL, MEMBRANE, RECOVERY
 
 ESTIMATE = "The ventricles are an estimate: a generic shape fitted inside the heart's outline."
 _TALLEST = 2200.0
+_BLOOD = ("blood_left", "blood_right")
 
 
 @by_content(2)
@@ -47,12 +49,22 @@ def conductor_of(contents: Contents) -> Conductor:
 def tissues_of(contents: Contents) -> dict[str, float]:
     """Return the conductivity of each region, or of each labelled structure where the solver takes those."""
     if contents.solver.uses_labels and contents.labels is not None:
-        return {structure.name: contents.conductivity(structure.name) for structure in contents.labels.structures}
+        names = [*(structure.name for structure in contents.labels.structures), *_cavities(contents)]
+        return {name: contents.conductivity(name) for name in names}
     return {name: contents.conductivity(name) for name in contents.surfaces if name != "ventricles"}
 
 
+def _cavities(contents: Contents) -> dict[str, Surface]:
+    """Return the heart model's pools of blood. A scan's labels hold only the heart's outline."""
+    if contents.heart_model is None:
+        return {}
+    return {name: contents.surfaces[name] for name in _BLOOD if name in contents.surfaces}
+
+
 @by_content(1)
-def _labelled_network(labels: Labels | None, tissues: Mapping[str, float], spacing: float) -> ResistorNetwork:
+def _labelled_network(
+    labels: Labels | None, cavities: Mapping[str, Surface], tissues: Mapping[str, float], spacing: float
+) -> ResistorNetwork:
     if labels is None:
         raise InputError("There are no labels to fill the grid from. Segment a scan, or fill it from the surfaces.")
     require_positive("The grid spacing", spacing)
@@ -60,7 +72,15 @@ def _labelled_network(labels: Labels | None, tissues: Mapping[str, float], spaci
     corner, extent = aligned.affine[:3, 3] - aligned.spacing / 2, aligned.spacing * aligned.shape
     cells = aligned.resampled(grid_affine(corner + spacing / 2, spacing), tuple(np.ceil(extent / spacing).astype(int)))
     by_value = {structure.value: tissues[structure.name] for structure in labels.structures}
-    return ResistorNetwork.from_labels(cells.values, by_value, axes=cells.axes)
+    values = cells.values.astype(int)
+    painted = {structure.name for structure in labels.structures if (values == structure.value).any()}
+    for name, cavity in cavities.items():
+        if name in painted:
+            continue
+        value = max(by_value) + 1
+        values[inside_grid(cavity, cells.axes)] = value
+        by_value[value] = tissues[name]
+    return ResistorNetwork.from_labels(values, by_value, axes=cells.axes)
 
 
 @by_content(1)
@@ -146,7 +166,7 @@ def problem_of(contents: Contents) -> ForwardProblem:
     settings = contents.solver
     grid: Grid = settings.spacing
     if settings.uses_labels:
-        grid = _labelled_network(contents.labels, tissues_of(contents), settings.spacing)
+        grid = _labelled_network(contents.labels, _cavities(contents), tissues_of(contents), settings.spacing)
     return ForwardProblem(conductor_of(contents), grid, "heart" if "heart" in contents.surfaces else None)
 
 
@@ -208,7 +228,7 @@ def _notes(contents: Contents, conductor: Conductor, found: Simulation) -> tuple
         notes.append(astray)
     if contents.solver.uses_labels and labels is not None:
         tissues = tissues_of(contents)
-        names = [region.name for region in conductor.regions]
+        names = [region.name for region in conductor.regions if region.name not in _cavities(contents)]
         absent = [name for name in names if name not in tissues or not labels.mask(name).any()]
         if absent:
             notes.append(f"The labels hold no {' or '.join(absent)}, so the network has none.")
