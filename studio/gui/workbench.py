@@ -247,8 +247,8 @@ class Workbench(QObject):
 
     def _enter(self, step: str) -> None:
         self._note_layout()
-        self.session.take(None)
         self.session.notice("")  # It spoke of the step before.
+        self.session.take(None)
         if step not in self.panels:
             module, name = STEPS[step][0].rsplit(".", 1)
             panel = self.panels[step] = getattr(importlib.import_module(f"studio.gui.steps.{module}"), name)(self)

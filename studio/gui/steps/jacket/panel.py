@@ -160,7 +160,8 @@ class JacketPanel(Panel):
         if made.gaps:
             words += f" It has gaps: {len(made.gaps)}."
         if not into_study:
-            self.session.notice(words)
+            # The new study's first step clears the notice bar, so this is said after it.
+            QTimer.singleShot(0, self, lambda: self.session.notice(words))
             return
         onward = {"Go to Signals": lambda: self.bench.go("Signals")}
         self.session.run(
