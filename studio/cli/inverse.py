@@ -68,10 +68,10 @@ def inverse(
         bool, Option("--locate-heart", help="First move the heart, if the signals clearly put it elsewhere.")
     ] = False,
     resolution: Annotated[
-        bool, Option("--resolution", help="Also map the blur, and give the noise amplification.")
+        bool, Option("--resolution", help="Also map the point spread, and give the noise amplification.")
     ] = False,
-    pattern: Annotated[int | None, Option(help="Also map this singular pattern, from 1, on heart and torso.")] = None,
-    spread: Annotated[bool, Option("--spread", help="Also map the spread under noise and a moved heart.")] = False,
+    pattern: Annotated[int | None, Option(help="Also map this singular vector, from 1, on heart and torso.")] = None,
+    spread: Annotated[bool, Option("--spread", help="Also map the uncertainty under noise and a moved heart.")] = False,
     report: Annotated[bool, Option(help="Write report.html and its pictures, or save that time.")] = True,
     length_unit: LengthUnit = None,
     electrode_unit: ElectrodeUnit = None,

@@ -43,7 +43,7 @@ def map_singular_vector(contents: Contents, number: int) -> Change:
     change, result, case = _current(contents)
     problem = problem_of(case)
     if not 1 <= number <= len(problem.singular_values):
-        raise InputError(f"There is no pattern {number}. Give 1 to {len(problem.singular_values)}.")
+        raise InputError(f"There is no singular vector {number}. Give 1 to {len(problem.singular_values)}.")
     on_heart, at_leads = problem.patterns(number - 1)
     peak = np.abs(on_heart).max()
     result = result.with_map("Heart pattern", Map(case.model.surface("heart"), on_heart / peak, "mV", signed=True))
@@ -58,7 +58,7 @@ def map_singular_vector(contents: Contents, number: int) -> Change:
 def map_uncertainty(contents: Contents, noise: float = 0.02, displacement: float = 5.0, trials: int = 12) -> Change:
     """Add how activation and its earliest site vary under noise (mV) and a heart that is displaced (mm)."""
     if not contents.inverse.row.gives_activation:
-        raise InputError("The spread is that of the activation map. Choose a method that gives one.")
+        raise InputError("The uncertainty is that of the activation map. Choose a method that gives one.")
     change, result, case = _current(contents)
     if ACTIVATION not in result.maps:
         raise InputError("The signals are too short to give an activation map. Choose a time window around the QRS.")

@@ -158,6 +158,6 @@ class _Fit:
         expected = diagnosis.roughness(positions, self.responses[self.good])
         if found < ROUGH * expected:
             return []
-        reason = f"The torso map is {found / expected:.1f} times as rough as a heart would make it."
+        reason = f"The body surface map is {found / expected:.1f} times as rough as a heart would make it."
         remedy = "Check the order of the channels, and look for noisy leads."
         return [Finding(verdict=DOUBTFUL, reason=reason, remedy=remedy)]

@@ -34,15 +34,19 @@ class DiagnosticsSection(Section):
         panel = self.panel
         self._decomposed = ""
         self.spectrum = SpectrumPlot(self.session, self._pattern)
-        panel.button("Spectrum", "Show the singular values; click one for its heart and torso maps.", self._spectrum)
+        panel.button(
+            "Spectrum",
+            "Show the singular values; click one to see its singular vectors on heart and torso.",
+            self._spectrum,
+        )
         panel.button(
             "Resolution",
-            "Map how far a spike at each vertex is smeared, in mm, and give the noise amplification.",
+            "Map the point spread of each vertex, in mm, and give the noise amplification.",
             lambda: self._add_map("Resolution", map_resolution, "Noise amplification"),
             beside=True,
         )
         panel.button(
-            "Spread",
+            "Uncertainty",
             "Map how activation varies under 20 µV of noise and a heart moved by 5 mm.",
             lambda: self._add_map("Spread", map_uncertainty, "The site moves up to"),
             beside=True,
@@ -91,7 +95,7 @@ class DiagnosticsSection(Section):
         self.session.work("Spectrum", lambda: problem_of(case_of(contents)).singular_values, done)
 
     def _pattern(self, number: int) -> None:
-        self.session.notice(f"Pattern {number}: 1 mV of it on the heart gives the torso map shown.")
+        self.session.notice(f"Singular vector {number}: 1 mV of it on the heart gives this body surface map.")
         self._add_map(
             "Heart pattern", lambda contents: map_singular_vector(contents, number), torso_map="Torso pattern"
         )

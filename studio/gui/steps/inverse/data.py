@@ -34,7 +34,7 @@ class DataSection(Section):
             lambda value: panel.set(added_noise=value / 1000),
             step=5,
         )
-        tip = "of the time window, which a drag over the Refitted traces also sets"
+        tip = "of the time window, which a drag over the predicted signals also sets"
         panel.number("From", f"The start {tip}", 0, (0, END_MS), "ms", self._window, step=10)
         end = panel.number("To", f"The end {tip}", 0, (0, END_MS), "ms", self._window, step=10)
         end.setSpecialValueText("the end")

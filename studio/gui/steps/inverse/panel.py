@@ -92,7 +92,7 @@ class InversePanel(Panel):
         def shown() -> None:
             self.session.show(result=SHOWN)
             self.announce("Heart moved by")
-            self.bench.traces.show_plot("Refitted", self.refitted)
+            self.bench.traces.show_plot("Predicted signals", self.refitted)
 
         self.session.notice("")
         self.session.run(label, command, then=shown)

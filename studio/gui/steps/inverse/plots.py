@@ -70,7 +70,7 @@ class RefittedPlot(TimePlot):
         name = html.escape((result.names if result.electrodes is None else result.electrodes.names)[row])
         self.addItem(curves(result.times, result.signals, "#d0daea"))
         self.trace(result.times, result.signals[row], "#101010", f"Lead {name}{' (worst fit)' * worst}, measured")
-        self.trace(result.times, result.refitted[row], "#d55e00", "Refitted")
+        self.trace(result.times, result.refitted[row], "#d55e00", "Predicted")
         low, high = np.nanmin(result.signals), np.nanmax(result.signals)
         self.setYRange(low, high + 0.4 * (high - low), padding=0.02)  # Room for the legend.
 
@@ -93,7 +93,7 @@ class RefittedPlot(TimePlot):
 
 class SpectrumPlot(Plot):
     def __init__(self, session: Session, choose: Callable[[int], None]) -> None:
-        super().__init__(session, "log₁₀ σ", "Singular pattern (click one to see it on heart and torso)")
+        super().__init__(session, "log₁₀ σ", "Singular vector (click one to see it on heart and torso)")
         self._choose, self.values = choose, np.ones(0)
         self.getPlotItem().setContentsMargins(*_MARGINS)
 
