@@ -39,7 +39,10 @@ def test_every_path_and_command_that_the_manual_names_exists():
     for name, text in TEXTS.items():
         for path in re.findall(r"\b(?:segmentation|solvers|devices|studio|tests|benchmarks|docs)/[\w/.-]*\w", text):
             assert (ROOT / path).exists(), f"{name} names {path}"
-        assert set(re.findall(r"(?:^|`)(?:ecgi-studio|\./run) ([a-z]+)\b(?![./])", text, re.M)) <= {*COMMANDS, "test"}
+        assert set(re.findall(r"(?:^|`)(?:ecgi-studio|\./run) ([a-z][a-z-]*)\b(?![./-])", text, re.M)) <= {
+            *COMMANDS,
+            "test",
+        }
     assert all(f"`{command}" in TEXTS["install.md"] for command in COMMANDS)
 
 

@@ -26,7 +26,12 @@ def test_every_sinus_beat_is_conducted_at_any_rate(rate, pr):
 
 @pytest.mark.parametrize("rate", [170, 200, 250])
 def test_ventricular_tachycardia_keeps_its_rate(rate):
-    assert intervals_of(rate=rate, focus=SITE, focus_after=0) == pytest.approx(60_000 / rate, abs=2)
+    beats = beats_of(rate=rate, focus=SITE, focus_after=0)
+    intervals = np.diff([beat.time for beat in beats])
+    # Now and then a sinus impulse gets through, and makes a capture or a fusion beat.
+    assert np.mean([list(beat.impulses) == [Origin.FOCUS] for beat in beats]) > 0.85
+    assert np.median(intervals) == pytest.approx(60_000 / rate, abs=2)
+    assert intervals.mean() == pytest.approx(60_000 / rate, rel=0.02)
 
 
 @pytest.mark.parametrize("atria", ["flutter", "fibrillation"])

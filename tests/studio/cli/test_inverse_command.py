@@ -133,7 +133,7 @@ def test_trust_maps_are_added_to_the_result(wave):
     assert metrics.correlation(maps["Heart pattern"].values, maps["Torso pattern"].values) > 0.99
     small, large = (map_uncertainty(wave, noise, far, 3)["reconstruction"] for noise, far in ((0, 0), (0.05, 8)))
     assert small.maps["Spread"].values.max() < 1e-9 < large.maps["Spread"].values.min()
-    with pytest.raises(InputError, match="no pattern 0"):
+    with pytest.raises(InputError, match="no singular vector 0"):
         map_singular_vector(wave, 0)
     with pytest.raises(InputError, match="potentials"):
         map_resolution(replace(wave, inverse=replace(wave.inverse, method="dipole")))

@@ -40,7 +40,8 @@ def sending(counts, then=hold):
     return lambda link: (link.sendall(wire(counts)), then(link))
 
 
-def test_with_no_set_up_it_records_the_simulated_phantom_and_lists_it(cli, demo, tmp_path):
+def test_with_no_set_up_it_records_the_simulated_phantom_and_lists_it(cli, four_chamber_demo, tmp_path):
+    demo = four_chamber_demo
     before = set(threading.enumerate())
     code, out, _ = cli("record", "--seconds", 1.5, "--subject", "S 7", "--fault", "saturation", "--out", tmp_path)
     assert code == 0 and "1.50 s of 144 channels at 2048 Hz, simulated" in out

@@ -55,11 +55,11 @@ def test_a_contour_dragged_on_a_real_ct_is_undone_redone_and_solved(user, data):
     assert after.surfaces["blood_left"].volume < 0.98 * before.surfaces["blood_left"].volume
     assert f"{after.heart_model.volumes['lv']:.0f} mL" in user.control("Figures").text()
     user.menu("Undo")
-    assert user.contents.surfaces is before.surfaces and not user.contents.guides
+    assert user.contents.surfaces is before.surfaces and user.contents.guides is before.guides
     user.menu("Redo")
     assert user.contents.surfaces is after.surfaces
     user.go("Solve")
-    user.click("Simulate")
+    user.click("Solve")
     assert user.contents.status("simulation") == "done" and 0.3 < np.ptp(user.contents.simulation.signals) < 10
 
 

@@ -56,7 +56,10 @@ def test_the_measured_sock_is_opened_reconstructed_and_compared_by_mouse_alone(u
     recorded, result = user.contents.recording.signals, result_of(user)
     correlation = metrics.map_correlation(result.maps[HEART].values, recorded[192:320], recorded[:192])
     assert correlation >= 0.62
-    assert f"{correlation:.3f}" in text_of(user, "Figures")
+    # The window's figure is against a truth whose pacing spikes were blanked, as the signals' were.
+    shown = result.metrics["potential_map_correlation"]
+    assert shown == pytest.approx(correlation, abs=0.005)
+    assert f"{shown:.3f}" in text_of(user, "Figures")
     assert float(result.figures["Activation: correlation"]) > 0.8
     assert [pane.title for pane in panes_of(user.contents)] == ["Truth", "Reconstruction", "Difference"]
     picture = user.picture(user.bench.view3d.canvas)
@@ -128,7 +131,7 @@ def test_the_worst_fitted_lead_is_shown_and_a_click_leaves_it_out(user):
     user.click("Reconstruct")
     plot, spoilt = user.panel.refitted, result_of(user)
     assert "channel 5, has NaN" in text_of(user, "Notes")
-    assert [label.text for _, label in plot.legend.items] == ["Lead 12 (worst fit), measured", "Refitted"]
+    assert [label.text for _, label in plot.legend.items] == ["Lead 12 (worst fit), measured", "Predicted"]
     drawn = [item.yData for item in plot.listDataItems() if item.name()]
     np.testing.assert_array_equal(drawn, [spoilt.signals[11], spoilt.refitted[11]])
     on_plot(user, plot, (50, spoilt.signals[11, 50]))
@@ -177,11 +180,14 @@ def test_trust_views_show_their_maps_and_figures(solved):
     user.click("Spectrum")
     plot, first = user.panel.spectrum, result_of(user).maps["Heart pattern"].values
     on_plot(user, plot, (20, np.log10(plot.values[19])))
-    assert "Pattern 20" in user.notice
+    assert "Singular vector 20" in user.notice
     assert (shown_map(user.contents, True), shown_map(user.contents, False)) == ("Torso pattern", "Heart pattern")
     assert abs(metrics.correlation(result_of(user).maps["Heart pattern"].values, first)) < 0.1
-    for name, words in (("Resolution", "Noise amplification"), ("Spread", "The site moves up to")):
-        user.click(name)
+    for button, name, words in (
+        ("Resolution", "Resolution", "Noise amplification"),
+        ("Uncertainty", "Spread", "The site moves up to"),
+    ):
+        user.click(button)
         assert shown_map(user.contents, False) == name
         assert words in user.notice
     user.choose("Order", 0)

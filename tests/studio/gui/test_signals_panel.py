@@ -1,5 +1,7 @@
 """The Signals step, on a recording whose beat and faults are known."""
 
+import re
+
 import numpy as np
 import pytest
 from qtpy.QtCore import QPointF
@@ -93,6 +95,25 @@ def test_beats_are_clicked_and_marks_are_dragged(user, panel):
     user.session.notice("")
     user.click("Find beats and fiducials again")
     assert panel["QRS end"] == end
+
+
+@pytest.mark.parametrize("method", ["auto", "tikhonov"])
+def test_signals_and_inverse_show_the_same_qrs_and_the_same_bad_leads(user, panel, method):
+    user.click("Average the beats")
+    user.choose("Leads", 7)
+    user.click("Reject")
+    user.type("QRS end", round(panel["QRS end"]) - 6)
+    limits = f"{panel['QRS onset']:.0f} to {panel['QRS end']:.0f} ms"
+    lines = [panel.controls["Leads"].item(row).text() for row in range(panel.controls["Leads"].count())]
+    bad = {line.split()[0] for line in lines if not line.endswith("good")}
+
+    user.go("Inverse")
+    user.choose("Method", method)
+    user.click("Reconstruct")
+    assert user.contents.reconstruction.figures["QRS"] == limits
+    left_out = next(line for line in user.control("Notes").text().splitlines() if line.startswith("Bad leads"))
+    assert set(re.findall(r"(\w+) \(channel", left_out)) == bad
+    assert len(bad) == 3
 
 
 def test_a_difference_map_is_this_recording_less_the_baseline(user, panel, demo, answers, tmp_path):

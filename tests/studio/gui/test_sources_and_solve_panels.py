@@ -46,7 +46,8 @@ def test_a_painted_ischaemic_region_shifts_the_st_segment(modeller, demo):
     sample = demo.simulation.sample_at(np.nanmax(demo.simulation.maps[ACTIVATION].values) + 40)
     assert ecg_of(modeller.contents.simulation)["V2"][sample] - ecg_of(demo.simulation)["V2"][sample] > 0.05
     modeller.click("Clear regions")
-    assert np.allclose(modeller.contents.simulation.signals, demo.simulation.signals)
+    # Maps are solved in single precision, by a route that depends on how many beats went before.
+    assert np.allclose(modeller.contents.simulation.signals, demo.simulation.signals, atol=1e-4)
 
 
 def test_a_preset_and_each_control_of_a_beat_change_the_signals(modeller):

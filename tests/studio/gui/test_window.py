@@ -256,13 +256,15 @@ def test_shortcuts_step_play_undo_and_put_the_tool_down(viewer, demo):
 
 def test_a_dragged_divider_is_remembered_for_its_step(viewer):
     window, traces = viewer.bench.window, viewer.bench.docks["Traces"]
+    viewer.go("Solve")
+    in_solve = traces.height()
     viewer.go("Sources")
     usual, (x, y) = traces.height(), (traces.x() + 300, traces.y() - 2)
     viewer.drag(window, [(x, y), (x, y - 40), (x, y - 80)])
     try:
         until(lambda: traces.height() > usual + 70)
         viewer.go("Solve")
-        assert traces.height() == pytest.approx(usual, abs=3)
+        assert traces.height() == pytest.approx(in_solve, abs=3)
         viewer.go("Sources")
         assert traces.height() == pytest.approx(usual + 80, abs=5)
     finally:

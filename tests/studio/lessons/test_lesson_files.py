@@ -126,12 +126,12 @@ def test_handouts_need_no_display_no_qt_and_no_opengl(written, tmp_path):
 
 def test_the_command_prints_a_lesson_to_start_from_and_the_vocabulary(cli, tmp_path):
     (tmp_path / "copy.toml").write_text(cli("lessons", 8, "--source")[1], "utf-8")
-    assert read_lesson(tmp_path / "copy.toml").title == "Choosing λ"
+    assert read_lesson(tmp_path / "copy.toml").title == "Regularisation and λ"
     assert "0.02 to 1 in steps of 0.02" in cli("lessons", "--scenes")[1]
 
 
 @pytest.mark.parametrize(
-    ("words", "remedy"), [([13], "1, 2, 3"), (["none.toml"], "none.toml"), (["--source"], "number")]
+    ("words", "remedy"), [([99], "1, 2, 3"), (["none.toml"], "none.toml"), (["--source"], "number")]
 )
 def test_a_wrong_command_is_refused(cli, words, remedy):
     code, _, error = cli("lessons", *words)

@@ -96,13 +96,13 @@ def test_a_cached_transfer_serves_any_electrodes_and_a_damaged_one_is_made_again
     )
 
 
-def test_a_recording_is_inverted_on_a_library_torso_without_solving_again(library, small, monkeypatch):
+def test_a_recording_is_inverted_on_a_library_torso_with_its_stored_transfer(library, small, monkeypatch):
     vest = vest_layout(small.surface("torso"))
     library.add("Mine", small)
     signals = library.transfer("Mine", vest) @ np.outer(small.surface("heart").vertices[:, 0], np.hanning(20))
     study = Study(Contents(electrodes=vest, recording=Recording(signals, sample_rate=1000.0)))
     study.edit(**use_library_torso(study.contents, "Mine"))
-    monkeypatch.setattr(transfers, "exterior", None)
+    monkeypatch.setattr(transfers, "epicardial_transfer", None)
     assert float(study.reconstruct().figures["Relative residual"]) < 0.05
 
 

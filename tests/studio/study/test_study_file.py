@@ -108,7 +108,7 @@ def test_an_edit_makes_stale_what_lies_downstream_and_undo_takes_it_back(full):
 
 
 def test_a_failed_command_changes_nothing(full):
-    study = Study(replace(full, conductivities={"heart": -1}))
+    study = Study(replace(full, conductivities={"heart": -1}, transfer=None))
     before = study.contents
     for command in (study.simulate, study.reconstruct, study.segment, lambda: study.edit(colour="red")):
         with pytest.raises(InputError):
