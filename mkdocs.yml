@@ -15,7 +15,7 @@ validation:
   omitted_files: warn
   anchors: warn
 
-hooks: [docs/reference.py]
+hooks: [docs/gallery.py, docs/reference.py]
 
 plugins:
   - search
@@ -47,11 +47,13 @@ nav:
       - Tracing: tracing.md
       - Segmentation: segmentation.md
       - The four-chamber heart: heart.md
+      - Correcting the heart: correcting.md
       - Named anatomy: anatomy.md
       - Label maps: label-maps.md
       - Fitting: fitting.md
   - Solvers:
       - The forward problem: forward.md
+      - Rhythms and the 12-lead ECG: rhythms.md
       - The inverse problem: inverse.md
       - Sensitivity: sensitivity.md
   - Measurement:
@@ -65,6 +67,11 @@ nav:
       - The study file: study-file.md
   - Python:
       - Guide: api.md
+      - Gallery: gallery.md
       - Reference: reference.md
-  - Validation: validation.md
+  - Evidence:
+      - Validation: validation.md
+      - Performance: performance.md
+      - Reference data: data.md
+      - Bibliography: bibliography.md
   - Architecture: architecture.md
