@@ -24,7 +24,17 @@ TISSUES = {"torso": 0.22, "lung": 0.05, "blood": 0.63, "heart": 0.30, "fat": 0.0
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The tissue just inside a closed surface, with its conductivity in S/m (0 insulates)."""
+    """The tissue just inside a closed surface.
+
+    Parameters
+    ----------
+    name : str
+        A name that is unique within its conductor.
+    surface : Surface
+        The region's outer boundary, in mm.
+    conductivity : float
+        In S/m. Zero makes an insulator.
+    """
 
     name: str
     surface: Surface
@@ -54,9 +64,14 @@ class Boundary:
 
 
 class Conductor:
-    """A body made of regions, given in any order. Their nesting is found, and defects are refused.
+    """A piecewise homogeneous volume conductor.
 
     A conductor keeps its factorised equations, so reuse it when only sources or electrodes change.
+
+    Parameters
+    ----------
+    regions : iterable of Region
+        In any order. Their nesting is found, and surfaces that are open or cross are refused.
     """
 
     def __init__(self, regions: Iterable[Region]) -> None:
@@ -95,13 +110,35 @@ class Conductor:
         return self.region(self._boundaries[0].region)
 
     def region(self, name: str) -> Region:
-        """Return the region with a name."""
+        """Return the region with a name.
+
+        Parameters
+        ----------
+        name : str
+            The name that the region was given.
+
+        Returns
+        -------
+        Region
+            Its surface and conductivity.
+        """
         by_name = {region.name: region for region in self._regions}
         require_choice("region", name, by_name)
         return by_name[name]
 
     def conductivity_at(self, points: ArrayLike) -> Array:
-        """Return the conductivity at each point; NaN outside the body."""
+        """Return the conductivity at some points.
+
+        Parameters
+        ----------
+        points : (n, 3) array
+            In mm.
+
+        Returns
+        -------
+        (n,) array
+            In S/m, and NaN outside the body.
+        """
         return np.array([*(b.inside for b in self._boundaries), np.nan])[locate(self, as_points(points))]
 
 

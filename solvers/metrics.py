@@ -25,13 +25,39 @@ def _ratio(top: Array, bottom: Array) -> Array:
 
 
 def rms(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Return the root mean square of the difference."""
+    """Return the root mean square of the difference.
+
+    Parameters
+    ----------
+    estimate : array
+        The values to score.
+    truth : array
+        The true values, with the same shape and unit.
+
+    Returns
+    -------
+    float
+        In the values' unit.
+    """
     first, second, known = _known(estimate, truth)
     return float(np.sqrt(_ratio(np.sum((first - second) ** 2), known.sum())))
 
 
 def relative_rms(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Return the size of the difference over the size of the truth."""
+    """Return the norm of the difference over the norm of the truth.
+
+    Parameters
+    ----------
+    estimate : array
+        The values to score.
+    truth : array
+        The true values, with the same shape and unit.
+
+    Returns
+    -------
+    float
+        Zero for a perfect estimate, and 1 for an estimate of zero.
+    """
     first, second, _ = _known(estimate, truth)
     return float(np.sqrt(_ratio(np.sum((first - second) ** 2), np.sum(second**2))))
 
@@ -43,24 +69,83 @@ def _pearson(estimate: ArrayLike, truth: ArrayLike) -> Array:
 
 
 def correlation(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Return Pearson's correlation over all values."""
+    """Return Pearson's correlation over all values.
+
+    Parameters
+    ----------
+    estimate : array
+        The values to score.
+    truth : array
+        The true values, with the same shape and unit.
+
+    Returns
+    -------
+    float
+        From −1 to 1, and NaN if either is constant.
+    """
     return float(_pearson(np.ravel(estimate), np.ravel(truth)))
 
 
 def map_correlation(estimate: ArrayLike, truth: ArrayLike, signals: ArrayLike) -> float:
-    """Return the median correlation of (vertices, samples) maps, over the samples at which the
-    spread of the torso's signals exceeds 20% of its peak.
+    """Return the median over a beat of the spatial correlation between two maps.
+
+    Parameters
+    ----------
+    estimate : (vertices, samples) array
+        The maps to score.
+    truth : array
+        The true values, with the same shape and unit.
+    signals : (leads, samples) array
+        The body surface potentials. Only the samples at which their standard deviation exceeds 20% of its peak are
+        scored.
+
+    Returns
+    -------
+    float
+        From −1 to 1.
     """
     spread = np.nanstd(np.asarray(signals, dtype=float), axis=0)
     return float(np.nanmedian(_pearson(estimate, truth)[spread > 0.2 * spread.max()]))
 
 
 def nids(estimate: ArrayLike, truth: ArrayLike, surface: Surface) -> float:
-    """Return Cheng's (2001) normalised integral difference squared: the relative RMS, weighted by area."""
+    """Return the normalised integral difference squared (NIDS), which is the relative RMS weighted by area.
+
+    Parameters
+    ----------
+    estimate : (vertices,) or (vertices, samples) array
+        The values to score.
+    truth : array
+        The true values, with the same shape and unit.
+    surface : Surface
+        The surface that the values are on.
+
+    Returns
+    -------
+    float
+        Zero for a perfect estimate.
+
+    References
+    ----------
+    Cheng (2001).
+    """
     weights = np.sqrt(surface.vertex_areas).reshape(-1, *[1] * (np.ndim(truth) - 1))
     return relative_rms(weights * np.asarray(estimate), weights * np.asarray(truth))
 
 
 def site_error(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Return the straight distance between two positions, in mm."""
+    """Return the straight-line distance between two sites.
+
+    Parameters
+    ----------
+    estimate : (3,) array
+        The site that was found, in mm.
+    truth : (3,) array
+        The true site, in mm.
+
+    Returns
+    -------
+    float
+        In mm.
+    """
     return float(np.linalg.norm(np.subtract(estimate, truth)))

@@ -67,11 +67,38 @@ def simulate(
     sample_rate: float = 1000.0,
     intracellular_conductivity: float = transfers.INTRACELLULAR_CONDUCTIVITY,
 ) -> Simulation:
-    """Return the potentials of one source, or of several together.
+    """Solve the forward problem for one source, or for several together.
 
-    A `Beat` needs `ventricles`, and a `Patch` the name of the `heart` region. With "bem", naming the
-    heart also gives the potentials on it. `method="analytic"` is the closed form, for a body of spheres.
-    With "grid", a `network`, such as one made from labels, is solved in place of the conductor's own.
+    Parameters
+    ----------
+    conductor : Conductor
+        The volume conductor.
+    sources : source or sequence of sources
+        Any of `Beat`, `Rhythm`, `Dipole`, `DrivenDipole`, `Multipole`, `Cap`, `StringModel` and `Patch`. Their
+        potentials add.
+    electrodes : (electrodes, 3) array or Electrodes
+        Positions in mm, which are projected onto the skin.
+    ventricles : Surface, optional
+        The ventricular surface, which a `Beat` or a `Rhythm` needs.
+    heart : str, optional
+        The name of the heart's region, which a `Patch` needs. With "bem", the potentials on it are returned too.
+    method : str
+        "bem", "charge", "grid", or "analytic" for the closed form in a body of spheres.
+    spacing : float or (3,) floats
+        The resistor network's spacing in mm, for "grid".
+    network : ResistorNetwork, optional
+        For "grid", a network to solve in place of the conductor's own, such as one made from labels.
+    sample_rate : float
+        In Hz.
+    intracellular_conductivity : float
+        In S/m. It scales the equivalent double layer.
+
+    Returns
+    -------
+    Simulation
+        Its `signals` at the electrodes, and its `torso` and `heart` potentials, are (points, samples) in mV against no
+        particular reference. For a beat it also has `transmembrane` potentials, and `activation` and `recovery` times
+        in ms. `times` gives each sample's time in ms.
     """
     solver = forward_solver(method)
     if network is not None and "from_labels" not in solver.options:
@@ -132,7 +159,31 @@ def potentials_at(
     heart: str | None = None,
     intracellular_conductivity: float = transfers.INTRACELLULAR_CONDUCTIVITY,
 ) -> Array:
-    """Return the potential in mV at any points, at a time in ms; NaN outside the body and in insulators."""
+    """Return the potential at any points in the body at one time, by boundary elements.
+
+    Parameters
+    ----------
+    conductor : Conductor
+        The volume conductor.
+    sources : source or sequence of sources
+        Any of `Beat`, `Rhythm`, `Dipole`, `DrivenDipole`, `Multipole`, `Cap`, `StringModel` and `Patch`. Their
+        potentials add.
+    points : (points, 3) array
+        In mm.
+    time : float
+        In ms.
+    ventricles : Surface, optional
+        The ventricular surface, which a `Beat` or a `Rhythm` needs.
+    heart : str, optional
+        The name of the heart's region, which a `Patch` needs.
+    intracellular_conductivity : float
+        In S/m. It scales the equivalent double layer.
+
+    Returns
+    -------
+    (points,) array
+        In mV, and NaN outside the body and in insulators.
+    """
     targets, times = as_points(points), np.array([float(time)])
     total = np.zeros(len(targets))
     for part in _listed(sources):

@@ -31,10 +31,29 @@ def dipole_lead_field(
     method: str = "bem",
     spacing: Spacing = SPACING,
 ) -> Array:
-    """Return the potentials of unit dipoles, (electrodes, positions, 3), in mV per µA·mm.
+    """Return the potentials that unit current dipoles produce at the electrodes.
 
-    `method` is "bem" (potentials on the boundaries), "charge" (charges on them) or "grid" (a
-    resistor network with a `spacing` in mm). A `ResistorNetwork` may stand for the conductor.
+    Parameters
+    ----------
+    conductor : Conductor or ResistorNetwork
+        The volume conductor.
+    positions : (positions, 3) array
+        The dipoles' positions, in mm.
+    electrodes : (electrodes, 3) array or Electrodes
+        Positions in mm, which are projected onto the skin.
+    method : str
+        "bem" solves for potentials on the boundaries, "charge" for charges on them, and "grid" a resistor network.
+    spacing : float or (3,) floats
+        The resistor network's spacing in mm, for "grid".
+
+    Returns
+    -------
+    (electrodes, positions, 3) array
+        For dipoles along x, y and z, in mV per µA·mm, against no particular reference.
+
+    References
+    ----------
+    Barr et al. (1966) for "bem"; Gelernter and Swihart (1964) for "charge"; Walker (1985) for "grid".
     """
     cloud = DipoleCloud.unit(as_points(positions, "dipole positions"))
     if not (cloud.columns and np.size(electrodes)):
@@ -56,12 +75,33 @@ def epicardial_transfer(
     spacing: Spacing = SPACING,
     partition: ArrayLike | None = None,
 ) -> Array:
-    """Return the matrix that takes the potentials on a region's surface to the electrodes.
+    """Return the transfer matrix from epicardial potentials to the electrodes.
 
-    Solves Laplace's equation outside the heart with no current through the skin (Barr et al. 1977).
-    The shape is (electrodes, heart vertices) and each row sums to 1. `partition` gives each vertex
-    a patch number from 0; there is then a column for each patch. A `ResistorNetwork` has no named
-    regions, so it takes the heart's `Surface`.
+    It solves Laplace's equation outside the heart, with no current through the skin.
+
+    Parameters
+    ----------
+    conductor : Conductor or ResistorNetwork
+        The volume conductor.
+    heart : str or Surface
+        The name of the heart's region. A `ResistorNetwork` has no names, and takes the heart's surface.
+    electrodes : (electrodes, 3) array or Electrodes
+        Positions in mm, which are projected onto the skin.
+    method : str
+        "bem" or "grid".
+    spacing : float or (3,) floats
+        The resistor network's spacing in mm, for "grid".
+    partition : (vertices,) array of int, optional
+        Each vertex's patch, from 0. The matrix then has a column for each patch.
+
+    Returns
+    -------
+    (electrodes, vertices) array
+        In mV per mV. Each row sums to 1.
+
+    References
+    ----------
+    Barr et al. (1977).
     """
     require_choice("method", method, solvers_that(lambda solver: solver.epicardial))
     if isinstance(conductor, Conductor) and isinstance(heart, str):
@@ -89,7 +129,24 @@ def _patches(partition: ArrayLike | None, heart: Surface) -> Array | None:
 
 
 def epicardial_current_transfer(conductor: Conductor, heart: str) -> Array:
-    """Return the square matrix from a region's surface potentials to its outward current density, µA/mm² per mV."""
+    """Return the matrix from the potentials on a region's surface to the current density through it.
+
+    Parameters
+    ----------
+    conductor : Conductor
+        The volume conductor.
+    heart : str
+        The region's name.
+
+    Returns
+    -------
+    (vertices, vertices) array
+        The outward current density, in µA/mm² per mV.
+
+    References
+    ----------
+    Walker (1985), chapter 6.
+    """
     heart_surface(conductor, heart)
     return exterior(conductor, heart).current()
 
@@ -103,11 +160,33 @@ def transmembrane_transfer(
     method: str = "bem",
     spacing: Spacing = SPACING,
 ) -> Array:
-    """Return the matrix that takes transmembrane potentials on the ventricles to the electrodes.
+    """Return the transfer matrix from transmembrane potentials on the ventricles to the electrodes.
 
-    This is the equivalent double layer of a bidomain with equal anisotropy (Geselowitz 1992). The
-    shape is (electrodes, vertices), in mV per mV, and each row sums to 0. The ventricles are any
-    closed surface; they may have several pieces, and may share vertices with regions.
+    The source is the equivalent double layer of a bidomain with equal anisotropy ratios.
+
+    Parameters
+    ----------
+    conductor : Conductor
+        The volume conductor.
+    ventricles : Surface
+        Any closed surface. It may have several pieces, and may share vertices with regions.
+    electrodes : (electrodes, 3) array or Electrodes
+        Positions in mm, which are projected onto the skin.
+    intracellular_conductivity : float
+        In S/m. It scales the equivalent double layer.
+    method : str
+        "bem", "charge" or "grid".
+    spacing : float or (3,) floats
+        The resistor network's spacing in mm, for "grid".
+
+    Returns
+    -------
+    (electrodes, vertices) array
+        In mV per mV. Each row sums to 0.
+
+    References
+    ----------
+    Geselowitz (1992).
     """
     layer = membrane(conductor, ventricles, intracellular_conductivity)
     return primary_transfer(conductor, layer, electrodes, method, spacing)
@@ -120,7 +199,24 @@ def transmembrane_to_epicardium(
     *,
     intracellular_conductivity: float = INTRACELLULAR_CONDUCTIVITY,
 ) -> Array:
-    """Return the (points, vertices) matrix from transmembrane potentials to those at points on or around the heart."""
+    """Return the transfer matrix from transmembrane potentials to electrograms on or around the heart.
+
+    Parameters
+    ----------
+    conductor : Conductor
+        The volume conductor.
+    ventricles : Surface
+        The closed ventricular surface, with its epicardium and endocardium.
+    points : (points, 3) array
+        Where the electrograms are wanted, in mm.
+    intracellular_conductivity : float
+        In S/m. It scales the equivalent double layer.
+
+    Returns
+    -------
+    (points, vertices) array
+        In mV per mV.
+    """
     layer = membrane(conductor, ventricles, intracellular_conductivity)
     targets = as_points(points)
     locate_sources(conductor, targets, "point")
@@ -128,19 +224,51 @@ def transmembrane_to_epicardium(
 
 
 def source_independent_coefficients(conductor: Conductor, electrodes: ArrayLike) -> tuple[Array, Array]:
-    """Return points, and the (electrodes, points) matrix that gives any source's potentials from its field there.
+    """Return the matrix that gives any source's potentials from its field in an unbounded medium.
 
-    The field is conductivity × potential in an unbounded medium: p·r / 4πr³ for a dipole (Baldwin and Rush 1980).
+    That field is conductivity × potential, which is p·r / 4πr³ for a dipole.
+
+    Parameters
+    ----------
+    conductor : Conductor
+        The volume conductor.
+    electrodes : (electrodes, 3) array or Electrodes
+        Positions in mm, which are projected onto the skin.
+
+    Returns
+    -------
+    points : (points, 3) array
+        Where the field is to be evaluated, in mm.
+    coefficients : (electrodes, points) array
+        Times the field at those points, it gives the potentials in mV.
+
+    References
+    ----------
+    Baldwin and Rush (1980).
     """
     equations = system.system(conductor)
     return equations.points.copy(), equations.coefficients(on_skin(conductor, electrodes).weights)
 
 
 def walker_regions(heart: Surface) -> Array:
-    """Return each vertex's patch, 0 to 24, of Walker's (1985) 5×5 division of the epicardium.
+    """Return each vertex's patch in Walker's 5×5 division of the epicardium.
 
     Five rows of equal height run from head to foot. Each has five equal sectors about the upright axis
     through the centre of mass, from the front to the patient's left and on round the back.
+
+    Parameters
+    ----------
+    heart : Surface
+        The heart's surface, in the patient's frame.
+
+    Returns
+    -------
+    (vertices,) array of int
+        From 0 to 24, as the `partition` of `epicardial_transfer` takes them.
+
+    References
+    ----------
+    Walker (1985).
     """
     height = heart.vertices[:, 2]
     rows = np.minimum((5 * (height.max() - height) / np.ptp(height)).astype(int), 4)

@@ -43,9 +43,18 @@ class Health:
 class Acquisition:
     """Reads an amplifier in a thread of its own, between `start` and `stop` or inside `with`.
 
-    Silence for `stall` seconds is a stall, and for five times that a dropped link. A dropped link is tried
-    again for `patience` seconds. Both leave a gap: nothing is made up, and the first sample after it is marked.
-    `sink` is called in the thread with the stream and each block.
+    A stall or a dropped link leaves a gap. No sample is made up for it, and the first sample after it is marked.
+
+    Parameters
+    ----------
+    amplifier : Amplifier
+        The device to read.
+    sink : callable, optional
+        Called in the thread as `sink(stream, block)` for each block.
+    stall : float
+        The silence in seconds that counts as a stall. Five times as long counts as a dropped link.
+    patience : float
+        For how many seconds a dropped link is tried again.
     """
 
     def __init__(
@@ -82,7 +91,13 @@ class Acquisition:
         self._thread.start()
 
     def stop(self, *, wait: bool = True) -> None:
-        """End the thread and close the amplifier."""
+        """End the thread and close the amplifier.
+
+        Parameters
+        ----------
+        wait : bool
+            Whether to return only once the thread has ended.
+        """
         self._stopping.set()
         if wait and self._thread.is_alive():
             self._thread.join()
@@ -93,7 +108,13 @@ class Acquisition:
         return self._state not in ("ended", "failed", "stopped")
 
     def wait(self, seconds: float) -> None:
-        """Return once so many seconds of signal have come in all, or no more will. A failure is raised here."""
+        """Return once enough signal has come, or no more will. A failure is raised here.
+
+        Parameters
+        ----------
+        seconds : float
+            How much signal to wait for, counted from the start.
+        """
         with self._lock:
             self._lock.wait_for(
                 lambda: not self.active or bool(self.stream and self._samples >= seconds * self.stream.sample_rate)
@@ -102,7 +123,20 @@ class Acquisition:
             raise self.error
 
     def latest(self, seconds: float, *, rows: slice = slice(None)) -> Recording | None:
-        """Return up to the last ten seconds of all channels or of some rows; None before the first sample."""
+        """Return the newest samples.
+
+        Parameters
+        ----------
+        seconds : float
+            How much signal is wanted. The last ten seconds are kept.
+        rows : slice
+            The channels that are wanted, from 0. By default they are all.
+
+        Returns
+        -------
+        Recording or None
+            In mV, and None before the first sample.
+        """
         with self._lock:
             stream, blocks = self.stream, list(self._blocks)
         if stream is None or not blocks:

@@ -32,10 +32,24 @@ class Decoder:
 
 
 class ActiViewAmplifier(Amplifier):
-    """ActiView's TCP server. The stream does not describe itself, so the settings must match ActiView's.
+    """The driver of BioSemi ActiView's TCP server. It has been tried on a simulator only.
 
-    `channels` leaves out the status channel, which follows them if `status` is set. `gain` is in µV for
-    each count: 1/32, or 1/8 on BioSemi's ECG systems.
+    The stream does not describe itself, so the settings must match ActiView's.
+
+    Parameters
+    ----------
+    host : str
+        The computer that runs ActiView.
+    port : int
+        Its TCP port.
+    channels : int
+        The number of channels, without the status channel.
+    sample_rate : float
+        In Hz.
+    gain : float
+        In µV for each count: 1/32, or 1/8 on BioSemi's ECG systems.
+    status : bool
+        Whether a status channel follows the others.
     """
 
     def __init__(

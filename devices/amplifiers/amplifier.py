@@ -21,7 +21,23 @@ FASTEST = 100_000
 
 @dataclass(frozen=True, kw_only=True)
 class Stream:
-    """What an amplifier sends. The rate is in Hz, and the gain in µV for each count."""
+    """A description of what an amplifier sends.
+
+    Parameters
+    ----------
+    names : tuple of str
+        One for each channel.
+    sample_rate : float
+        In Hz.
+    gain : float
+        In µV for each count.
+    has_status : bool
+        Whether its blocks carry BioSemi's status word.
+    simulated : bool
+        Whether a model makes the signals.
+    notes : tuple of str
+        What the driver assumed or left out.
+    """
 
     names: tuple[str, ...]
     sample_rate: float
@@ -29,7 +45,6 @@ class Stream:
     has_status: bool = False
     simulated: bool = False
     notes: tuple[str, ...] = ()
-    """What the driver assumed or left out."""
 
     def __post_init__(self) -> None:
         for what, value, low, high in (
@@ -41,7 +56,20 @@ class Stream:
                 raise InputError(f"The {what} is {value:g}. Give {low:g} to {high:g}.")
 
     def recording(self, counts: Array, events: tuple[tuple[float, str], ...] = ()) -> Recording:
-        """Return counts as a recording in mV."""
+        """Return counts as a recording.
+
+        Parameters
+        ----------
+        counts : (channels, samples) array
+            The converter's counts.
+        events : tuple of (float, str)
+            Times in ms, each with a text.
+
+        Returns
+        -------
+        Recording
+            In mV.
+        """
         signals = counts * (self.gain / 1000)
         recording = Recording(signals, self.sample_rate, self.names, events=events, notes=self.notes)
         return as_simulated(recording) if self.simulated else recording
@@ -49,7 +77,17 @@ class Stream:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Counts (channels, samples), BioSemi's status word at each sample, and texts at some of the samples."""
+    """Consecutive samples from an amplifier.
+
+    Parameters
+    ----------
+    counts : (channels, samples) array of int
+        The converter's counts. The stream's gain turns them into µV.
+    status : (samples,) array, optional
+        BioSemi's status word at each sample.
+    marks : tuple of (int, str)
+        Annotations, each with its sample in the block.
+    """
 
     counts: Array
     status: Array | None = None
@@ -59,7 +97,20 @@ class Block:
         return self.counts.shape[1]
 
     def part(self, start: int, stop: int) -> "Block":
-        """Return the samples from one to before another."""
+        """Return some consecutive samples.
+
+        Parameters
+        ----------
+        start : int
+            The first sample, from 0.
+        stop : int
+            The sample after the last.
+
+        Returns
+        -------
+        Block
+            With the status words and marks of those samples.
+        """
         marks = tuple((at - start, text) for at, text in self.marks if start <= at < stop)
         return Block(self.counts[:, start:stop], None if self.status is None else self.status[start:stop], marks)
 
@@ -73,9 +124,19 @@ class Amplifier(ABC):
 
     @abstractmethod
     def read(self, timeout: float) -> Block | None:
-        """Return what has arrived, or None after a timeout in seconds.
+        """Return the samples that have arrived.
 
-        Raise ConnectionError if the link is lost and may come back, and EOFError at the end of the data.
+        A driver raises ConnectionError if the link is lost and may come back, and EOFError at the end of the data.
+
+        Parameters
+        ----------
+        timeout : float
+            How long to wait, in seconds.
+
+        Returns
+        -------
+        Block or None
+            None if nothing came in time.
         """
 
     @abstractmethod

@@ -92,9 +92,15 @@ def _notes_on(channels: list[_Channel]) -> tuple[str, ...]:
 
 
 class LslAmplifier(Amplifier):
-    """The LSL stream of a name. Each channel's unit and scaling factor are applied, and values are kept to 1/32 µV.
+    """The driver of a Lab Streaming Layer stream. It has been tried on a simulator only.
 
-    A channel with no unit is taken as µV, and one that is no voltage is left out. The stream's notes say so.
+    Each channel's unit and scaling factor are applied, and values are kept to 1/32 µV. A channel with no unit is taken
+    as µV, and one that is not a voltage is left out. The stream's notes say so.
+
+    Parameters
+    ----------
+    name : str
+        The stream's name.
     """
 
     def __init__(self, name: str) -> None:

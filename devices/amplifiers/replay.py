@@ -9,7 +9,15 @@ from devices.signals.recording import GAP, Recording
 
 
 class ReplayAmplifier(Amplifier):
-    """Plays a recording once or, with `loop`, over and over with a gap marked at each seam."""
+    """An amplifier that plays a recording in real time.
+
+    Parameters
+    ----------
+    recording : Recording
+        What to play. It must have a sample rate.
+    loop : bool
+        Whether to play it over and over, with a gap marked at each seam.
+    """
 
     def __init__(self, recording: Recording, *, loop: bool = False) -> None:
         self._recording = recording

@@ -107,10 +107,22 @@ class Subject:
 
 
 class SimulatedAmplifier(ActiViewAmplifier):
-    """Serves a beat on loopback, and reads it back with the ActiView driver.
+    """A simulated jacket, which serves a beat on loopback and reads it back with the ActiView driver.
 
-    `faults` are any of "hum", "drift", "loose" and "saturation", and can be set while it runs. `noise` is in mV.
-    With `continuous`, the recording is whole cycles of a rhythm, and is repeated with no pause.
+    Parameters
+    ----------
+    beat : Recording
+        The beat to repeat.
+    sample_rate : float
+        The rate at which it is served, in Hz.
+    faults : iterable of str
+        Any of "hum", "drift", "loose" and "saturation". They can also be set while it runs.
+    noise : float
+        The standard deviation of the noise, in mV.
+    seed : int
+        The seed of the random draws.
+    continuous : bool
+        Whether `beat` holds whole cycles of a rhythm, which are repeated with no pause.
     """
 
     def __init__(

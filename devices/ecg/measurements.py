@@ -94,7 +94,7 @@ class EcgMeasurements:
 
 
 def measure_ecg(leads: ArrayLike, *, sample_rate: float) -> EcgMeasurements | None:
-    """Return the rate, intervals and axis of a 12-lead ECG; None if it holds no QRS complex.
+    """Return the rate, intervals and axis of a 12-lead ECG.
 
     Parameters
     ----------
@@ -102,6 +102,12 @@ def measure_ecg(leads: ArrayLike, *, sample_rate: float) -> EcgMeasurements | No
         I, II, III, aVR, aVL, aVF and V1 to V6 in mV: one beat or many.
     sample_rate : float
         In Hz.
+
+    Returns
+    -------
+    EcgMeasurements or None
+        The `rate` in beats a minute, `pr`, `qrs`, `qt` and `qtc` in ms, the frontal `axis` in degrees, and the median
+        `beat`. It is None if there is no QRS complex.
 
     Examples
     --------

@@ -16,7 +16,17 @@ MOST_CHANNELS = 20_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Electrodes:
-    """Positions (n, 3) in mm, with a name each. `channels` gives each one's channel, from 1, where known."""
+    """Named electrode positions. They can be passed wherever an (n, 3) array is wanted, and joined with `+`.
+
+    Parameters
+    ----------
+    positions : (n, 3) array
+        In mm.
+    names : tuple of str
+        One for each electrode. By default they are "1", "2" and so on.
+    channels : tuple of int, optional
+        Each electrode's channel in the recording, from 1, where that is known.
+    """
 
     positions: Array
     names: tuple[str, ...] = ()
@@ -45,21 +55,65 @@ class Electrodes:
         return Electrodes(np.vstack([self.positions, other.positions]), self.names + other.names)
 
     def has(self, names: Sequence[str]) -> bool:
-        """Return whether there is an electrode of each name, in any letter case."""
+        """Return whether there is an electrode of each name.
+
+        Parameters
+        ----------
+        names : sequence of str
+            In any letter case.
+
+        Returns
+        -------
+        bool
+            True only if all are present.
+        """
         return {name.upper() for name in names} <= {name.upper() for name in self.names}
 
     def index(self, name: str) -> int:
-        """Return the row of the electrode with a name, in any letter case."""
+        """Return the row of the electrode with a name.
+
+        Parameters
+        ----------
+        name : str
+            In any letter case.
+
+        Returns
+        -------
+        int
+            From 0.
+        """
         if not self.has([name]):
             require_choice("electrode", name, self.names)
         return [own.upper() for own in self.names].index(name.upper())
 
     def moved(self, positions: ArrayLike) -> "Electrodes":
-        """Return the same electrodes in other places."""
+        """Return the same electrodes in other places.
+
+        Parameters
+        ----------
+        positions : (n, 3) array
+            The new positions, in mm.
+
+        Returns
+        -------
+        Electrodes
+            With the same names and channels.
+        """
         return replace(self, positions=as_points(positions, "electrodes"))
 
     def only(self, rows: Sequence[int]) -> "Electrodes":
-        """Return some of the electrodes, by their rows from 0."""
+        """Return some of the electrodes.
+
+        Parameters
+        ----------
+        rows : sequence of int
+            Their rows, from 0.
+
+        Returns
+        -------
+        Electrodes
+            In the order given.
+        """
         channels = None if self.channels is None else tuple(self.channels[row] for row in rows)
         return Electrodes(self.positions[list(rows)], tuple(self.names[row] for row in rows), channels=channels)
 

@@ -69,7 +69,21 @@ def _hip(torso: Surface, level: float) -> Array:
 
 
 def twelve_lead_layout(torso: Surface, *, heart: ArrayLike | None = None) -> Electrodes:
-    """Return RA, LA, LL (on the trunk, after Mason and Likar) and V1 to V6. `heart` is the heart's centre."""
+    """Return the electrodes of the 12-lead ECG, with the limb electrodes on the trunk after Mason and Likar.
+
+    Parameters
+    ----------
+    torso : Surface
+        The skin, in the patient's frame.
+    heart : (3,) array, optional
+        The heart's centre in mm, which sets the electrodes' level. By default it is where it usually lies in a whole
+        torso.
+
+    Returns
+    -------
+    Electrodes
+        RA, LA, LL and V1 to V6.
+    """
     level = _level(torso, heart)
     fourth, fifth, shoulders = Belt(torso, level + 18), Belt(torso, level - 28), Belt(torso, level + 135)
     side = fifth.arc_of(fifth.at_angle(90))
@@ -80,14 +94,50 @@ def twelve_lead_layout(torso: Surface, *, heart: ArrayLike | None = None) -> Ele
 
 
 def frank_layout(torso: Surface, *, heart: ArrayLike | None = None) -> Electrodes:
-    """Return Frank's (1956) I, E, C, A and M at the heart's height, H on the neck and F on the hip."""
+    """Return the electrodes of Frank's vectorcardiographic lead system.
+
+    Parameters
+    ----------
+    torso : Surface
+        The skin, in the patient's frame.
+    heart : (3,) array, optional
+        The heart's centre in mm, which sets the electrodes' level. By default it is where it usually lies in a whole
+        torso.
+
+    Returns
+    -------
+    Electrodes
+        I, E, C, A and M at the heart's level, H on the neck and F on the hip.
+
+    References
+    ----------
+    Frank (1956).
+    """
     level = _level(torso, heart)
     belt = dict(zip("IECAM", Belt(torso, level).at_angle([-90, 0, 45, 90, 180]), strict=True))
     return _placed(torso, belt | {"H": _neck(torso, level), "F": _hip(torso, level)})
 
 
 def vest_layout(torso: Surface, *, rows: int = 8, columns: int = 16, heart: ArrayLike | None = None) -> Electrodes:
-    """Return vertical strips, evenly spaced around the torso from the right side, each numbered from its top."""
+    """Return a vest of vertical strips, evenly spaced around the torso.
+
+    Parameters
+    ----------
+    torso : Surface
+        The skin, in the patient's frame.
+    rows : int
+        The number of electrodes on each strip.
+    columns : int
+        The number of strips.
+    heart : (3,) array, optional
+        The heart's centre in mm, which sets the electrodes' level. By default it is where it usually lies in a whole
+        torso.
+
+    Returns
+    -------
+    Electrodes
+        Named E1, E2 and so on. The strips start from the right side, and each is numbered from its top.
+    """
     if not (rows >= 1 and columns >= 1 and rows * columns <= MOST_ELECTRODES):
         raise InputError(f"A vest of {rows} × {columns} cannot be made. Give 1 to {MOST_ELECTRODES} electrodes in all.")
     low, high = _span(torso, _level(torso, heart), 160, 125)
@@ -99,8 +149,25 @@ def vest_layout(torso: Surface, *, rows: int = 8, columns: int = 16, heart: Arra
 
 
 def jacket_layout(torso: Surface, *, heart: ArrayLike | None = None) -> Electrodes:
-    """Return Walker's (1985) jacket: 5 rows 75 mm apart, in columns 75 mm apart at the front and left
-    and 150 mm elsewhere, with neck and hip leads. Columns that would overlap are dropped.
+    """Return the electrodes of Walker's jacket.
+
+    Parameters
+    ----------
+    torso : Surface
+        The skin, in the patient's frame.
+    heart : (3,) array, optional
+        The heart's centre in mm, which sets the electrodes' level. By default it is where it usually lies in a whole
+        torso.
+
+    Returns
+    -------
+    Electrodes
+        Five rows 75 mm apart, in columns 75 mm apart at the front and left and 150 mm elsewhere, with neck and hip
+        leads. Columns that would overlap are dropped.
+
+    References
+    ----------
+    Walker (1985), chapter 2.
     """
     level = _level(torso, heart)
     low, high = _span(torso, level, 175, 125)
@@ -122,7 +189,27 @@ def octahedral_points(order: int) -> Array:
 
 
 def octahedral_layout(torso: Surface, *, order: int = 5, heart: ArrayLike | None = None) -> Electrodes:
-    """Return the octahedron's 4·order² + 2 directions from the heart's height, carried out to the skin."""
+    """Return electrodes where the directions of a subdivided octahedron meet the skin.
+
+    Parameters
+    ----------
+    torso : Surface
+        The skin, in the patient's frame.
+    order : int
+        How many times each edge is divided, from 1 to 7.
+    heart : (3,) array, optional
+        The heart's centre in mm, which sets the electrodes' level. By default it is where it usually lies in a whole
+        torso.
+
+    Returns
+    -------
+    Electrodes
+        There are 4·order² + 2, named O1, O2 and so on.
+
+    References
+    ----------
+    The Eindhoven report on singular value decomposition and prior knowledge, chapter 2.
+    """
     if not 1 <= order <= 7:
         raise InputError(f"The octahedral order is {order}. Give 1 to 7.")
     centre, points = Belt(torso, _level(torso, heart)).centre, octahedral_points(order)

@@ -25,7 +25,20 @@ def _rows(electrodes: Electrodes, signals: Array, names: tuple[str, ...], what: 
 
 
 def twelve_leads(electrodes: Electrodes, signals: Array) -> dict[str, Array]:
-    """Return I, II, III, aVR, aVL, aVF and V1 to V6."""
+    """Return the 12-lead ECG, with the chest leads against Wilson's central terminal.
+
+    Parameters
+    ----------
+    electrodes : Electrodes
+        They must include RA, LA, LL and V1 to V6.
+    signals : (electrodes, samples) array
+        In mV, against any reference.
+
+    Returns
+    -------
+    dict of (samples,) arrays
+        I, II, III, aVR, aVL, aVF and V1 to V6, in mV.
+    """
     rows = _rows(electrodes, signals, TWELVE_ELECTRODES, "The 12-lead ECG")
     right, left, foot, *chest = rows - rows[:3].mean(axis=0)
     return dict(
@@ -38,7 +51,24 @@ def twelve_leads(electrodes: Electrodes, signals: Array) -> dict[str, Array]:
 
 
 def frank_leads(electrodes: Electrodes, signals: Array) -> Array:
-    """Return Frank's (1956) X (to the left), Y (to the feet) and Z (to the back)."""
+    """Return the vectorcardiogram in Frank's lead system.
+
+    Parameters
+    ----------
+    electrodes : Electrodes
+        They must include I, E, C, A, M, H and F.
+    signals : (electrodes, samples) array
+        In mV, against any reference.
+
+    Returns
+    -------
+    (3, samples) array
+        X (to the left), Y (to the feet) and Z (to the back), in mV.
+
+    References
+    ----------
+    Frank (1956).
+    """
     return np.tensordot(_FRANK, _rows(electrodes, signals, FRANK_ELECTRODES, "The VCG"), axes=1)
 
 

@@ -76,7 +76,20 @@ def _is_atrial(guide: Array, peak: int, following: int, sample_rate: float) -> b
 
 
 def find_beats(signals: ArrayLike, *, sample_rate: float) -> Array:
-    """Return the time of each QRS complex, in ms, from all leads together. Pacing spikes are passed over."""
+    """Detect the QRS complexes, from the spatial velocity of all leads together. Pacing spikes are ignored.
+
+    Parameters
+    ----------
+    signals : (leads, samples) array
+        In mV.
+    sample_rate : float
+        In Hz.
+
+    Returns
+    -------
+    (beats,) array
+        The time of each, in ms from the first sample.
+    """
     guide = _guide(as_signals(signals, sample_rate), sample_rate)
     energy = _energy(guide, sample_rate)
     tops = [part.max() for part in np.array_split(energy, max(len(energy) // samples_in(2000, sample_rate), 1))]
@@ -140,10 +153,26 @@ def average_beats(
     good: ArrayLike | None = None,
     gaps: ArrayLike = (),
 ) -> AveragedBeat:
-    """Return the mean of the commonest kind of beat, aligned by correlation.
+    """Return the signal average of the beats of the dominant morphology, aligned by correlation.
 
-    `beats` are times in ms, found if not given. Only the `good` rows are used to find and align. No beat
-    that spans one of the `gaps`, in ms, is used.
+    Parameters
+    ----------
+    signals : (leads, samples) array
+        In mV.
+    sample_rate : float
+        In Hz.
+    beats : (n,) array, optional
+        The time of each QRS complex, in ms. By default they are found.
+    good : (k,) array of int, optional
+        The rows, from 0, that are used to find and align the beats. By default they are all.
+    gaps : (m,) array
+        The times in ms at which samples are missing. No beat that spans one is used.
+
+    Returns
+    -------
+    AveragedBeat
+        Its `signals` are (leads, samples) in mV, and are zero just before the QRS. It also has its `fiducials`, and the
+        times in ms of the beats `used` and `left_out`.
     """
     values, tick = without_spikes(as_signals(signals, sample_rate), sample_rate), 1000 / sample_rate
     rows = np.arange(len(values))[slice(None) if good is None else np.asarray(good)]

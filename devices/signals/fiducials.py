@@ -27,7 +27,17 @@ LATE_LULL_MS = 24.0
 
 @dataclass(frozen=True)
 class Fiducials:
-    """Times in a beat, in ms from its first sample."""
+    """The limits of the waves in one beat.
+
+    Parameters
+    ----------
+    qrs_onset : float
+        When the QRS complex begins, in ms from the beat's first sample.
+    qrs_end : float
+        When it ends, in ms.
+    t_end : float
+        When the T wave ends, in ms.
+    """
 
     qrs_onset: float
     qrs_end: float
@@ -49,6 +59,11 @@ def find_fiducials(signals: ArrayLike, *, sample_rate: float) -> Fiducials:
         One beat, in mV. Pacing spikes are passed over.
     sample_rate
         In Hz.
+
+    Returns
+    -------
+    Fiducials
+        In ms from the first sample.
     """
     values = without_spikes(bridged(as_signals(signals, sample_rate)), sample_rate)
     onset, end = _qrs_limits(values, sample_rate)
@@ -111,7 +126,24 @@ def levelled(signals: Array, fiducials: Fiducials, sample_rate: float) -> Array:
 
 
 def integral_map(signals: ArrayLike, fiducials: Fiducials, interval: str, *, sample_rate: float) -> Array:
-    """Return each row's integral over "qrs", "st" (to the T wave's end) or "qrst", in mV·ms."""
+    """Return each lead's time integral over a part of one beat.
+
+    Parameters
+    ----------
+    signals : (leads, samples) array
+        In mV.
+    fiducials : Fiducials
+        The limits of the beat's waves.
+    interval : str
+        "qrs", "st" (from the QRS end to the T wave's end) or "qrst".
+    sample_rate : float
+        In Hz.
+
+    Returns
+    -------
+    (leads,) array
+        In mV·ms.
+    """
     require_choice("interval", interval, INTERVALS)
     start = fiducials.qrs_end if interval == "st" else fiducials.qrs_onset
     end = fiducials.qrs_end if interval == "qrs" else fiducials.t_end

@@ -41,7 +41,24 @@ def bridged(signals: Array) -> Array:
 
 
 def remove_baseline(signals: ArrayLike, *, sample_rate: float, cutoff: float = 0.4) -> Array:
-    """Return signals less what is slower than a cutoff in Hz. Under 2 s, only the line through the ends goes."""
+    """Return signals without their baseline wander, by a zero-phase Butterworth high-pass filter.
+
+    From signals shorter than 2 s, only the line through their ends is subtracted.
+
+    Parameters
+    ----------
+    signals : (leads, samples) array
+        In mV.
+    sample_rate : float
+        In Hz.
+    cutoff : float
+        In Hz.
+
+    Returns
+    -------
+    (leads, samples) array
+        In mV.
+    """
     values = bridged(as_signals(signals, sample_rate))
     if not 0 < cutoff < sample_rate / 2:
         raise InputError(f"The cutoff is {cutoff:g} Hz. Give one above zero and below {sample_rate / 2:g} Hz.")
@@ -76,7 +93,24 @@ def find_mains(signals: ArrayLike, *, sample_rate: float) -> float | None:
 
 
 def remove_mains(signals: ArrayLike, *, sample_rate: float, frequency: float = 50.0) -> Array:
-    """Return signals less the hum at a frequency and its next two harmonics, whose size and phase may wander."""
+    """Return signals without mains interference.
+
+    The mains frequency and its next two harmonics are fitted and subtracted. Their amplitude and phase may drift.
+
+    Parameters
+    ----------
+    signals : (leads, samples) array
+        In mV.
+    sample_rate : float
+        In Hz.
+    frequency : float
+        The mains frequency, in Hz.
+
+    Returns
+    -------
+    (leads, samples) array
+        In mV.
+    """
     values = bridged(as_signals(signals, sample_rate))
     if not 0 < frequency < sample_rate / 2:
         raise InputError(

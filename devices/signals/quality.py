@@ -19,8 +19,21 @@ _FEWEST_NEIGHBOURS, _STRETCH = 24, 10.0
 
 
 def find_bad_leads(signals: ArrayLike, *, sample_rate: float, electrodes: ArrayLike | None = None) -> dict[int, str]:
-    """Return, by row from 0, why each bad lead is bad: "missing", "saturated", "flat", "noisy", or, given
-    the positions of at least 24 electrodes, "unlike its neighbours". Every ten seconds are judged apart.
+    """Return the bad leads, with the reason for each. Each stretch of ten seconds is judged separately.
+
+    Parameters
+    ----------
+    signals : (leads, samples) array
+        In mV.
+    sample_rate : float
+        In Hz.
+    electrodes : (leads, 3) array, optional
+        Positions in mm. With 24 or more, each lead is also compared with its neighbours.
+
+    Returns
+    -------
+    dict of int to str
+        By row from 0: "missing", "saturated", "flat", "noisy" or "unlike its neighbours".
     """
     values = as_signals(signals, sample_rate)
     positions = None if electrodes is None else as_points(electrodes, "electrodes")
@@ -92,7 +105,24 @@ def _least_like(positions: Array, signals: Array) -> int | None:
 
 
 def interpolate_leads(signals: ArrayLike, bad: Iterable[int], *, electrodes: ArrayLike, torso: Surface) -> Array:
-    """Return signals in which the bad rows, from 0, are the smoothest map on the torso through the rest."""
+    """Return signals whose bad leads are filled in by Laplacian interpolation on the torso.
+
+    Parameters
+    ----------
+    signals : (leads, samples) array
+        In mV.
+    bad : iterable of int
+        The rows to replace, from 0. At least three others must remain.
+    electrodes : (leads, 3) array
+        Positions in mm.
+    torso : Surface
+        The skin, in the patient's frame.
+
+    Returns
+    -------
+    (leads, samples) array
+        In mV. The good leads are unchanged.
+    """
     values, points, rows = np.array(signals, dtype=float), as_points(electrodes, "electrodes"), sorted(set(bad))
     good = np.setdiff1d(np.arange(len(values)), rows)
     if len(points) != len(values) or len(good) < 3:

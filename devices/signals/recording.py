@@ -27,24 +27,43 @@ class Excerpt:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
-    """Signals (channels, samples) in mV, at a rate in Hz. The rate is None where a file does not give it."""
+    """Multichannel signals, with what is known about them.
+
+    Parameters
+    ----------
+    signals : (channels, samples) array
+        In mV.
+    sample_rate : float, optional
+        In Hz, and None where a file does not give it.
+    names : tuple of str
+        One for each channel. By default they are "1", "2" and so on.
+    bad_channels : tuple of int
+        The channels that are flagged as bad, from 1.
+    events : tuple of (float, str)
+        Times in ms, each with a text. A gap in the data is one.
+    status : (samples,) array, optional
+        BioSemi's status word at each sample.
+    subject : str
+        A label for the subject.
+    notes : tuple of str
+        What was assumed or left out in reading it.
+    simulated : bool
+        Whether a model made the signals, in which case an inverse must not use that model's meshes.
+    excerpt : Excerpt, optional
+        Set if this is only a part of its file. Times, and those of events, count from the part's start.
+    """
 
     signals: Array
     sample_rate: float | None = None
     names: tuple[str, ...] = ()
     _: KW_ONLY
     bad_channels: tuple[int, ...] = ()
-    """Counted from 1."""
     events: tuple[tuple[float, str], ...] = ()
-    """Times in ms, each with a text. A gap in the data is one."""
     status: Array | None = None
-    """BioSemi's status word at each sample."""
     subject: str = ""
     notes: tuple[str, ...] = ()
     simulated: bool = False
-    """Whether a model made the signals, in which case an inverse must not use that model's meshes."""
     excerpt: Excerpt | None = None
-    """Set if this is only a part of its file. Times, and those of events, count from the part's start."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "signals", frozen(self.signals, float))
@@ -79,7 +98,18 @@ class Recording:
         return np.arange(self.signals.shape[1]) * 1000 / self.rate
 
     def part(self, samples: range) -> "Recording":
-        """Return some consecutive samples, with their events timed from the first of them."""
+        """Return some consecutive samples.
+
+        Parameters
+        ----------
+        samples : range
+            Their numbers, from 0.
+
+        Returns
+        -------
+        Recording
+            Its events are timed from the first of those samples.
+        """
         start, stop = 1000 * samples.start / self.rate, 1000 * samples.stop / self.rate
         return replace(
             self,

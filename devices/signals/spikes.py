@@ -69,7 +69,22 @@ def find_spikes(signals: ArrayLike, *, sample_rate: float) -> Array:
 
 
 def blank_spikes(signals: ArrayLike, spikes: ArrayLike, *, sample_rate: float) -> Array:
-    """Return (leads, samples) signals with a straight line across each of the spikes that `find_spikes` gives."""
+    """Return signals with a straight line across each pacing spike.
+
+    Parameters
+    ----------
+    signals : (leads, samples) array
+        In mV.
+    spikes : (spikes, 2) array
+        When each begins and ends, in ms, as `find_spikes` gives them.
+    sample_rate : float
+        In Hz.
+
+    Returns
+    -------
+    (leads, samples) array
+        In mV.
+    """
     values = np.array(as_signals(signals, sample_rate))
     blank_in_place(values, spikes, sample_rate)
     return values

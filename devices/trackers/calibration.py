@@ -50,9 +50,20 @@ def _swing(poses: Array) -> float:
 
 
 def calibrate_pivot(poses: ArrayLike) -> Calibration:
-    """Return a stylus's tip, from its sensor's (n, 4, 4) poses as it is swung about that tip.
+    """Return the position of a stylus's tip, from its poses as it pivots about that tip.
 
-    Solves Rᵢ·tip + pᵢ = pivot by least squares. The tip is the matrix's last column. Lost poses are left out.
+    It solves Rᵢ·tip + pᵢ = pivot by least squares.
+
+    Parameters
+    ----------
+    poses : (n, 4, 4) array
+        The sensor's poses, in mm. Those that hold NaN are left out.
+
+    Returns
+    -------
+    Calibration
+        The tip is the last column of its 4×4 `matrix`, and the pivot is its `point`. It also has `errors` in mm, their
+        `rms`, and `notes`.
     """
     known = (known := _as_poses(poses))[tracked(known)]
     if len(known) < 4:
@@ -141,10 +152,28 @@ def _fitted(pixels: Array, poses: Array, bead: bool) -> Calibration:
 def calibrate_probe(
     pixels: ArrayLike, *, points: ArrayLike | None = None, poses: ArrayLike | None = None
 ) -> Calibration:
-    """Return the picture's place on the probe's sensor and its pixel size, from (n, 2) pixels as (column, row).
+    """Return the ultrasound image's pose on the probe's sensor, and its pixel size.
 
-    Give either the known `points` that the pixels show, (n, 3) in the sensor's frame; or, if all show one fixed bead
-    whose place is unknown (Cheng 2001, 3.4.2), the sensor's (n, 4, 4) `poses`. Stray points are left out.
+    Give either `points` or `poses`. Outliers are left out.
+
+    Parameters
+    ----------
+    pixels : (n, 2) array
+        Where a target is seen in each image, as (column, row).
+    points : (n, 3) array, optional
+        The known position of each target in the sensor's frame, in mm.
+    poses : (n, 4, 4) array, optional
+        The sensor's pose for each image, if all show one fixed bead whose position is unknown.
+
+    Returns
+    -------
+    Calibration
+        Its 4×4 `matrix` takes a pixel (column, row, 0) to the sensor, in mm, and its `point` is the bead. It also has
+        `errors` in mm, their `rms`, and `notes`.
+
+    References
+    ----------
+    Cheng (2001), section 3.4.2.
     """
     if points is not None and poses is None:
         known = as_points(points)

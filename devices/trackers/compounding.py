@@ -25,9 +25,24 @@ class Compounded:
 
 
 def compound(sweep: Sweep, *, spacing: float = 1.0, gap: float = 10.0) -> Compounded:
-    """Return the mean of a sweep's frames on a grid along the patient's axes, with a spacing in mm.
+    """Return a volume that is compounded from the frames of a sweep.
 
-    Each pixel is shared among the eight voxels around it. Gaps between frames, up to `gap` mm wide, are bridged.
+    Each pixel is shared among the eight voxels around it, and each voxel takes the weighted mean.
+
+    Parameters
+    ----------
+    sweep : Sweep
+        Images with their poses and a probe calibration.
+    spacing : float
+        The voxel's side, in mm.
+    gap : float
+        The widest gap between frames that is filled by interpolation, in mm.
+
+    Returns
+    -------
+    Compounded
+        Its `values` are indexed [x, y, z] along the patient's axes, `affine` takes an index to mm, and `seen` marks the
+        voxels that a frame passed through.
     """
     require_positive("The spacing", spacing)
     frames, poses = sweep.pictures, sweep.image_to_patient()

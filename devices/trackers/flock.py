@@ -104,10 +104,18 @@ class FlockDecoder:
 
 
 class FlockOfBirds:
-    """The driver of a flock on a serial port, such as "/dev/ttyUSB0" or "COM3".
+    """The driver of a Flock of Birds on a serial port. It has been tried on a simulator only.
 
-    `sensors` names the units in the order of their addresses; give "" for an extended-range controller. `hemisphere`
-    is the side of the transmitter that the sensors stay on: "forward", "aft", "left", "right", "upper" or "lower".
+    Parameters
+    ----------
+    port : str
+        Such as "/dev/ttyUSB0" or "COM3".
+    baud : int
+        The baud rate, as the unit's switches set it.
+    sensors : sequence of str
+        The units' names, in the order of their addresses. Give "" for an extended-range controller.
+    hemisphere : str
+        The side of the transmitter that the sensors stay on: "forward", "aft", "left", "right", "upper" or "lower".
     """
 
     def __init__(

@@ -11,7 +11,13 @@ from segmentation.core.errors import InputError
 
 
 class SweepReplay:
-    """The driver that plays a sweep, such as a PLUS sequence, at its own pace and over and over."""
+    """The driver that plays a sweep in real time, over and over.
+
+    Parameters
+    ----------
+    sweep : Sweep
+        What to play, such as a PLUS sequence. It needs at least two frames.
+    """
 
     def __init__(self, sweep: Sweep) -> None:
         if len(sweep) < 2 or not np.ptp(sweep.times) > 0:

@@ -108,9 +108,16 @@ class _PacedLink(igtl.OpenIGTLink):
 
 
 class TrackerSimulator:
-    """Sweeps a speckled fan through the "heart" of some surfaces, from their "torso", and serves it on loopback.
+    """A simulated tracker and ultrasound scanner, served on loopback. Give its `drivers` to a `Tracker`.
 
-    All goes over OpenIGTLink; or with `flock_of_birds`, the poses come from a Flock on a pseudo-terminal.
+    Parameters
+    ----------
+    surfaces : dict of Surface
+        The "heart" that is scanned, and the "torso" that the probe rests on.
+    flock_of_birds : bool
+        Whether the poses come from a Flock on a pseudo-terminal. Otherwise all goes over OpenIGTLink.
+    seed : int
+        The seed of the random draws.
     """
 
     def __init__(self, surfaces: Mapping[str, Surface], *, flock_of_birds: bool = False, seed: int = 0) -> None:

@@ -12,10 +12,23 @@ from segmentation.core.errors import InputError
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """Times in ms, named poses (frames, 4, 4) that are NaN where tracking failed, and images (frames, rows, columns).
+    """A sequence of tracked poses, with any ultrasound images and ECG.
 
-    Poses have PLUS's names: "ProbeToTracker", "ReferenceToTracker", "StylusToTracker", and
-    "ReferenceToPatient" once the subject is registered.
+    Parameters
+    ----------
+    times : (frames,) array
+        In ms.
+    poses : dict of (frames, 4, 4) arrays
+        In mm, and NaN where tracking failed. They have PLUS's names: "ProbeToTracker", "ReferenceToTracker",
+        "StylusToTracker", and "ReferenceToPatient" once the subject is registered.
+    frames : (frames, rows, columns) array, optional
+        The images.
+    image_to_probe : (4, 4) array, optional
+        The probe calibration, which takes a pixel (column, row, 0) to the probe's sensor, in mm.
+    ecg : (2, samples) array, optional
+        Times in ms on the same clock, and one lead in mV.
+    notes : tuple of str
+        What was lost, assumed or left out.
     """
 
     times: Array
@@ -23,9 +36,7 @@ class Sweep:
     frames: Array | None = None
     _: KW_ONLY
     image_to_probe: Array | None = None
-    """Takes a pixel (column, row, 0) to the probe's sensor, in mm."""
     ecg: Array | None = None
-    """(2, samples): times in ms on the same clock, and one lead in mV."""
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -44,11 +55,33 @@ class Sweep:
         return f"Sweep({len(self)} frames)"
 
     def tool_to_patient(self, tool: str = "Probe") -> Array:
-        """Return a tool's poses in the patient; without a registration, against the reference or the tracker."""
+        """Return a tool's poses in the patient; without a registration, against the reference or the tracker.
+
+        Parameters
+        ----------
+        tool : str
+            Such as "Probe" or "Stylus".
+
+        Returns
+        -------
+        (frames, 4, 4) array
+            In mm, and NaN where tracking failed.
+        """
         return _required(placed(self.poses, tool), tool, self.poses)
 
     def tool_to_reference(self, tool: str = "Probe") -> Array:
-        """Return a tool's poses against the reference sensor, or against the tracker if there is none."""
+        """Return a tool's poses against the reference sensor, or against the tracker if there is none.
+
+        Parameters
+        ----------
+        tool : str
+            Such as "Probe" or "Stylus".
+
+        Returns
+        -------
+        (frames, 4, 4) array
+            In mm, and NaN where tracking failed.
+        """
         return _required(placed(self.poses, tool, patient=False), tool, self.poses)
 
     def image_to_patient(self) -> Array:
@@ -67,13 +100,35 @@ class Sweep:
         return self.frames
 
     def calibrated(self, transforms: Mapping[str, Array]) -> "Sweep":
-        """Return the sweep with other calibrations, such as "ImageToProbe" and "ReferenceToPatient"."""
+        """Return the sweep with other calibrations.
+
+        Parameters
+        ----------
+        transforms : dict of (4, 4) arrays
+            By name, such as "ImageToProbe" and "ReferenceToPatient".
+
+        Returns
+        -------
+        Sweep
+            With the same frames.
+        """
         poses = overruled(self.poses, {name: np.tile(matrix, (len(self), 1, 1)) for name, matrix in transforms.items()})
         poses.pop("ImageToProbe", None)
         return replace(self, poses=poses, image_to_probe=transforms.get("ImageToProbe", self.image_to_probe))
 
     def only(self, numbers: Array) -> "Sweep":
-        """Return some of the frames, by their numbers from 0."""
+        """Return some of the frames.
+
+        Parameters
+        ----------
+        numbers : (k,) array of int
+            Their numbers, from 0.
+
+        Returns
+        -------
+        Sweep
+            With their times and poses.
+        """
         poses = {name: poses[numbers] for name, poses in self.poses.items()}
         return replace(
             self, times=self.times[numbers], poses=poses, frames=None if self.frames is None else self.frames[numbers]

@@ -31,10 +31,21 @@ def floor_depths(frames: Array) -> Array:
 
 
 def find_lag(sweep: Sweep, *, poses: Sweep | None = None) -> float:
-    """Return how much later, in ms, the pictures are stamped than the poses that they were taken at.
+    """Return how much later the images are stamped than the poses at which they were taken.
 
-    The probe is moved up and down above a tank's flat floor, and the floor's depth in the picture is matched with the
-    probe's travel. `poses` is the tracker's own record, if it was kept apart from the pictures on the same clock.
+    The floor's depth in the image is matched with the probe's travel.
+
+    Parameters
+    ----------
+    sweep : Sweep
+        A sweep in which the probe moves up and down above the flat floor of a water tank.
+    poses : Sweep, optional
+        The tracker's own record, if it was kept apart from the images on the same clock.
+
+    Returns
+    -------
+    float
+        The lag, in ms.
     """
     source = sweep if poses is None else poses
     places, depths = source.tool_to_reference(), floor_depths(sweep.pictures)
@@ -64,9 +75,20 @@ def find_lag(sweep: Sweep, *, poses: Sweep | None = None) -> float:
 
 
 def end_diastolic_frames(sweep: Sweep) -> Array:
-    """Return the numbers, from 0, of the frames nearest to each QRS complex of the sweep's ECG.
+    """Return the frame nearest to each QRS complex of a sweep's ECG.
 
-    A beat with no frame within 60 ms gives none, and nor does one that comes a fifth early: its heart has not filled.
+    A beat gives no frame if there is none within 60 ms, or if it is premature by a fifth of the cycle, because the
+    heart has then not filled.
+
+    Parameters
+    ----------
+    sweep : Sweep
+        A sweep with an ECG.
+
+    Returns
+    -------
+    (n,) array of int
+        The frames' numbers, from 0.
     """
     if sweep.ecg is None or sweep.ecg.shape[1] < 2 or np.ptp(sweep.ecg[0]) < 500:
         raise InputError("The sweep has no ECG. Record one with it, or take the study's recording as its ECG.")

@@ -41,7 +41,13 @@ class _Take:
 
 
 class Tracker:
-    """Reads one or more drivers until it is closed. A dropped link is reported, and opened again when it can be."""
+    """Reads one or more drivers until it is closed. A dropped link is reported, and opened again when it can be.
+
+    Parameters
+    ----------
+    *drivers : Driver
+        Any of `FlockOfBirds`, `OpenIGTLink`, `SweepReplay`, and the `drivers` of a `TrackerSimulator`.
+    """
 
     def __init__(self, *drivers: Driver) -> None:
         self._drivers, self._lock, self._closing = drivers, threading.Lock(), threading.Event()
@@ -109,9 +115,21 @@ class Tracker:
         )
 
     def record(self, duration: float, *, lag: float = 0.0, until: threading.Event | None = None) -> Sweep:
-        """Return all that comes in a duration in ms, or `until` an event is set.
+        """Record all the poses, images and ECG samples that come.
 
-        `lag` is how much later, in ms, a picture is stamped than the pose that it was taken at.
+        Parameters
+        ----------
+        duration : float
+            For how long, in ms.
+        lag : float
+            How much later an image is stamped than the pose at which it was taken, in ms.
+        until : threading.Event, optional
+            An event that ends the recording early.
+
+        Returns
+        -------
+        Sweep
+            What was recorded.
         """
         require_positive("The duration", duration)
         clock = next((driver.clock for driver in self._drivers if hasattr(driver, "clock")), now)

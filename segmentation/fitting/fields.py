@@ -42,10 +42,30 @@ class FieldFit:
 def fit_field(
     surface: Surface, electrodes: ArrayLike, values: ArrayLike, *, alpha: float = 1e-4, beta: float | None = None
 ) -> FieldFit:
-    """Return the bicubic Hermite field through (electrodes,) or (electrodes, samples) values, at a surface's vertices.
+    """Return a smooth bicubic Hermite field through the values at some electrodes.
 
-    An electrode with a NaN is left out. `alpha` resists slopes and `beta` bending; by default `beta` is
-    the one that best predicts each electrode from the others.
+    Parameters
+    ----------
+    surface : Surface
+        The surface on which the field is wanted.
+    electrodes : (electrodes, 3) array
+        Positions on or near the surface, in mm.
+    values : (electrodes,) or (electrodes, samples) array
+        Potentials or times, in any unit. An electrode with a NaN is left out.
+    alpha : float
+        The dimensionless Sobolev weight on the field's gradient.
+    beta : float, optional
+        The weight on its curvature. By default it is chosen by leave-one-out cross-validation.
+
+    Returns
+    -------
+    FieldFit
+        Its `values` are (vertices,) or (vertices, samples). It also has `errors` at the electrodes, their `rms`, the
+        `beta` that was used, and `notes`.
+
+    References
+    ----------
+    Cheng (2001), chapters 2 and 3.
     """
     require_weights(alpha, beta or 0.0)
     positions, given = as_points(electrodes, "electrodes"), np.asarray(values, dtype=float)

@@ -48,10 +48,32 @@ class HostMesh:
 def fit_host_mesh(
     landmarks: ArrayLike, targets: ArrayLike, model: ArrayLike, *, alpha: float = ALPHA, beta: float = BETA
 ) -> HostMesh:
-    """Return the deformation that takes a model's landmarks to a subject's, in any frame.
+    """Return the free-form deformation that takes a model's landmarks to a subject's.
 
-    `model` holds the (n, 3) points that are to be carried, such as all its vertices. The landmarks are
-    first turned, shifted and scaled. `alpha` and `beta` resist the stretching and bending that remain.
+    A similarity transform comes first, so the targets may be in any frame.
+
+    Parameters
+    ----------
+    landmarks : (n, 3) array
+        Positions on the model, in mm.
+    targets : (n, 3) array
+        The same landmarks on the subject, in mm.
+    model : (m, 3) array
+        The points that are to be carried, such as all the model's vertices. The host mesh encloses them.
+    alpha : float
+        The dimensionless Sobolev weight on stretching.
+    beta : float
+        The weight on bending.
+
+    Returns
+    -------
+    HostMesh
+        Its `apply` carries points of the model to the subject. It also has `errors`, (n, 3) in mm, their `rms`, and
+        `notes`.
+
+    References
+    ----------
+    Cheng (2001), chapters 2 and 3.
     """
     require_weights(alpha, beta)
     pose, own, carried = register_points(landmarks, targets, scale=True), as_points(landmarks), as_points(model)

@@ -70,7 +70,27 @@ def _spread_out(values: ArrayLike, what: str, fewest: int) -> Array:
 
 
 def register_points(points: ArrayLike, targets: ArrayLike, *, scale: bool = False) -> Registration:
-    """Return the turn and shift, and with `scale` the size, that best take each point to its target (Umeyama 1991)."""
+    """Return the rigid or similarity transform that best takes each point to its target.
+
+    Parameters
+    ----------
+    points : (n, 3) array
+        At least three positions, in mm, that do not lie in a line.
+    targets : (n, 3) array
+        Where each should go, in mm.
+    scale : bool
+        Whether a uniform scale is fitted too.
+
+    Returns
+    -------
+    Registration
+        Its 4×4 `matrix` never mirrors, and `apply` moves other points by it. It also has `errors`, (n, 3) in mm, their
+        `rms`, and `notes`.
+
+    References
+    ----------
+    Umeyama (1991).
+    """
     moving, fixed = _spread_out(points, "points", 3), _spread_out(targets, "targets", 3)
     if len(moving) != len(fixed):
         raise InputError(f"There are {len(moving)} points and {len(fixed)} targets. Give them in pairs.")
@@ -93,10 +113,26 @@ def register_points(points: ArrayLike, targets: ArrayLike, *, scale: bool = Fals
 def register_to_surface(
     points: ArrayLike, surface: Surface, *, scale: bool = False, search: bool = True
 ) -> Registration:
-    """Return the turn and shift, and with `scale` the size, that best lay points on a surface.
+    """Return the rigid or similarity transform that best lays points on a surface.
 
-    Iterates closest points, along the normals, and gives stray points little weight. With `search` it
-    starts from every orientation, so the points may be in any frame; without, only from where they are.
+    This is the point-to-plane form of the iterative closest point (ICP) method, with little weight on outliers.
+
+    Parameters
+    ----------
+    points : (n, 3) array
+        At least six positions, or seven with `scale`, in mm.
+    surface : Surface
+        The surface to lay them on.
+    scale : bool
+        Whether a uniform scale is fitted too.
+    search : bool
+        Whether to start from every orientation, so that the points may be in any frame. Otherwise they start only from
+        where they are.
+
+    Returns
+    -------
+    Registration
+        As `register_points` returns.
     """
     cloud = _spread_out(points, "points", 7 if scale else 6)
     centre = cloud.mean(axis=0)

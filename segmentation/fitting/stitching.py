@@ -59,8 +59,21 @@ def stack_of(outlines: Sequence[Outline], step: float) -> Stack | None:
 def stitch_outlines(outlines: Sequence[Outline], *, edge: float = 10.0) -> Surface:
     """Return a closed, even surface through one outline on each of several parallel slices.
 
-    They may come in any order and sense. `edge` is the triangles' side in mm. Each end is capped within a
-    slice's spacing.
+    Parameters
+    ----------
+    outlines : sequence of Outline
+        In any order and direction.
+    edge : float
+        The triangles' edge length, in mm.
+
+    Returns
+    -------
+    Surface
+        Each end is capped within one slice spacing.
+
+    References
+    ----------
+    Baldwin and Rush (1980).
     """
     require_positive("The triangle size", edge)
     for outline in outlines:

@@ -106,12 +106,37 @@ def fit_surface(
     pins: ArrayLike = (),
     capped: bool = True,
 ) -> SurfaceFit:
-    """Return the bicubic Hermite surface through points, outlines in any planes, or both.
+    """Return the closed bicubic Hermite surface through points, outlines, or both.
 
-    It starts as the points' ellipsoid. `alpha` resists stretching away from that shape and `beta` resists
-    bending; neither has a unit. `elements` counts them around the axis and along it, and each refinement splits
-    every one in four. Each of the `pins`, (k, 3), holds the nearest node at its position. With `capped`,
-    outlines that are all on parallel slices end within a spacing of the first and last.
+    The surface starts as the points' ellipsoid, and only its departure from that shape is penalised.
+
+    Parameters
+    ----------
+    points : (n, 3) array
+        Points on the surface, in mm.
+    outlines : sequence of Outline
+        Outlines in any planes.
+    alpha : float
+        The dimensionless Sobolev weight on stretching.
+    beta : float
+        The weight on bending. Raise it for rough tracing.
+    elements : (2,) ints
+        The number of elements around the axis and along it, at the start.
+    refinements : int
+        How many times each element is split in four.
+    pins : (k, 3) array
+        Positions in mm, each of which holds the nearest node.
+    capped : bool
+        Whether outlines that are all on parallel slices end within one spacing of the first and the last.
+
+    Returns
+    -------
+    SurfaceFit
+        Its `surface(edge=...)` gives a triangle mesh. It also has `errors`, (n, 3) in mm, their `rms`, and `notes`.
+
+    References
+    ----------
+    Cheng (2001), chapters 2 and 3.
     """
     require_weights(alpha, beta)
     globes = _globes(elements, refinements)

@@ -30,6 +30,16 @@ def estimate_ventricles(heart: Surface) -> dict[str, Surface]:
     """Return the phantom's ventricles and their two cavities, stretched to fill a heart's outline.
 
     They are an estimate: the wall's thickness and the septum's place are not the patient's.
+
+    Parameters
+    ----------
+    heart : Surface
+        The heart's closed outline, in mm.
+
+    Returns
+    -------
+    dict of Surface
+        "ventricles", "blood_left" and "blood_right".
     """
     generic, rays = _generic("heart"), sphere(1.0, subdivisions=2).vertices
     ratios = ray_distances(heart, heart.centre, rays)[0] / ray_distances(generic, generic.centre, rays)[0]
@@ -57,6 +67,22 @@ def join_ventricles(
     """Return the wall between an epicardium and the two endocardia, cut open just below the valves.
 
     Each may be open at the base. The wall and the septum are kept at least 4 mm thick.
+
+    Parameters
+    ----------
+    epicardium : Surface
+        The ventricles' outer surface, in mm.
+    left : Surface
+        The LV's endocardium.
+    right : Surface, optional
+        The RV's endocardium.
+    vertices : int
+        About how many vertices the result has.
+
+    Returns
+    -------
+    Surface
+        One closed surface of epicardium, base and endocardium.
     """
     outer, *cavities = (close(surface) for surface in (epicardium, left, right) if surface is not None)
     if not all(contains(outer, cavity.face_centres).mean() > 0.5 for cavity in cavities):

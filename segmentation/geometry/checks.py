@@ -21,14 +21,25 @@ PLAUSIBLE_MM = (5.0, 5000.0)
 
 @dataclass(frozen=True, eq=False)
 class Defect:
-    """One thing wrong with one surface or between two."""
+    """One thing that is wrong with one surface, or between two.
+
+    Parameters
+    ----------
+    kind : str
+        "open", "non-manifold", "winding", "inward", "sliver", "degenerate", "self-crossing", "crossing", "nesting" or
+        "units".
+    surfaces : tuple of str
+        The names of the surfaces concerned.
+    message : str
+        A description that is fit to show to a user.
+    points : (k, 3) array
+        Where the defect shows, in mm.
+    """
 
     kind: str
-    """open, non-manifold, winding, inward, sliver, degenerate, self-crossing, crossing, nesting or units."""
     surfaces: tuple[str, ...]
     message: str
     points: Array
-    """(k, 3) places where it shows."""
 
     @property
     def fatal(self) -> bool:
@@ -37,10 +48,20 @@ class Defect:
 
 
 def check_surfaces(surfaces: Mapping[str, Surface], *, nested: bool | None = True) -> list[Defect]:
-    """Return every defect of the named surfaces, alone and together.
+    """Return every defect of some surfaces, alone and together.
 
-    With `nested`, the largest is taken for the body and must contain the rest. With None that is asked only
-    if it looks like a body around them.
+    Parameters
+    ----------
+    surfaces : dict of Surface
+        The surfaces by name, in mm.
+    nested : bool or None
+        Whether the largest surface is the body, and must contain the rest. With None, that is required only if it looks
+        like a body around them.
+
+    Returns
+    -------
+    list of Defect
+        Empty if the surfaces are sound.
     """
     if not surfaces:
         return []

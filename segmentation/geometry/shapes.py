@@ -20,7 +20,22 @@ def subdivided(surface: Surface) -> Surface:
 
 
 def sphere(radius: float, *, subdivisions: int = 3, centre: ArrayLike = (0, 0, 0)) -> Surface:
-    """Return an icosphere with 10·4ⁿ + 2 vertices (642 by default), all at the radius."""
+    """Return a sphere made by subdividing an icosahedron.
+
+    Parameters
+    ----------
+    radius : float
+        In mm.
+    subdivisions : int
+        With n subdivisions there are 10·4ⁿ + 2 vertices, which is 642 by default.
+    centre : (3,) array
+        In mm.
+
+    Returns
+    -------
+    Surface
+        With every vertex at the radius.
+    """
     require_positive("The radius", radius)
     golden = (1 + 5**0.5) / 2
     points = unit([np.roll((0, a, b * golden), k) for k in range(3) for a in (-1, 1) for b in (-1, 1)])

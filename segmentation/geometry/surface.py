@@ -14,7 +14,15 @@ from segmentation.core.errors import InputError
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Surface:
-    """An immutable triangle mesh: vertices (n, 3) in mm, and faces (m, 3) from 0, wound outward."""
+    """An immutable triangle mesh.
+
+    Parameters
+    ----------
+    vertices : (n, 3) array
+        Positions in mm.
+    faces : (m, 3) array of int
+        Each triangle's vertices, counted from 0 and wound anticlockwise as seen from outside.
+    """
 
     vertices: Array
     faces: Array
@@ -103,7 +111,18 @@ class Surface:
         return bool((self._edge_table[2] == 2).all())
 
     def transformed(self, matrix: ArrayLike) -> "Surface":
-        """Return the surface moved by a 4×4 matrix; after a mirroring it still faces outward."""
+        """Return the surface moved by a matrix.
+
+        Parameters
+        ----------
+        matrix : (4, 4) array
+            An affine transformation, in mm.
+
+        Returns
+        -------
+        Surface
+            With the same vertex numbers. It still faces outward after a mirroring.
+        """
         affine = np.asarray(matrix, dtype=float)
         mirrored = np.linalg.det(affine[:3, :3]) < 0
         return Surface(apply_affine(affine, self.vertices), self.faces[:, ::-1] if mirrored else self.faces)

@@ -84,19 +84,63 @@ class Heart:
         return tuple(part for part in PARTS if part not in self.seen)
 
     def moved(self, move: Callable[[Array], Array]) -> "Heart":
-        """Return the heart carried by a smooth function from (n, 3) positions in the patient to new ones."""
+        """Return the heart carried by a smooth deformation.
+
+        Parameters
+        ----------
+        move : callable
+            Takes (n, 3) positions in the patient to new ones, in mm.
+
+        Returns
+        -------
+        Heart
+            The deformed heart.
+        """
         return replace(self, nodes=np.reshape(move(self.nodes.reshape(-1, 3)), self.nodes.shape))
 
     def transformed(self, matrix: ArrayLike) -> "Heart":
-        """Return the heart moved by a 4×4 matrix."""
+        """Return the heart moved by a matrix.
+
+        Parameters
+        ----------
+        matrix : (4, 4) array
+            An affine transformation, in mm.
+
+        Returns
+        -------
+        Heart
+            The moved heart.
+        """
         return self.moved(lambda points: apply_affine(np.asarray(matrix, dtype=float), points))
 
     def to_patient(self, points: ArrayLike) -> Array:
-        """Return where (n, 3) points of the generic heart's own frame lie in the patient."""
+        """Return where points of the generic heart lie in the patient.
+
+        Parameters
+        ----------
+        points : (n, 3) array
+            Positions in the generic heart's own frame, in mm.
+
+        Returns
+        -------
+        (n, 3) array
+            Positions in patient mm.
+        """
         return lattice.weights(as_points(points)) @ self.nodes.reshape(-1, 3)
 
     def to_generic(self, points: ArrayLike) -> Array:
-        """Return where (n, 3) points in or near the patient's heart lie in the generic heart's own frame."""
+        """Return where points in or near the patient's heart lie in the generic heart.
+
+        Parameters
+        ----------
+        points : (n, 3) array
+            Positions in patient mm.
+
+        Returns
+        -------
+        (n, 3) array
+            Positions in the generic heart's own frame, in mm.
+        """
         targets = as_points(points)
         nearest = KDTree(self.nodes.reshape(-1, 3)).query(targets)[1]
         found = lattice.nodes().reshape(-1, 3)[nearest]
@@ -117,12 +161,34 @@ class Heart:
         return Surface(vertices, generic.faces[:, ::-1] if self.mirrored else generic.faces)
 
     def surface(self, name: str) -> Surface:
-        """Return one of `SURFACES` or `VESSELS` within a millisecond, unchecked: for drawing and for fitting."""
+        """Return one surface quickly and unchecked, for drawing and for fitting.
+
+        Parameters
+        ----------
+        name : str
+            "ventricles", "atria", "blood_left", "blood_right", "heart", "aorta" or "pulmonary_trunk".
+
+        Returns
+        -------
+        Surface
+            In patient mm. To solve, use `surfaces` instead.
+        """
         require_choice("surface", name, (*SURFACES, *VESSELS))
         return self._carried(template.mesh, name)
 
     def solid(self, name: str) -> Surface:
-        """Return a fine, closed surface of lv, rv, la, ra, epicardium, ventricles, lv_wall, envelope or an artery."""
+        """Return a fine, closed surface of one part.
+
+        Parameters
+        ----------
+        name : str
+            "lv", "rv", "la", "ra", "epicardium", "ventricles", "lv_wall", "envelope", "aorta" or "pulmonary_trunk".
+
+        Returns
+        -------
+        Surface
+            In patient mm.
+        """
         return self._carried(template.solid, name)
 
     @cached_property
@@ -175,13 +241,41 @@ class Heart:
         return MYOCARDIAL_DENSITY * self.solid("lv_wall").volume / 1000
 
     def mask(self, name: str, affine: Array, shape: tuple[int, ...]) -> Array:
-        """Return which voxels of a grid lie inside one of the `solid` shapes."""
+        """Return which voxels of a grid lie inside one part.
+
+        Parameters
+        ----------
+        name : str
+            One of the names that `solid` takes.
+        affine : (4, 4) array
+            The matrix from a voxel's index to its centre, in LPS mm.
+        shape : (3,) ints
+            The number of voxels along each index.
+
+        Returns
+        -------
+        (i, j, k) array of bool
+            True inside the part.
+        """
         values = np.zeros(shape, bool)
         _paint(values, self.solid(name), affine, True)
         return values
 
     def labels(self, affine: Array, shape: tuple[int, ...]) -> Labels:
-        """Return the seven `CHAMBERS` on any grid, given its matrix from voxel indices to mm and its shape."""
+        """Return the heart as a label map on any grid.
+
+        Parameters
+        ----------
+        affine : (4, 4) array
+            The matrix from a voxel's index to its centre, in LPS mm.
+        shape : (3,) ints
+            The number of voxels along each index.
+
+        Returns
+        -------
+        Labels
+            The four cavities, the myocardium and the two great arteries.
+        """
         values = np.zeros(shape, np.uint8)
         for name, value in _PAINTING:
             _paint(values, self.solid(name), affine, value)

@@ -15,11 +15,23 @@ from segmentation.images.thorax import Thorax, find_thorax
 
 
 def segment(scan: Scan, *, heart_edge: ArrayLike | None = None) -> Labels:
-    """Return labels on the scan's grid: 1 torso, 2 left lung, 3 right lung, 4 heart, 5 bone.
+    """Label the body, lungs, heart and bone in a chest CT.
 
-    The heart is the envelope of a four-chamber model that is fitted to the scan; `segment_heart`
-    returns that model too. `notes` says where the result is unsure. `heart_edge` holds points on
-    the heart's outline, in mm, through which the outline is then drawn.
+    The heart is the envelope of a four-chamber model that is fitted to the scan. `segment_heart` returns that model
+    too.
+
+    Parameters
+    ----------
+    scan : Scan
+        A CT in Hounsfield units, in any orientation.
+    heart_edge : (n, 3) array, optional
+        Points on the heart's outline, in mm, which correct a poor fit.
+
+    Returns
+    -------
+    Labels
+        On the scan's grid: 1 torso, 2 left lung, 3 right lung, 4 heart and 5 bone. Its `notes` say where the result is
+        unsure.
     """
     return segment_heart(scan, heart_edge=heart_edge)[0]
 

@@ -11,7 +11,17 @@ from segmentation.images.scan import Volume
 
 @dataclass(frozen=True)
 class Structure:
-    """What a label value means: a name, and a colour as "#rrggbb"."""
+    """What a label value means.
+
+    Parameters
+    ----------
+    value : int
+        Its number in the label map, from 1.
+    name : str
+        Such as "heart" or "lung_left".
+    colour : str
+        As "#rrggbb".
+    """
 
     value: int
     name: str
@@ -32,18 +42,52 @@ _SPARE_COLOURS = ("#e69f00", "#0072b2", "#a6d854", "#e78ac3", "#66c2a5", "#b3b3b
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Labels(Volume):
-    """One structure a voxel; 0 is outside the body."""
+    """A label map, which assigns one structure to each voxel.
+
+    Parameters
+    ----------
+    values : (i, j, k) array of int
+        Each voxel's structure, by its value. 0 is outside the body.
+    affine : (4, 4) array
+        The matrix from a voxel's index to its centre, in LPS mm.
+    notes : tuple of str
+        What a user should know about how far to trust it.
+    structures : tuple of Structure
+        What each value means.
+    """
 
     structures: tuple[Structure, ...] = field(default=STRUCTURES, kw_only=True)
 
     def structure(self, name: str) -> Structure:
-        """Return the structure with a name."""
+        """Return the structure with a name.
+
+        Parameters
+        ----------
+        name : str
+            Such as "heart" or "lung_left".
+
+        Returns
+        -------
+        Structure
+            Its value, name and colour.
+        """
         by_name = {structure.name: structure for structure in self.structures}
         require_choice("structure", name, by_name)
         return by_name[name]
 
     def mask(self, name: str) -> Array:
-        """Return a structure's voxels. The torso includes all that is in it, and the heart its blood."""
+        """Return a structure's voxels. The torso includes all that is in it, and the heart its blood.
+
+        Parameters
+        ----------
+        name : str
+            The structure's name.
+
+        Returns
+        -------
+        (i, j, k) array of bool
+            True inside the structure.
+        """
         if name == "torso":
             return self.values > 0
         mask = self.values == self.structure(name).value
@@ -53,7 +97,20 @@ class Labels(Volume):
         return mask
 
     def with_structure(self, name: str, *, colour: str | None = None) -> "Labels":
-        """Return the labels with a new, empty structure."""
+        """Return the labels with a new, empty structure.
+
+        Parameters
+        ----------
+        name : str
+            The new structure's name.
+        colour : str, optional
+            As "#rrggbb". By default one is chosen.
+
+        Returns
+        -------
+        Labels
+            A copy with the same voxels.
+        """
         if not name.strip() or name in [structure.name for structure in self.structures]:
             raise InputError(f"A structure cannot be called {name!r}. Give it a name of its own.")
         value = max((structure.value for structure in self.structures), default=0) + 1

@@ -64,7 +64,18 @@ class Volume:
         return [self.affine[k, 3] + self.affine[k, k] * np.arange(n) for k, n in enumerate(self.shape)]
 
     def index_of(self, points: ArrayLike) -> Array:
-        """Return the fractional voxel indices of positions in mm."""
+        """Return the fractional voxel indices of positions in mm.
+
+        Parameters
+        ----------
+        points : (n, 3) array
+            Positions in mm.
+
+        Returns
+        -------
+        (n, 3) array
+            Indices, which are whole numbers at the voxels' centres.
+        """
         return apply_affine(np.linalg.inv(self.affine), points)
 
     def aligned(self) -> Self:
@@ -83,7 +94,22 @@ class Volume:
         return self.resampled(affine, tuple(shape))
 
     def resampled(self, affine: Array, shape: tuple[int, ...]) -> Self:
-        """Return the volume on another grid. What lies outside takes the lowest value."""
+        """Return the volume on another grid. What lies outside takes the lowest value.
+
+        A scan is interpolated linearly, and labels take the nearest voxel's value.
+
+        Parameters
+        ----------
+        affine : (4, 4) array
+            The matrix from a voxel's index to its centre, in LPS mm.
+        shape : (3,) ints
+            The number of voxels along each index.
+
+        Returns
+        -------
+        Scan or Labels
+            A volume of the same kind, on the given grid.
+        """
         if shape == self.shape and np.allclose(affine, self.affine, atol=1e-6, rtol=0):
             return self
         require_voxels(shape)
@@ -116,10 +142,21 @@ def _turned(values: Array, mapping: Array, shape: tuple[int, ...]) -> Array | No
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan(Volume):
-    """A CT (in Hounsfield units), MR or ultrasound volume."""
+    """A CT, MR or ultrasound volume.
+
+    Parameters
+    ----------
+    values : (i, j, k) array
+        The voxels. A CT's are in Hounsfield units.
+    affine : (4, 4) array
+        The matrix from a voxel's index to its centre, in LPS mm.
+    notes : tuple of str
+        What a user should know about how far to trust it.
+    modality : str
+        "CT", "MR", "US", or empty where the file does not say.
+    """
 
     modality: str = field(default="", kw_only=True)
-    """"CT", "MR", "US", or empty where the file does not say."""
 
 
 def block_means(volume: Volume, size: float, *, floor: float = -np.inf) -> Scan:

@@ -26,10 +26,26 @@ _EDGE_SHARES = {"torso": 2.0, "lung_left": 1.6, "lung_right": 1.6}
 def surfaces_from_labels(
     labels: Labels, *, names: Iterable[str] | None = None, edge: float = 10.0, smoothing: float = 3.0, gap: float = 2.0
 ) -> dict[str, Surface]:
-    """Return a closed, even, outward surface for each structure but bone, none crossing or touching.
+    """Return a surface for each labelled structure, ready to solve on.
 
-    `edge` is the triangles' side on the heart, in mm; on lungs and skin they grow with the distance
-    from it. `smoothing` and the `gap` between organs are in mm. Each keeps its labels' volume.
+    Parameters
+    ----------
+    labels : Labels
+        The label map.
+    names : iterable of str, optional
+        The structures to mesh. By default they are all that have voxels, except bone and the ventricles.
+    edge : float
+        The triangles' edge length on the heart, in mm. On the lungs and the skin it grows with the distance from the
+        heart.
+    smoothing : float
+        The size in mm of the bumps that are smoothed away.
+    gap : float
+        The least room between organs, in mm.
+
+    Returns
+    -------
+    dict of Surface
+        By name. Each is closed, even and wound outward, keeps its labels' volume, and touches no other.
     """
     require_positive("The triangle size", edge)
     require_positive("The gap", gap)

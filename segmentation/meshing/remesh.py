@@ -41,9 +41,21 @@ def level_surface(field: Array, axes: Sequence[Array]) -> Surface:
 
 
 def remesh(surface: Surface, *, vertices: int | None = None, density: Density | None = None) -> Surface:
-    """Return a closed surface's shape and volume in even triangles, with about a number of vertices.
+    """Return a closed surface in even triangles, with the same shape and volume.
 
-    `density` gives the relative number of vertices per area at (n, 3) positions.
+    Parameters
+    ----------
+    surface : Surface
+        A closed surface, which may have several pieces.
+    vertices : int, optional
+        About how many vertices the result has. By default it has as many as before.
+    density : callable, optional
+        Gives the relative number of vertices per area at (n, 3) positions. By default it is uniform.
+
+    Returns
+    -------
+    Surface
+        Wound outward.
     """
     count = len(surface.vertices) if vertices is None else vertices
     if not FEWEST_VERTICES <= count <= MOST_VERTICES:

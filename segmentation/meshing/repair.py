@@ -19,7 +19,18 @@ from segmentation.meshing.separate import separate
 def repair(surfaces: Mapping[str, Surface], *, gap: float = 1.0) -> dict[str, Surface]:
     """Return the surfaces closed, oriented, remeshed and separated, each only where it must be.
 
-    Vertices keep their numbers unless a surface has slivers, crosses itself or is no manifold.
+    Parameters
+    ----------
+    surfaces : dict of Surface
+        The surfaces by name, in mm.
+    gap : float
+        The room to leave between surfaces that crossed, in mm.
+
+    Returns
+    -------
+    dict of Surface
+        By the same names. Vertices keep their numbers, unless a surface has slivers, crosses itself or is not a
+        manifold.
     """
     result = {}
     for name, surface in surfaces.items():

@@ -35,10 +35,20 @@ _RANGES = {"girth": (0.7, 1.5), "height": (0.7, 1.3), "lung_volume": (0.7, 1.3),
 
 @dataclass(frozen=True, kw_only=True)
 class Phantom:
-    """A believable torso with lungs, bones and a four-walled heart.
+    """A synthetic torso with lungs, bones and two ellipsoidal ventricles, whose true shape is known.
 
-    `girth`, `height` and `lung_volume` scale an adult man's. `heart_tilt`, in degrees, swings the apex
-    down. `build` is "male", "female" or "pig" (narrow and deep, with the heart near the midline).
+    Parameters
+    ----------
+    build : str
+        "male", "female" or "pig". The pig's chest is narrow and deep, with the heart near the midline.
+    girth : float
+        A factor on an adult man's girth.
+    height : float
+        A factor on his height.
+    lung_volume : float
+        A factor on the size of his lungs.
+    heart_tilt : float
+        The angle in degrees by which the apex is swung down.
     """
 
     build: str = "male"
@@ -56,14 +66,35 @@ class Phantom:
     def surfaces(self, *, detail: float = 1.0) -> dict[str, Surface]:
         """Return torso, lung_left, lung_right, heart, blood_left, blood_right and ventricles.
 
-        `detail` scales the number of vertices. The ventricles carry sources, and are no region.
+        Parameters
+        ----------
+        detail : float
+            A factor on the number of vertices.
+
+        Returns
+        -------
+        dict of Surface
+            By name, in mm. The ventricles carry the sources, and are not a region of the conductor.
         """
         made = dict(zip(_MESHES, in_threads(lambda name: self.surface(name, detail=detail), _MESHES), strict=True))
         ventricles = made.pop("ventricles")
         return {**separate(made), "ventricles": ventricles}
 
     def surface(self, name: str, *, detail: float = 1.0) -> Surface:
-        """Return one of the surfaces alone."""
+        """Return one of the surfaces alone.
+
+        Parameters
+        ----------
+        name : str
+            One of the names that `surfaces` gives.
+        detail : float
+            A factor on the number of vertices.
+
+        Returns
+        -------
+        Surface
+            In mm.
+        """
         require_choice("surface", name, _MESHES)
         require_positive("The detail", detail)
         report(f"Shaping the phantom's {name}")
@@ -76,7 +107,26 @@ class Phantom:
     def ct(
         self, *, spacing: Sequence[float] = (2.0, 2.0, 3.0), noise: float = 15.0, contrast: bool = True, seed: int = 0
     ) -> tuple[Scan, Labels]:
-        """Return a CT on a couch, with noise in Hounsfield units, and its true labels."""
+        """Return a synthetic CT of the phantom on a couch, and its true labels.
+
+        Parameters
+        ----------
+        spacing : (3,) floats
+            The voxel's size along x, y and z, in mm.
+        noise : float
+            The standard deviation of the noise, in Hounsfield units.
+        contrast : bool
+            Whether the blood holds contrast agent.
+        seed : int
+            The seed of the noise.
+
+        Returns
+        -------
+        scan : Scan
+            In Hounsfield units.
+        labels : Labels
+            On the same grid.
+        """
         steps = np.asarray(spacing, dtype=float)
         require_positive("The spacing", steps.min())
         box = np.array([(-240, 240), (-180, 170), (-220, 225)]) * self._stretch[:, None]

@@ -13,7 +13,17 @@ from segmentation.core.errors import InputError, place
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """A structure's outline: points in patient mm, joined by a closed spline, or by straight lines if not `smooth`."""
+    """A structure's closed outline in one plane.
+
+    Parameters
+    ----------
+    structure : str
+        The structure's name, such as "heart".
+    points : (n, 3) array
+        Points in order around it, in patient mm.
+    smooth : bool
+        Whether a periodic spline joins the points. Otherwise straight lines do.
+    """
 
     structure: str
     points: Array
@@ -33,7 +43,18 @@ class Outline:
         return np.linalg.svd(self.points - self.points.mean(axis=0), full_matrices=False)[2][2]
 
     def curve(self, step: float = 2.0) -> Array:
-        """Return points along it, about a step apart in mm."""
+        """Return points along it, about a step apart in mm.
+
+        Parameters
+        ----------
+        step : float
+            The distance between the points, in mm.
+
+        Returns
+        -------
+        (n, 3) array
+            Positions in mm.
+        """
         ring = np.vstack([self.points, self.points[:1]])
         knots = np.r_[0, np.cumsum(np.linalg.norm(np.diff(ring, axis=0), axis=1))]
         places = np.linspace(0, knots[-1], int(np.clip(knots[-1] / step, 8, 2000)), endpoint=False)

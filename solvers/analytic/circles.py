@@ -23,9 +23,31 @@ def dipole_in_circle(
     conductivity: float,
     outside: float = 0.0,
 ) -> Array:
-    """Return the potential at (n, 2) points of a dipole in a disc, set in a plane of another conductivity.
+    """Return the potential of a dipole in a disc that is set in a plane of another conductivity.
 
-    This is Berry's circle theorem. With nothing `outside`, the edge has twice the free potential.
+    Parameters
+    ----------
+    points : (n, 2) array
+        Positions in mm from the disc's centre.
+    position : (2,) array
+        The dipole's position, in mm.
+    moment : (2,) array
+        Its moment in µA·mm, in a lamina 1 mm thick.
+    radius : float
+        The disc's radius, in mm.
+    conductivity : float
+        The disc's conductivity, in S/m.
+    outside : float
+        The plane's conductivity, in S/m. With zero, the edge has twice the potential of an unbounded medium.
+
+    Returns
+    -------
+    (n,) array
+        In mV.
+
+    References
+    ----------
+    Berry (1968), chapter II: the circle theorem.
     """
     z, source, p = _complex(points), _complex(position), _complex(moment)
     require_within(float(abs(source)), radius)
@@ -40,7 +62,28 @@ def dipole_in_circle(
 def lamina_gains(
     radii: Sequence[float], conductivities: Sequence[float], degrees: ArrayLike, *, source_radius: float = 0.0
 ) -> Array:
-    """Return Berry's Dₙ for concentric circles; see `sphere_gains`."""
+    """Return the factors by which concentric circles scale each harmonic of the potential on their edge.
+
+    Parameters
+    ----------
+    radii : sequence of float
+        The shells' radii in mm, from the centre outward.
+    conductivities : sequence of float
+        The conductivity just inside each shell, in S/m.
+    degrees : int or (k,) array
+        The harmonic degrees n, from 1.
+    source_radius : float
+        The radius in mm of the circle that carries the source, if that is outside the innermost.
+
+    Returns
+    -------
+    (k,) array
+        Berry's Dₙ, relative to a uniform disc of the source's tissue.
+
+    References
+    ----------
+    Berry (1968).
+    """
     return gains(*checked_shells(radii, conductivities), np.atleast_1d(degrees), source_radius, 2)
 
 
@@ -53,10 +96,33 @@ def arc_in_laminae(
     radii: Sequence[float],
     conductivities: Sequence[float],
 ) -> Array:
-    """Return the potential on the insulated edge of concentric circles, at angles in degrees, of a double-layer arc.
+    """Return the potential of a double-layer arc, on the insulated edge of concentric circles.
 
-    The arc runs from `start` to `end`, both (x, y), and is positive on its right. Outside the
-    innermost circle, both ends must be equally far from the centre.
+    Outside the innermost circle, both ends of the arc must be equally far from the centre.
+
+    Parameters
+    ----------
+    angles : (n,) array
+        Places on the edge, in degrees.
+    start : (2,) array
+        Where the arc starts, in mm.
+    end : (2,) array
+        Where it ends, in mm.
+    density : float
+        The double layer's strength in µA/mm, positive on the arc's right.
+    radii : sequence of float
+        The shells' radii in mm, from the centre outward.
+    conductivities : sequence of float
+        The conductivity just inside each shell, in S/m.
+
+    Returns
+    -------
+    (n,) array
+        In mV.
+
+    References
+    ----------
+    Berry (1968), chapter II.
     """
     sizes, sigmas = checked_shells(radii, conductivities)
     first, last = _complex(start), _complex(end)

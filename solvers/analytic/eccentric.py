@@ -30,11 +30,41 @@ def cap_in_eccentric_spheres(
     series: str = "exact",
     degrees: int = 40,
 ) -> Array:
-    """Return the potential on the outermost sphere. Points are moved radially onto it.
+    """Return the potential on the skin of a double-layer cap in an eccentric spherical heart.
 
-    The heart's spheres (Berry's cavity, wall and pericardium) and the cap share `centre`; the body's
-    (lung, muscle and fat) share the origin. `conductivities` has one value a sphere, from the cavity
-    outward. `series="berry"` gives his approximation. Several half angles give a column each.
+    Parameters
+    ----------
+    points : (n, 3) array
+        Positions in mm, which are moved radially onto the outermost sphere.
+    centre : (3,) array
+        The centre of the cap and of the heart's spheres, in mm. The body's spheres are centred on the origin.
+    cap_radius : float
+        The radius of the sphere that the cap lies on, in mm.
+    axis : (3,) array
+        The direction from the centre to the cap's pole.
+    half_angle : float or (k,) array
+        The angle from the pole to the cap's rim, in degrees.
+    density : float
+        The dipole moment per area, in µA/mm, positive outward.
+    heart_radii : sequence of float
+        The radii of the heart's spheres in mm, such as Berry's cavity, wall and pericardium.
+    body_radii : sequence of float
+        Those of the body's, such as his lung, muscle and fat.
+    conductivities : sequence of float
+        One for each sphere in S/m, from the cavity outward.
+    series : str
+        "exact" sums every reflection between heart and body, and "berry" gives his approximation.
+    degrees : int
+        The degree at which the series is cut off.
+
+    Returns
+    -------
+    (n,) or (n, k) array
+        In mV, with a column for each of several half angles.
+
+    References
+    ----------
+    Berry (1968), chapter II.
     """
     require_choice("series", series, ("exact", "berry"))
     radii, sigmas = checked_shells([*heart_radii, *body_radii], conductivities)

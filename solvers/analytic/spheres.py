@@ -13,7 +13,32 @@ from solvers.analytic.shells import checked_shells, gains, require_within
 def pair_in_sphere(
     points: ArrayLike, source: ArrayLike, sink: ArrayLike, current: float, *, radius: float, conductivity: float
 ) -> Array:
-    """Return the potential in or on a sphere, of a source and a sink of a current in µA (Frank 1952)."""
+    """Return the potential in or on a uniform sphere, of a current source and a sink.
+
+    Parameters
+    ----------
+    points : (n, 3) array
+        Positions in or on the sphere, in mm from its centre.
+    source : (3,) array
+        Where the current enters, in mm.
+    sink : (3,) array
+        Where it leaves, in mm.
+    current : float
+        In µA.
+    radius : float
+        The sphere's radius, in mm.
+    conductivity : float
+        In S/m.
+
+    Returns
+    -------
+    (n,) array
+        In mV.
+
+    References
+    ----------
+    Frank (1952).
+    """
     x = as_points(points)
 
     def pole(position: ArrayLike) -> Array:
@@ -28,7 +53,30 @@ def pair_in_sphere(
 def dipole_in_sphere(
     points: ArrayLike, position: ArrayLike, moment: ArrayLike, *, radius: float, conductivity: float
 ) -> Array:
-    """Return the potential in or on a sphere of a dipole anywhere in it: the limit of `pair_in_sphere`."""
+    """Return the potential in or on a uniform sphere, of a dipole anywhere in it.
+
+    Parameters
+    ----------
+    points : (n, 3) array
+        Positions in or on the sphere, in mm from its centre.
+    position : (3,) array
+        The dipole's position, in mm.
+    moment : (3,) array
+        Its moment, in µA·mm.
+    radius : float
+        The sphere's radius, in mm.
+    conductivity : float
+        In S/m.
+
+    Returns
+    -------
+    (n,) array
+        In mV.
+
+    References
+    ----------
+    The limit of Frank's (1952) source and sink, which `pair_in_sphere` gives.
+    """
     x, y, p = as_points(points), np.array(as_point(position)), np.array(as_point(moment, "moment"))
     require_within(float(np.linalg.norm(y)), radius)
     squares = np.sum(x * x, axis=1)
@@ -42,10 +90,27 @@ def dipole_in_sphere(
 def sphere_gains(
     radii: Sequence[float], conductivities: Sequence[float], degrees: ArrayLike, *, source_radius: float = 0.0
 ) -> Array:
-    """Return Berry's (1968) Dₙ for concentric spheres: how the shells scale each degree of the surface potential.
+    """Return the factors by which concentric spheres scale each harmonic of the surface potential.
 
-    It is relative to a uniform sphere of the source's tissue. A source outside the innermost sphere
-    is a double layer on the sphere of `source_radius`.
+    Parameters
+    ----------
+    radii : sequence of float
+        The shells' radii in mm, from the centre outward.
+    conductivities : sequence of float
+        The conductivity just inside each shell, in S/m.
+    degrees : int or (k,) array
+        The harmonic degrees n, from 1.
+    source_radius : float
+        A source outside the innermost sphere is a double layer on the sphere of this radius, in mm.
+
+    Returns
+    -------
+    (k,) array
+        Berry's Dₙ, relative to a uniform sphere of the source's tissue.
+
+    References
+    ----------
+    Berry (1968).
     """
     return gains(*checked_shells(radii, conductivities), np.atleast_1d(degrees), source_radius, 3)
 
@@ -60,8 +125,27 @@ def dipole_in_spheres(
 ) -> Array:
     """Return the potential on the outermost of concentric spheres, of a dipole anywhere in the innermost.
 
-    Radii and conductivities run from the centre outward. Points are moved radially onto the surface.
-    Several moments, (k, 3), give a column each.
+    Parameters
+    ----------
+    points : (n, 3) array
+        Positions in mm, which are moved radially onto the outermost sphere.
+    position : (3,) array
+        The dipole's position, in mm.
+    moment : (3,) or (k, 3) array
+        One moment or several, in µA·mm.
+    radii : sequence of float
+        The shells' radii in mm, from the centre outward.
+    conductivities : sequence of float
+        The conductivity just inside each shell, in S/m.
+
+    Returns
+    -------
+    (n,) or (n, k) array
+        In mV, with a column for each of several moments.
+
+    References
+    ----------
+    Berry (1968), chapter II.
     """
     sizes, sigmas = checked_shells(radii, conductivities)
     y, p = np.array(as_point(position)), as_points(moment, "moments")
@@ -87,10 +171,33 @@ def bidomain_spheres(
     extracellular: float,
     torso: float,
 ) -> Array:
-    """Return the potential between a bidomain sphere and the skin around it (Cheng 2001, 5.5.2).
+    """Return the potential between a bidomain sphere and the skin around it.
 
-    The transmembrane potential on the inner sphere is `gradient`·x in mV. This is the member of
-    Cheng's family with no singular source at the centre.
+    This is the member of Cheng's family of solutions that has no singular source at the centre.
+
+    Parameters
+    ----------
+    points : (n, 3) array
+        Positions between the two spheres, in mm.
+    gradient : (3,) array
+        The transmembrane potential on the inner sphere is `gradient`·x, in mV.
+    radii : (2,) floats
+        Those of the heart and the torso, in mm.
+    intracellular : float
+        The heart's intracellular conductivity, in S/m.
+    extracellular : float
+        Its extracellular conductivity, in S/m.
+    torso : float
+        The torso's conductivity, in S/m.
+
+    Returns
+    -------
+    (n,) array
+        In mV.
+
+    References
+    ----------
+    Cheng (2001), section 5.5.2.
     """
     (inner, outer), _ = checked_shells(radii, (intracellular + extracellular, torso))
     x = as_points(points)
@@ -110,10 +217,35 @@ def cap_in_sphere(
     radius: float,
     conductivity: float,
 ) -> Array:
-    """Return the potential in or on a sphere, of a uniform double-layer cap anywhere in it (Berry 1968).
+    """Return the potential in or on a uniform sphere, of a double-layer cap anywhere in it.
 
-    The cap is the part of the sphere (`centre`, `cap_radius`) within `half_angle` degrees of an
-    axis. `density` is in µA/mm, positive outward. The points must be outside the cap's own sphere.
+    Parameters
+    ----------
+    points : (n, 3) array
+        Positions in mm, outside the cap's own sphere.
+    centre : (3,) array
+        The centre of the cap's own sphere, in mm.
+    cap_radius : float
+        The radius of the sphere that the cap lies on, in mm.
+    axis : (3,) array
+        The direction from the centre to the cap's pole.
+    half_angle : float
+        The angle from the pole to the cap's rim, in degrees.
+    density : float
+        The dipole moment per area, in µA/mm, positive outward.
+    radius : float
+        The radius of the conducting sphere, in mm.
+    conductivity : float
+        In S/m.
+
+    Returns
+    -------
+    (n,) array
+        In mV.
+
+    References
+    ----------
+    Berry (1968), chapter II.
     """
     middle = np.array(as_point(centre))
     require_within(float(np.linalg.norm(middle)) + cap_radius, radius)

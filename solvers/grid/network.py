@@ -32,10 +32,20 @@ class NetworkSolution:
 
 
 class ResistorNetwork:
-    """A network from its nodes' x, y and z coordinates in mm, and each cell's conductivity in S/m.
+    """A volume conductor as resistors between the nodes of a rectilinear grid.
 
-    The coordinates may be unevenly spaced. `conductivity` has one value a cell, or a last axis of
-    three for x, y and z. Cells cut off from the largest conducting piece are left out.
+    Cells that are cut off from the largest conducting piece are left out.
+
+    Parameters
+    ----------
+    axes : three 1-D arrays
+        The nodes' rising x, y and z coordinates in mm. They may be unevenly spaced.
+    conductivity : (x - 1, y - 1, z - 1) array
+        Each cell's conductivity in S/m. A further axis of three gives it along x, y and z.
+
+    References
+    ----------
+    Walker (1985), chapter 3.
     """
 
     def __init__(self, axes: Sequence[ArrayLike], conductivity: ArrayLike) -> None:
@@ -61,21 +71,54 @@ class ResistorNetwork:
     def from_labels(
         cls, labels: ArrayLike, conductivities: Mapping[int, float | Sequence[float]], *, axes: Sequence[ArrayLike]
     ) -> "ResistorNetwork":
-        """Return the network with a cell for each voxel. `axes` are the voxel centres' x, y and z.
+        """Return the network with a cell for each voxel of a label map.
 
-        A label's conductivity is one number, or three for x, y and z. Label 0 is air.
+        Parameters
+        ----------
+        labels : (x, y, z) array of int
+            Label 0 is air.
+        conductivities : dict
+            Each label's conductivity in S/m, as one number or as three for x, y and z.
+        axes : three 1-D arrays
+            The x, y and z of the voxels' centres, in mm.
+
+        Returns
+        -------
+        ResistorNetwork
+            With its nodes at the voxels' corners.
         """
         return cls(*cells_of_labels(np.asarray(labels), conductivities, axes))
 
     @classmethod
     def from_conductor(cls, conductor: Conductor, *, spacing: float | Sequence[float] = 5.0) -> "ResistorNetwork":
-        """Return the network that fills a conductor's surfaces, at a spacing in mm (one, or x, y and z)."""
+        """Return the network that fills a conductor's surfaces.
+
+        Parameters
+        ----------
+        conductor : Conductor
+            The volume conductor.
+        spacing : float or (3,) floats
+            The distance between nodes in mm, as one number or as three for x, y and z.
+
+        Returns
+        -------
+        ResistorNetwork
+            On an even grid.
+        """
         return filled(conductor, spacing)
 
     def sampler(self, points: ArrayLike) -> sparse.csr_array:
-        """Return the (points, nodes) matrix that reads potentials; its transpose injects currents.
+        """Return the matrix that reads the potentials at some points. Its transpose injects currents there.
 
-        A point in no conducting cell has an empty row.
+        Parameters
+        ----------
+        points : (points, 3) array
+            In mm.
+
+        Returns
+        -------
+        (points, nodes) sparse array
+            A point in no conducting cell has an empty row.
         """
         query = as_points(points)
         cells, fractions = [], []
@@ -92,11 +135,37 @@ class ResistorNetwork:
         return sparse.csr_array(layout, shape=(len(query), self.conducting.size))
 
     def point_currents(self, positions: ArrayLike, currents: ArrayLike) -> Array:
-        """Return the currents at the nodes, from currents in µA injected at points."""
+        """Return the currents at the nodes that stand for currents injected at some points.
+
+        Parameters
+        ----------
+        positions : (n, 3) array
+            In mm.
+        currents : (n,) array
+            In µA.
+
+        Returns
+        -------
+        array
+            The current at each node, in µA, as `solve` takes it.
+        """
         return (self.contacts(positions, "current source").T @ np.asarray(currents, dtype=float)).reshape(self.shape)
 
     def contacts(self, points: ArrayLike, what: str) -> sparse.csr_array:
-        """Return the sampler of points that must all be in conducting cells."""
+        """Return the `sampler` of points that must all lie in conducting cells.
+
+        Parameters
+        ----------
+        points : (points, 3) array
+            In mm.
+        what : str
+            What an error calls the points.
+
+        Returns
+        -------
+        (points, nodes) sparse array
+            With no empty row.
+        """
         weights = self.sampler(points)
         loose = weights.sum(axis=1) < 0.5
         if loose.any():
@@ -113,10 +182,27 @@ class ResistorNetwork:
         factor: float | None = None,
         tolerance: float = 1e-8,
     ) -> NetworkSolution:
-        """Solve for currents in µA injected at the nodes, and voltages in mV held at them (NaN where free).
+        """Solve for the potential at every node.
 
-        With no voltages the currents must sum to zero, and the potentials have zero mean.
-        `solver` is "multigrid" or "sor"; SOR estimates its best `factor` if none is given.
+        If no voltage is held, the currents must sum to zero, and the potentials have zero mean.
+
+        Parameters
+        ----------
+        currents : array, optional
+            The current injected at each node, in µA.
+        voltages : array, optional
+            The potential at which each node is held, in mV, and NaN where it is free.
+        solver : str
+            "multigrid", or "sor" for successive over-relaxation.
+        factor : float, optional
+            The over-relaxation factor. By default the optimal one is estimated.
+        tolerance : float
+            The relative residual at which to stop.
+
+        Returns
+        -------
+        NetworkSolution
+            The `potentials` in mV, the relative `residuals` after each iteration, and the `factor` that SOR used.
         """
         require_choice("solver", solver, ("multigrid", "sor"))
         given = np.zeros(self.shape) if currents is None else self._on_nodes(currents, "currents")

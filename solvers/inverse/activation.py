@@ -79,27 +79,41 @@ def reconstruct_activation(
     exclude: Iterable[int] = (),
     transfer_at: Callable[[Array], Array] | None = None,
 ) -> ActivationReconstruction:
-    """Return the activation times that best explain a QRS, through a transmembrane transfer.
+    """Return the activation times that best explain a QRS complex, by activation imaging.
 
     Parameters
     ----------
-    transfer, signals
-        (leads, vertices) in mV per mV, and (leads, samples) in mV.
-    start
-        "critical" (points), "focus", "foci", "auto" (all of these, and the best kept), or a map in ms.
-    amplitude
-        The height of each vertex's step in mV. None fits it.
-    upstroke
-        The step's duration in ms; by default as long as a front at 1 mm/ms takes to cross an edge, and at least 8.
-    regularisation
-        The weight of the map's surface Laplacian. It has no unit.
-    window
-        The QRS, in ms; by default it is found.
-    exclude
-        Rows to leave out, from 0.
-    transfer_at
-        The transfer as a function of a shift of the heart in mm. With it the heart's position is fitted too,
+    transfer : (leads, vertices) array
+        The transmembrane transfer matrix, in mV per mV.
+    signals : (leads, samples) array
+        Body surface potentials in mV.
+    surface : Surface
+        The ventricles, with a vertex for each column of the transfer matrix.
+    sample_rate : float
+        In Hz.
+    start : str or (vertices,) array
+        The initial estimate: "critical" (points), "focus", "foci", "auto" (all of these, with the best fit kept), or a
+        map in ms.
+    amplitude : float or None
+        The height of each vertex's upstroke, in mV. None fits it.
+    upstroke : float, optional
+        The upstroke's duration in ms. By default it is as long as a wavefront at 1 mm/ms takes to cross an edge, and at
+        least 8 ms.
+    regularisation : float, optional
+        The dimensionless weight on the map's surface Laplacian.
+    window : (2,) floats, optional
+        The start and end of the QRS complex, in ms. By default it is found.
+    exclude : iterable of int
+        The rows of leads to leave out, from 0. Leads that hold NaN are left out too.
+    transfer_at : callable, optional
+        The transfer matrix as a function of a shift of the heart in mm. With it the heart's position is fitted too,
         within 20 mm.
+
+    Returns
+    -------
+    ActivationReconstruction
+        Its `activation` is (vertices,) in ms from the first sample. It also has the `earliest_site` in mm, the
+        predicted signals as `refitted`, their relative `residual`, the outcome of each of the `starts`, and `notes`.
 
     References
     ----------

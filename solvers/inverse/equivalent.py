@@ -35,9 +35,29 @@ class GeneratorFit:
 def gabor_nelson(
     torso: Surface, potentials: ArrayLike, *, conductivity: float, gains: tuple[float, float] = (1.0, 1.0)
 ) -> tuple[Array, Array]:
-    """Return the position and moment of the dipole behind one map on all the skin's vertices (Gabor and Nelson 1954).
+    """Return the equivalent dipole of one body surface potential map, from integrals over the skin.
 
-    For a body of shells about the origin, give the source's `conductivity` and Berry's `gains` D₁ and D₂.
+    Parameters
+    ----------
+    torso : Surface
+        The closed skin, in mm.
+    potentials : (vertices,) array
+        The potential at every vertex of the skin, in mV.
+    conductivity : float
+        That of the tissue around the source, in S/m.
+    gains : (2,) floats
+        Berry's D₁ and D₂, which correct for concentric shells about the origin.
+
+    Returns
+    -------
+    position : (3,) array
+        In mm.
+    moment : (3,) array
+        In µA·mm.
+
+    References
+    ----------
+    Gabor and Nelson (1954); Berry (1968), chapter III.
     """
     require_positive("The conductivity", conductivity)
     skin, values = oriented(torso), np.asarray(potentials, dtype=float)
@@ -59,7 +79,30 @@ def gabor_nelson(
 def gabor_nelson_2d(
     outline: ArrayLike, potentials: ArrayLike, *, conductivity: float, gains: tuple[float, float] = (1.0, 1.0)
 ) -> tuple[Array, Array]:
-    """Return the same for a lamina 1 mm thick, from potentials at the (n, 2) corners of its outline."""
+    """Return the equivalent dipole in a plane lamina 1 mm thick, from integrals around its edge.
+
+    Parameters
+    ----------
+    outline : (n, 2) array
+        The corners of the edge, in order, in mm.
+    potentials : (n,) array
+        The potential at each corner, in mV.
+    conductivity : float
+        That of the tissue around the source, in S/m.
+    gains : (2,) floats
+        Berry's D₁ and D₂, which correct for concentric shells about the origin.
+
+    Returns
+    -------
+    position : (2,) array
+        In mm.
+    moment : (2,) array
+        In µA·mm.
+
+    References
+    ----------
+    Gabor and Nelson (1954); Berry (1968), chapter III.
+    """
     require_positive("The conductivity", conductivity)
     z, phi = np.asarray(outline, dtype=float) @ (1, 1j), np.asarray(potentials, dtype=float)
     if z.shape != phi.shape or not np.ptp(phi) > 0:
@@ -73,9 +116,33 @@ def gabor_nelson_2d(
 
 
 def cap_rim(position: ArrayLike, moment: ArrayLike, *, centre: ArrayLike, radius: float) -> tuple[Array, float, float]:
-    """Return the centre and radius of the rim of the cap behind a dipole, and the cap's density (Berry 1968).
+    """Return the rim and the density of the double-layer cap that is equivalent to a dipole.
 
-    The rim is where the plane across the dipole cuts the wall's sphere.
+    The rim is where the plane through the dipole, and normal to it, cuts the sphere that stands for the wall.
+
+    Parameters
+    ----------
+    position : (3,) array
+        The dipole's position, in mm.
+    moment : (3,) array
+        Its moment, in µA·mm.
+    centre : (3,) array
+        The sphere's centre, in mm.
+    radius : float
+        The sphere's radius, in mm.
+
+    Returns
+    -------
+    centre : (3,) array
+        The rim's centre, in mm.
+    radius : float
+        The rim's radius, in mm.
+    density : float
+        The cap's dipole moment per area, in µA/mm.
+
+    References
+    ----------
+    Berry (1968).
     """
     middle, axis = np.array(as_point(centre)), unit(moment)
     lift = (np.array(as_point(position)) - middle) @ axis
@@ -96,7 +163,29 @@ def fit_multipole(
     degree: int = 2,
     exclude: Iterable[int] = (),
 ) -> GeneratorFit:
-    """Return the multipole at a position, up to a degree, that best gives the signals."""
+    """Return the multipole at a fixed position that best explains the signals.
+
+    Parameters
+    ----------
+    conductor : Conductor
+        The volume conductor.
+    electrodes : (electrodes, 3) array or Electrodes
+        Positions in mm, which are projected onto the skin.
+    signals : (leads, samples) array
+        Body surface potentials in mV.
+    position : (3,) point
+        In mm.
+    degree : int
+        The highest degree, from 1 for a dipole to 8.
+    exclude : iterable of int
+        The rows of leads to leave out, from 0. Leads that hold NaN are left out too.
+
+    Returns
+    -------
+    GeneratorFit
+        Its `moments` are (samples, coefficients), in the order and units of `Multipole`. It also has the predicted
+        signals as `refitted`, and their relative `residual`.
+    """
     if not 1 <= degree <= 8:
         raise InputError(f"The multipole's degree is {degree}. Give 1 to 8.")
     data = prepared(
@@ -121,7 +210,27 @@ def fit_multipole(
 def fit_moving_dipole(
     conductor: Conductor, electrodes: ArrayLike, signals: ArrayLike, *, within: Surface, exclude: Iterable[int] = ()
 ) -> GeneratorFit:
-    """Return for each sample the dipole, inside a closed surface, that best gives the signals."""
+    """Return for each sample the single dipole that best explains the signals.
+
+    Parameters
+    ----------
+    conductor : Conductor
+        The volume conductor.
+    electrodes : (electrodes, 3) array or Electrodes
+        Positions in mm, which are projected onto the skin.
+    signals : (leads, samples) array
+        Body surface potentials in mV.
+    within : Surface
+        A closed surface, such as the heart's, that the dipole must stay inside.
+    exclude : iterable of int
+        The rows of leads to leave out, from 0. Leads that hold NaN are left out too.
+
+    Returns
+    -------
+    GeneratorFit
+        Its `positions` in mm and `moments` in µA·mm are (samples, 3). It also has the predicted signals as `refitted`,
+        and their relative `residual`.
+    """
     points, coefficients = source_independent_coefficients(conductor, electrodes)
     data = prepared(coefficients, signals, None, exclude)
     maps = data.signals.T

@@ -49,9 +49,30 @@ def reconstruct_on_off(
     rank: int | None = None,
     exclude: Iterable[int] = (),
 ) -> OnOffReconstruction:
-    """Return the positive on-off source whose first `rank` singular components match the signals'.
+    """Return the positive on-off source whose leading singular components match those of the signals.
 
-    By default the rank is what the `noise`, in mV, allows, and the noise is estimated.
+    Parameters
+    ----------
+    transfer : (leads, points) array
+        The signals in mV of a unit source at each point.
+    signals : (leads, samples) array
+        Body surface potentials in mV.
+    noise : float, optional
+        The noise's standard deviation in mV. By default it is estimated.
+    rank : int, optional
+        How many singular components are matched. By default they are those that stand above the noise.
+    exclude : iterable of int
+        The rows of leads to leave out, from 0. Leads that hold NaN are left out too.
+
+    Returns
+    -------
+    OnOffReconstruction
+        Its `sources` and its binary `active` are (points, samples). It also has the `amplitude`, the `rank`, the
+        predicted signals as `refitted`, and their relative `residual`.
+
+    References
+    ----------
+    The Eindhoven report on singular value decomposition and prior knowledge, chapter 3.
     """
     data = prepared(transfer, signals, None, exclude)
     if noise is not None:

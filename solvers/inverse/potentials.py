@@ -40,9 +40,30 @@ class PotentialReconstruction:
 
 
 class PotentialProblem:
-    """A transfer and its signals, decomposed once, so that any rule or λ costs one product.
+    """An inverse problem that is decomposed once, so that each rule or λ costs only a matrix product.
 
-    The arguments are those of `reconstruct_potentials`.
+    Parameters
+    ----------
+    transfer : (leads, vertices) array
+        The epicardial transfer matrix, in mV per mV.
+    signals : (leads,) or (leads, samples) array
+        Body surface potentials in mV.
+    surface : Surface, optional
+        The heart's surface, with a vertex for each column of the transfer matrix.
+    method : str
+        "tikhonov", "tsvd" (truncated SVD), "greensite", "greensite-tsvd", "tv" (total variation) or "mfs" (fundamental
+        solutions).
+    order : int, optional
+        R is the identity (0), the surface gradient (1) or the Laplacian (2). The default is 1 with a surface, and
+        otherwise 0.
+    exclude : iterable of int
+        The rows of leads to leave out, from 0. Leads that hold NaN are left out too.
+    reference : str
+        "average" refers the matrix and the signals to the mean of the good leads, and "none" leaves them as they are.
+    torso : Surface, optional
+        The skin, which "mfs" needs.
+    electrodes : (leads, 3) array, optional
+        The leads' positions in mm, which "mfs" needs.
     """
 
     def __init__(
@@ -102,7 +123,20 @@ class PotentialProblem:
         return self._system.singular
 
     def patterns(self, number: int) -> tuple[Array, Array]:
-        """Return a singular pattern, from 0, on the heart and at the leads (NaN at dropped ones)."""
+        """Return a pair of singular vectors.
+
+        Parameters
+        ----------
+        number : int
+            Which pair, from 0 for the largest singular value.
+
+        Returns
+        -------
+        heart : (vertices,) array
+            The vector on the heart.
+        leads : (leads,) array
+            The vector at the leads, with NaN at those that are left out.
+        """
         leads = np.full(len(self._data.good), np.nan)
         leads[self._data.good] = self._system.torso[:, number]
         return self._system.heart[:, number], leads
@@ -122,11 +156,33 @@ class PotentialProblem:
         return float(corner) if found else None
 
     def is_far_below_corner(self, regularisation: float | Array) -> bool:
-        """Return whether λ is under a tenth of that at the L-curve's corner, where noise takes over."""
+        """Return whether λ is under a tenth of that at the L-curve's corner, where noise takes over.
+
+        Parameters
+        ----------
+        regularisation : float or array
+            λ. Of several values, the median is judged.
+
+        Returns
+        -------
+        bool
+            False if the L-curve has no corner.
+        """
         return self._corner is not None and bool(self._corner > _FAR_BELOW_CORNER * np.median(regularisation))
 
     def operator(self, regularisation: float) -> Array:
-        """Return the (vertices, leads) matrix that this λ applies to signals; zero at dropped leads."""
+        """Return the regularised inverse matrix, which takes signals to epicardial potentials.
+
+        Parameters
+        ----------
+        regularisation : float
+            λ.
+
+        Returns
+        -------
+        (vertices, leads) array
+            In mV per mV. The columns of leads that are left out are zero.
+        """
         return self._filtered(np.eye(len(self._data.good))[self._data.good], np.array([regularisation]))
 
     def solve(
@@ -138,7 +194,27 @@ class PotentialProblem:
         noise: float | None = None,
         truth: ArrayLike | None = None,
     ) -> PotentialReconstruction:
-        """Return the potentials for a rule, or for a given λ."""
+        """Return the epicardial potentials for a rule, or for a given λ.
+
+        Parameters
+        ----------
+        rule : str, optional
+            How λ is chosen: "lcurve" (the default), "creso", "zero-crossing", "gcv", "robust-gcv", "discrepancy" or
+            "optimum".
+        regularisation : float, optional
+            A fixed λ, which overrules the rule.
+        per_instant : bool
+            Whether the rule chooses a λ for each sample, and not one for the whole beat.
+        noise : float, optional
+            The noise's standard deviation in mV, for "discrepancy". By default it is estimated.
+        truth : (vertices, samples) array, optional
+            The true potentials in mV, which only "optimum" uses.
+
+        Returns
+        -------
+        PotentialReconstruction
+            As `reconstruct_potentials` returns.
+        """
         rule = "fixed" if regularisation is not None else rule or "lcurve"
         require_choice("rule", rule, rules.RULES)
         data, notes = self._data, list[str]()
@@ -270,13 +346,52 @@ def reconstruct_potentials(
     torso: Surface | None = None,
     electrodes: ArrayLike | None = None,
 ) -> PotentialReconstruction:
-    """Return the potentials that minimise ‖Ax − b‖² + λ²‖Rx‖², or a relative of that.
+    """Return the epicardial potentials that minimise ‖Ax − b‖² + λ²‖Rx‖², or a related functional.
 
-    method: "tikhonov", "tsvd", "greensite", "greensite-tsvd", "tv", or "mfs" (which needs `torso` and `electrodes`).
-    order: R is the identity (0), the surface gradient (1, the default with a surface) or the Laplacian (2).
-    rule: "lcurve" (the default), "creso", "zero-crossing", "gcv", "robust-gcv", "discrepancy" (with the
-    `noise` in mV, or an estimate of it) or "optimum" (with the `truth`). A `regularisation` fixes λ.
-    Leads with NaN, and the rows in `exclude`, are dropped; `reference="none"` skips the average reference.
+    Parameters
+    ----------
+    transfer : (leads, vertices) array
+        The epicardial transfer matrix, in mV per mV.
+    signals : (leads,) or (leads, samples) array
+        Body surface potentials in mV.
+    surface : Surface, optional
+        The heart's surface, with a vertex for each column of the transfer matrix.
+    method : str
+        "tikhonov", "tsvd" (truncated SVD), "greensite", "greensite-tsvd", "tv" (total variation) or "mfs" (fundamental
+        solutions).
+    order : int, optional
+        R is the identity (0), the surface gradient (1) or the Laplacian (2). The default is 1 with a surface, and
+        otherwise 0.
+    rule : str, optional
+        How λ is chosen: "lcurve" (the default), "creso", "zero-crossing", "gcv", "robust-gcv", "discrepancy" or
+        "optimum".
+    regularisation : float, optional
+        A fixed λ, which overrules the rule.
+    per_instant : bool
+        Whether the rule chooses a λ for each sample, and not one for the whole beat.
+    noise : float, optional
+        The noise's standard deviation in mV, for "discrepancy". By default it is estimated.
+    truth : (vertices, samples) array, optional
+        The true potentials in mV, which only "optimum" uses.
+    exclude : iterable of int
+        The rows of leads to leave out, from 0. Leads that hold NaN are left out too.
+    reference : str
+        "average" refers the matrix and the signals to the mean of the good leads, and "none" leaves them as they are.
+    torso : Surface, optional
+        The skin, which "mfs" needs.
+    electrodes : (leads, 3) array, optional
+        The leads' positions in mm, which "mfs" needs.
+
+    Returns
+    -------
+    PotentialReconstruction
+        Its `potentials` are (vertices, samples) in mV. It also has the λ as `regularisation`, the predicted signals as
+        `refitted`, their relative `residual`, the L-`curve`, the `dropped` rows, and `notes`.
+
+    References
+    ----------
+    Cheng (2001), chapter 6; Walker (1985), chapter 4; Hansen (1992) for the L-curve; Greensite and Huiskamp (1998);
+    Wang and Rudy (2006) for "mfs".
     """
     problem = PotentialProblem(
         transfer,

@@ -69,12 +69,32 @@ def activation_times(
     method: str | None = None,
     window: tuple[float, float] | None = None,
 ) -> Array:
-    """Return each vertex's activation time, in ms from the first sample.
+    """Return the activation time of each electrogram.
 
-    "slope" takes the steepest downstroke. "gradient" (the default with a surface) weights that by the
-    surface gradient, and smooths the map. "delays" fits the times to neighbours' delays (Duchateau et al. 2017).
-    Only the `window`, in ms, is searched. In over 200 ms of maps it is by default one QRS, so
-    that neither a pacing spike nor another beat is timed.
+    Parameters
+    ----------
+    potentials : (vertices, samples) array
+        Unipolar electrograms in mV.
+    surface : Surface, optional
+        The surface that they are on, which "gradient" and "delays" need.
+    sample_rate : float
+        In Hz.
+    method : str, optional
+        "slope" takes the minimum dV/dt. "gradient" weights that by the spatial gradient, and smooths the map. "delays"
+        fits the times to the delays between neighbours. The default is "gradient" with a surface, and otherwise
+        "slope".
+    window : (2,) floats, optional
+        The start and end of the search, in ms. In over 200 ms of signal the default is one QRS complex, so that neither
+        a pacing spike nor another beat is timed.
+
+    Returns
+    -------
+    (vertices,) array
+        In ms from the first sample.
+
+    References
+    ----------
+    Duchateau et al. (2017), for "delays".
     """
     method = method or ("slope" if surface is None else "gradient")
     require_choice("timing method", method, METHODS)
@@ -125,9 +145,27 @@ def _end_of_t_wave(potentials: Array, first: int) -> int:
 
 
 def recovery_times(potentials: ArrayLike, activation: ArrayLike, *, sample_rate: float) -> Array:
-    """Return the steepest upstroke of each T wave, in ms; NaN if the signals end before it.
+    """Return the recovery time of each electrogram, at the maximum dV/dt of its T wave.
 
-    Less the activation time, this is the activation-recovery interval (Haws and Lux 1990).
+    The recovery time less the activation time is the activation-recovery interval.
+
+    Parameters
+    ----------
+    potentials : (vertices, samples) array
+        Unipolar electrograms in mV.
+    activation : (vertices,) array
+        The activation times, in ms.
+    sample_rate : float
+        In Hz.
+
+    Returns
+    -------
+    (vertices,) array
+        In ms from the first sample, and NaN if the signals end before the T wave.
+
+    References
+    ----------
+    Haws and Lux (1990).
     """
     slopes = _slopes(potentials, sample_rate, 8.0)
     onsets = np.asarray(activation, dtype=float)
@@ -141,7 +179,20 @@ def recovery_times(potentials: ArrayLike, activation: ArrayLike, *, sample_rate:
 
 
 def earliest_site(activation: ArrayLike, surface: Surface) -> Array:
-    """Return the position where activation begins: the middle of the earliest patch."""
+    """Return the site of earliest activation, which is the centre of the earliest patch.
+
+    Parameters
+    ----------
+    activation : (vertices,) array
+        In ms, with NaN where it is not known.
+    surface : Surface
+        The surface that the times are on.
+
+    Returns
+    -------
+    (3,) array
+        A position on the surface, in mm.
+    """
     times = np.asarray(activation, dtype=float)
     if times.shape != (len(surface.vertices),) or np.isnan(times[surface.vertex_areas > 0]).all():
         raise InputError(

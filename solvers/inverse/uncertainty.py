@@ -31,9 +31,27 @@ class Spread:
 
 
 def noise_amplification(transfer: ArrayLike, regularisation: float, *, trials: int = 2000, seed: int = 0) -> float:
-    """Return the mean RMS on the heart of white noise at the leads, over the noise's own RMS (Walker 1985).
+    """Return how much zero-order Tikhonov regularisation amplifies white noise at the leads.
 
-    This is for zero-order Tikhonov on the matrix as given, with no change of reference.
+    Parameters
+    ----------
+    transfer : (leads, vertices) array
+        The transfer matrix in mV per mV. It is used as given, with no change of reference.
+    regularisation : float
+        λ. Walker's α is λ².
+    trials : int
+        How many maps of noise to draw.
+    seed : int
+        The seed of the random draws.
+
+    Returns
+    -------
+    float
+        The mean ratio of the RMS on the heart to the RMS of the noise.
+
+    References
+    ----------
+    Walker (1985), chapter 4.
     """
     require_positive("The number of trials", trials)
     system = plain(np.asarray(transfer, dtype=float))
@@ -43,7 +61,22 @@ def noise_amplification(transfer: ArrayLike, regularisation: float, *, trials: i
 
 
 def resolution(operator: ArrayLike, transfer: ArrayLike, surface: Surface) -> Array:
-    """Return, for a spike at each vertex, the RMS distance in mm from it of its reconstruction."""
+    """Return the width of the point spread function at each vertex.
+
+    Parameters
+    ----------
+    operator : (vertices, leads) array
+        The regularised inverse matrix, as `PotentialProblem.operator` gives it.
+    transfer : (leads, vertices) array
+        The epicardial transfer matrix, in mV per mV.
+    surface : Surface
+        The heart's surface, with a vertex for each column of the transfer matrix.
+
+    Returns
+    -------
+    (vertices,) array
+        The RMS distance in mm of the reconstruction of a point source from that source.
+    """
     blur = np.asarray(operator) @ np.asarray(transfer)
     blur = np.maximum(blur - np.median(blur, axis=0), 0) ** 2 * surface.vertex_areas[:, None]
     return np.sqrt(
@@ -61,10 +94,31 @@ def activation_spread(
     trials: int = 12,
     seed: int = 0,
 ) -> Spread:
-    """Return the spread of `reconstruct(signals, shift)`, a map for a heart moved by a shift in mm.
+    """Return the uncertainty of an activation map under noise and a misplaced heart, by Monte Carlo trials.
 
-    Each trial adds `noise` in mV and moves the heart by a `displacement` in a random direction. A
-    trial whose heart no longer fits in the body is drawn again.
+    Parameters
+    ----------
+    reconstruct : callable
+        `reconstruct(signals, shift)` returns (vertices,) activation times in ms, for a heart moved by a (3,) shift in
+        mm. A trial whose heart no longer fits in the body is drawn again.
+    signals : (leads, samples) array
+        Body surface potentials in mV.
+    surface : Surface
+        The surface that the maps are on.
+    noise : float
+        The standard deviation of the noise that each trial adds, in mV.
+    displacement : float
+        How far each trial moves the heart in a random direction, in mm.
+    trials : int
+        How many trials to make; at least two.
+    seed : int
+        The seed of the random draws.
+
+    Returns
+    -------
+    Spread
+        Each vertex's standard `deviation` in ms, each trial's earliest site as `sites`, the `radius` in mm that holds
+        nine in ten of those, and the `region` of vertices within it.
     """
     if trials < 2 or not (0 <= noise < np.inf and 0 <= displacement < np.inf):
         raise InputError("A spread needs at least two trials, and a noise and a displacement of zero or more.")

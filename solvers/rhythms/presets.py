@@ -116,6 +116,11 @@ def preset_rhythm(name: str, ventricles: Surface) -> Rhythm:
     ventricles : Surface
         The closed wall, with both cavities.
 
+    Returns
+    -------
+    Rhythm
+        Its fields can be changed with `dataclasses.replace`.
+
     Examples
     --------
     >>> from segmentation import Phantom

@@ -179,7 +179,18 @@ class Rhythm:
         return self.focus is not None and self.focus_after == 0
 
     def conducts(self, branch: str) -> bool:
-        """Return whether an impulse in the bundle of His reaches the end of one of the `BRANCHES`."""
+        """Return whether an impulse in the bundle of His reaches the end of one of the `BRANCHES`.
+
+        Parameters
+        ----------
+        branch : str
+            "left_septal", "left_anterior", "left_posterior" or "right_bundle".
+
+        Returns
+        -------
+        bool
+            False if a block lies on the way to it.
+        """
         if branch in self.blocks:
             return False
         if branch == "right_bundle":

@@ -58,20 +58,23 @@ def simulate_rhythm(
     Parameters
     ----------
     conductor : Conductor
+        The volume conductor.
     rhythm : Rhythm
-    electrodes : (n, 3) array or Electrodes
+        The rhythm, such as one from `preset_rhythm`.
+    electrodes : (electrodes, 3) array or Electrodes
+        Positions in mm, which are projected onto the skin.
     ventricles : Surface
-        The closed wall, with both cavities.
+        The closed ventricular surface, with its epicardium and endocardium.
     heart_model : Heart, optional
         The four-chamber model that gives the atria. By default the generic heart is placed on the ventricles.
     sample_rate : float
         In Hz.
     intracellular_conductivity : float
-        In S/m.
+        In S/m. It scales the equivalent double layer.
 
     Returns
     -------
-    (n, samples) array
+    (electrodes, samples) array
         In mV, against no particular reference.
     """
     course = course_of(rhythm, ventricles, heart_model, sample_rate)

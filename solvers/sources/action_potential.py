@@ -11,10 +11,26 @@ from segmentation.core.kernels import kernel
 
 @dataclass(frozen=True, kw_only=True)
 class ActionPotential:
-    """An upstroke, a plateau and a recovery, in mV above rest and in ms.
+    """The shape of the transmembrane potential: an upstroke, a plateau and repolarisation.
 
-    `droop` is the share of the amplitude lost over the plateau. The `duration` is shorter by
-    `transmural` on the outside of a 10 mm wall, and by `apicobasal` at the apex: that makes the T wave.
+    The two gradients of duration make the T wave.
+
+    Parameters
+    ----------
+    amplitude : float
+        The height above the resting potential, in mV.
+    upstroke : float
+        How long depolarisation takes, in ms.
+    duration : float
+        The action potential duration at the basal endocardium, in ms.
+    droop : float
+        The share of the amplitude that is lost over the plateau.
+    recovery : float
+        How long repolarisation takes, in ms.
+    transmural : float
+        How many ms shorter the duration is at the epicardium of a 10 mm wall.
+    apicobasal : float
+        How many ms shorter it is at the apex.
     """
 
     amplitude: float = 100.0

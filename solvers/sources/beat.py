@@ -23,7 +23,15 @@ _COUPLING = 0.9
 
 @dataclass(frozen=True)
 class Stimulus:
-    """A point in or on the wall, in mm, that is excited after a delay in ms."""
+    """A point of the ventricular wall at which activation starts.
+
+    Parameters
+    ----------
+    position : (3,) point
+        In or on the wall, in mm.
+    delay : float
+        When it fires, in ms.
+    """
 
     position: Point
     delay: float = 0.0
@@ -36,9 +44,24 @@ class Stimulus:
 
 @dataclass(frozen=True)
 class Zone:
-    """The tissue within a radius of some centres, with factors on its properties. A `speed` of 0 is dead.
+    """Tissue whose conduction or action potential is scaled, as in ischaemia or scar.
 
-    `layer` is "wall", "epicardium" or "endocardium".
+    Parameters
+    ----------
+    centres : tuple of points
+        In mm. The zone is the tissue within the radius of any of them.
+    radius : float
+        In mm.
+    speed : float
+        A factor on the conduction velocity. Zero makes scar.
+    amplitude : float
+        A factor on the action potential's amplitude.
+    duration : float
+        A factor on its duration.
+    upstroke : float
+        A factor on the time that its upstroke takes.
+    layer : str
+        "wall" for a transmural zone, "epicardium" or "endocardium".
     """
 
     centres: tuple[Point, ...]
@@ -59,7 +82,18 @@ class Zone:
             raise InputError("A zone needs a centre, and a speed and an amplitude of zero or more.")
 
     def shares(self, ventricles: Surface) -> Array:
-        """Return how far each vertex belongs to the zone, 0 to 1 over a border of 6 mm."""
+        """Return how far each vertex belongs to the zone.
+
+        Parameters
+        ----------
+        ventricles : Surface
+            The closed ventricular surface, with its epicardium and endocardium.
+
+        Returns
+        -------
+        (vertices,) array
+            From 0 to 1, over a border zone of 6 mm.
+        """
         shares = np.clip((self.radius - KDTree(self.centres).query(ventricles.vertices)[0]) / 6 + 0.5, 0, 1)
         if self.layer != "wall":
             shares *= (wall_of(ventricles).layer == EPICARDIUM) == (self.layer == "epicardium")
@@ -68,12 +102,36 @@ class Zone:
 
 @dataclass(frozen=True, eq=False)
 class Beat:
-    """Activation by eikonal spread from stimuli, or from a given map, followed by recovery.
+    """One depolarisation and repolarisation of the ventricles.
 
-    Speeds are in mm/ms. The endocardium is fast, except in a ventricle named by `block` ("left",
-    "right" or "both"). `fibres` makes the wall anisotropic, with a helix from +60° inside to −60°
-    outside. `spread="distance"` uses straight lines instead. `activation` gives each vertex's time in ms.
-    `changes` alter the action potentials of some places.
+    Parameters
+    ----------
+    stimuli : tuple of Stimulus
+        Where and when activation starts.
+    zones : tuple of Zone
+        Ischaemic, slow or scarred tissue.
+    speed : float
+        The myocardial conduction velocity, in mm/ms.
+    endocardial_speed : float
+        The velocity in the endocardial layer that stands for the Purkinje network, in mm/ms.
+    block : str
+        "none", or the ventricle whose Purkinje layer is slowed: "left", "right" or "both".
+    fibres : bool
+        Whether the wall is anisotropic, with fibres from +60° at the endocardium to −60° at the epicardium.
+    spread : str
+        "eikonal" for fast marching, or "distance" for straight lines from the stimuli.
+    activation : (vertices,) array, optional
+        Activation times in ms, which replace the spread from stimuli.
+    action_potential : ActionPotential
+        The shape of the transmembrane potential.
+    duration : float
+        How long is simulated, in ms.
+    changes : tuple of LocalChange
+        Local edits of the action potential.
+
+    References
+    ----------
+    Kimmel and Sethian (1998), for fast marching.
     """
 
     stimuli: tuple[Stimulus, ...] = ()
@@ -103,7 +161,18 @@ class Beat:
             raise InputError("A beat needs a stimulus or an activation map. Click the heart to pace it.")
 
     def activation_times(self, ventricles: Surface) -> Array:
-        """Return when each vertex activates, in ms; NaN where the front never arrives."""
+        """Return when each vertex depolarises.
+
+        Parameters
+        ----------
+        ventricles : Surface
+            The closed ventricular surface, with its epicardium and endocardium.
+
+        Returns
+        -------
+        (vertices,) array
+            In ms, and NaN where the wavefront never arrives.
+        """
         points = ventricles.vertices
         if self.activation is not None:
             if len(self.activation) != len(points):
@@ -138,7 +207,18 @@ class Beat:
         return np.where(np.isfinite(times), times, np.nan)
 
     def cells(self, ventricles: Surface) -> Cells:
-        """Return every vertex's action potential."""
+        """Return every vertex's action potential.
+
+        Parameters
+        ----------
+        ventricles : Surface
+            The closed ventricular surface, with its epicardium and endocardium.
+
+        Returns
+        -------
+        Cells
+            The activation time, recovery time and shape at each vertex.
+        """
         shape = self.action_potential
         wall = wall_of(ventricles)
         activation = self.activation_times(ventricles)
@@ -162,7 +242,22 @@ class Beat:
         return cells.changed(self.changes)
 
     def transmembrane(self, ventricles: Surface, times: Array) -> tuple[Array, Array, Array]:
-        """Return potentials above rest, (vertices, samples), with the activation and recovery times."""
+        """Return the transmembrane potentials, with the activation and recovery times.
+
+        Parameters
+        ----------
+        ventricles : Surface
+            The closed ventricular surface, with its epicardium and endocardium.
+        times : (samples,) array
+            In ms.
+
+        Returns
+        -------
+        potentials : (vertices, samples) array
+            In mV above rest.
+        activation, recovery : (vertices,) arrays
+            In ms.
+        """
         cells = self.cells(ventricles)
         return cells.potentials(times), cells.activation, cells.recovery
 

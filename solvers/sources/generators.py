@@ -30,9 +30,20 @@ def _fix(source: object, points: tuple[str, ...], positive: tuple[str, ...]) -> 
 
 @dataclass(frozen=True)
 class Dipole:
-    """A dipole whose moment, in µA·mm, swells and fades over a `duration` in ms, while it moves along a `path`.
+    """A current dipole, fixed or moving, whose moment rises and falls.
 
-    With a `separation` in mm, it is a source and a sink that far apart.
+    Parameters
+    ----------
+    position : (3,) point
+        Where it starts, in mm.
+    moment : (3,) floats
+        The peak moment, in µA·mm.
+    path : tuple of points
+        Further positions in mm, through which it moves over its duration.
+    separation : float
+        If this is above zero, it is a current source and a sink so many mm apart.
+    duration : float
+        The time in ms over which it rises and falls again, as sin².
     """
 
     position: Point
@@ -49,7 +60,20 @@ class Dipole:
             raise InputError(f"The dipole's separation is {self.separation:g} mm. Give zero or more.")
 
     def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
-        """Return a cloud of dipoles, and its columns' strengths at the times."""
+        """Return the source as dipoles whose strengths change in time.
+
+        Parameters
+        ----------
+        times : (samples,) array
+            In ms.
+
+        Returns
+        -------
+        cloud : DipoleCloud
+            Fixed dipoles, grouped in columns.
+        strengths : (columns, samples) array
+            The factor on each column at each time.
+        """
         corners = np.array([self.position, *self.path])
         steps = np.linspace(0, 1, 41 if self.path else 1)
         positions = np.column_stack([np.interp(steps, np.linspace(0, 1, len(corners)), x) for x in corners.T])
@@ -63,7 +87,17 @@ class Dipole:
 
 @dataclass(frozen=True, eq=False)
 class DrivenDipole:
-    """A fixed dipole with given moments, (3, samples) in µA·mm, such as those behind a recorded VCG."""
+    """A fixed dipole with a given moment at each sample, such as that of a recorded vectorcardiogram.
+
+    Parameters
+    ----------
+    position : (3,) point
+        In mm.
+    moments : (3, samples) array
+        Along x, y and z, in µA·mm.
+    sample_rate : float
+        In Hz.
+    """
 
     position: Point
     moments: Array
@@ -82,7 +116,20 @@ class DrivenDipole:
         return (self.moments.shape[1] - 1) * 1000 / self.sample_rate
 
     def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
-        """Return a cloud of dipoles, and its columns' strengths at the times."""
+        """Return the source as dipoles whose strengths change in time.
+
+        Parameters
+        ----------
+        times : (samples,) array
+            In ms.
+
+        Returns
+        -------
+        cloud : DipoleCloud
+            Three unit dipoles, along x, y and z.
+        strengths : (3, samples) array
+            The moments in µA·mm.
+        """
         own = np.linspace(0, self.duration, self.moments.shape[1])
         return DipoleCloud.unit(np.array([self.position])), np.array(
             [np.interp(times, own, row, right=0) for row in self.moments]
@@ -100,10 +147,21 @@ def multipole_cloud(position: Point, degree: int, radius: float = 5.0) -> Dipole
 
 @dataclass(frozen=True)
 class Multipole:
-    """A source with the unbounded potential Σ aₙₘ Yₙₘ / (4πσ rⁿ⁺¹), which swells and fades.
+    """A source with the unbounded potential Σ aₙₘ Yₙₘ / (4πσ rⁿ⁺¹).
 
-    `coefficients`, in µA·mmⁿ, run over n = 1, 2, … and m = −n … n of Schmidt's real harmonics: 3 for a
-    dipole (y, z, x), 8 with a quadrupole, 15 with an octupole.
+    Parameters
+    ----------
+    position : (3,) point
+        In mm.
+    coefficients : tuple of float
+        The peak aₙₘ in µA·mmⁿ, over n = 1, 2, … 8 and m = −n … n of Schmidt's real harmonics. There are 3 for a dipole
+        (y, z, x), 8 with a quadrupole, and 15 with an octupole.
+    duration : float
+        The time in ms over which it rises and falls again, as sin².
+
+    References
+    ----------
+    Berry (1968), chapter III.
     """
 
     position: Point
@@ -118,7 +176,20 @@ class Multipole:
             raise InputError(f"A multipole has {len(self.coefficients)} coefficients. Give 3, 8, 15, 24 … up to 80.")
 
     def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
-        """Return a cloud of dipoles, and its columns' strengths at the times."""
+        """Return the source as dipoles whose strengths change in time.
+
+        Parameters
+        ----------
+        times : (samples,) array
+            In ms.
+
+        Returns
+        -------
+        cloud : DipoleCloud
+            Fixed dipoles, with a column for each harmonic.
+        strengths : (columns, samples) array
+            Each coefficient at each time.
+        """
         cloud = multipole_cloud(self.position, round(np.sqrt(len(self.coefficients) + 1)) - 1)
         return cloud, np.outer(self.coefficients, pulse(times, 0, self.duration))
 
@@ -147,7 +218,27 @@ def _covered(borders: Array, angles: Array) -> Array:
 
 @dataclass(frozen=True)
 class Cap:
-    """A uniform double layer, in µA/mm outward, on a sphere about a position. It opens to `half_angle` degrees."""
+    """A uniform double layer that opens over a sphere.
+
+    Parameters
+    ----------
+    position : (3,) point
+        The sphere's centre, in mm.
+    radius : float
+        The sphere's radius, in mm.
+    axis : (3,) floats
+        The direction from the centre to the cap's pole.
+    half_angle : float
+        The angle from the pole to which it opens, in degrees.
+    density : float
+        The dipole moment per area, in µA/mm, positive outward.
+    duration : float
+        How long it lasts, in ms.
+
+    References
+    ----------
+    Berry (1968), chapter II.
+    """
 
     position: Point
     _: KW_ONLY
@@ -163,16 +254,48 @@ class Cap:
             raise InputError(f"The cap's half angle is {self.half_angle:g}°. Give at most 180°.")
 
     def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
-        """Return a cloud of dipoles, and its columns' strengths at the times."""
+        """Return the source as dipoles whose strengths change in time.
+
+        Parameters
+        ----------
+        times : (samples,) array
+            In ms.
+
+        Returns
+        -------
+        cloud : DipoleCloud
+            Fixed dipoles, grouped in columns.
+        strengths : (columns, samples) array
+            The factor on each column at each time.
+        """
         cloud, borders = _rings(self)
         return cloud, _covered(borders, borders[-1] * times / self.duration)
 
 
 @dataclass(frozen=True)
 class StringModel:
-    """A band of double layer that runs over a sphere from the pole on its axis, at a speed in mm/ms.
+    """A band of double layer that travels over a sphere, from the apex to the base.
 
-    Its trailing edge follows `width` mm behind, and it ends `extent` degrees from the pole, at the valves.
+    Parameters
+    ----------
+    position : (3,) point
+        The sphere's centre, in mm.
+    radius : float
+        The sphere's radius, in mm.
+    axis : (3,) floats
+        The direction from the centre to the pole at which the band starts.
+    width : float
+        How far the trailing edge follows behind the leading one, in mm.
+    speed : float
+        In mm/ms.
+    extent : float
+        The angle from the pole at which the band ends, in degrees.
+    density : float
+        The dipole moment per area, in µA/mm.
+
+    References
+    ----------
+    The Eindhoven report on singular value decomposition and prior knowledge, chapter 4.
     """
 
     position: Point
@@ -193,7 +316,20 @@ class StringModel:
         return float(np.radians(min(self.extent, 180)) * self.radius + self.width) / self.speed
 
     def currents(self, times: Array) -> tuple[DipoleCloud, Array]:
-        """Return a cloud of dipoles, and its columns' strengths at the times."""
+        """Return the source as dipoles whose strengths change in time.
+
+        Parameters
+        ----------
+        times : (samples,) array
+            In ms.
+
+        Returns
+        -------
+        cloud : DipoleCloud
+            Fixed dipoles, with a column for each ring of the sphere.
+        strengths : (columns, samples) array
+            The factor on each column at each time.
+        """
         cloud, borders = _rings(self)
         front = self.speed * times / self.radius
         return cloud, _covered(borders, front) - _covered(borders, front - self.width / self.radius)
@@ -201,7 +337,19 @@ class StringModel:
 
 @dataclass(frozen=True)
 class Patch:
-    """A round patch of the heart's surface held at a potential, in mV, that swells and fades. The rest is at 0."""
+    """A round patch of the heart's surface that is held at a potential, while the rest is held at zero.
+
+    Parameters
+    ----------
+    position : (3,) point
+        In mm. The patch is centred on the nearest vertex of the heart.
+    radius : float
+        In mm.
+    potential : float
+        The peak potential, in mV.
+    duration : float
+        The time in ms over which it rises and falls again, as sin².
+    """
 
     position: Point
     _: KW_ONLY
@@ -213,7 +361,20 @@ class Patch:
         _fix(self, ("position",), ("radius", "duration"))
 
     def potentials(self, points: Array, times: Array) -> Array:
-        """Return (points, samples) potentials on the heart. The patch is centred on the nearest point."""
+        """Return the potentials on the heart.
+
+        Parameters
+        ----------
+        points : (points, 3) array
+            The heart's vertices, in mm.
+        times : (samples,) array
+            In ms.
+
+        Returns
+        -------
+        (points, samples) array
+            In mV.
+        """
         centre = points[np.argmin(np.linalg.norm(points - self.position, axis=1))]
         inside = np.linalg.norm(points - centre, axis=1) <= self.radius
         return self.potential * np.outer(inside, pulse(times, 0, self.duration))

@@ -59,7 +59,18 @@ class LocalChange:
                 raise InputError(f"A local change's {name} is {value:g}. Give −{limit} to {limit}.")
 
     def shares(self, ventricles: Surface) -> Array:
-        """Return how much of the change each vertex takes, from 0 to 1."""
+        """Return how much of the change each vertex takes.
+
+        Parameters
+        ----------
+        ventricles : Surface
+            The closed ventricular surface, with its epicardium and endocardium.
+
+        Returns
+        -------
+        (vertices,) array
+            From 0 to 1.
+        """
         distances = np.linalg.norm(ventricles.vertices - self.centre, axis=1)
         depth = np.clip((1 - distances / self.radius) / BORDER_SHARE, 0, 1)
         shares = depth**2 * (3 - 2 * depth)

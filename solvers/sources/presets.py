@@ -36,13 +36,36 @@ def site(ventricles: Surface, layer: int, height: float, angle: float) -> Point:
 
 
 def paced_beat(position: Point) -> Beat:
-    """Return a beat from one site. It runs partly along the fibres, and misses the bundle branches."""
+    """Return a beat that starts from one site, and does not use the Purkinje network.
+
+    Parameters
+    ----------
+    position : (3,) point
+        The pacing site or ectopic focus, in mm.
+
+    Returns
+    -------
+    Beat
+        With one stimulus, at 20 ms.
+    """
     return Beat((Stimulus(position, ONSET),), speed=0.6, block="both")
 
 
 def preset_beat(name: str, ventricles: Surface) -> Beat:
-    """Return sinus rhythm, left or right bundle branch block, a beat paced from the RV's apex, an
-    ectopic beat from the LV's side, or sinus rhythm with anterolateral ischaemia or infarct.
+    """Return a named ventricular beat, with its stimuli placed by the anatomy of some ventricles.
+
+    Parameters
+    ----------
+    name : str
+        "sinus"; "lbbb" or "rbbb" for bundle branch block; "paced" from the RV apex; "ectopic" for a premature
+        ventricular contraction from the lateral LV; or an anterolateral "ischaemia" or "infarct".
+    ventricles : Surface
+        The closed ventricular surface, with its epicardium and endocardium.
+
+    Returns
+    -------
+    Beat
+        Its first stimulus fires at 20 ms.
     """
     require_choice("preset", name, PRESETS)
 

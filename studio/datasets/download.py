@@ -21,12 +21,34 @@ def _sample(name: str) -> dict[str, Any]:
 
 
 def credit(name: str) -> str:
-    """Return who made a sample, and its terms."""
+    """Return who made a sample, and its terms.
+
+    Parameters
+    ----------
+    name : str
+        "chest-ct", "utah-sock", "kit-anatomy" or "plus-sweep".
+
+    Returns
+    -------
+    str
+        The text to quote where you report on the sample.
+    """
     return _sample(name)["credit"]
 
 
 def fetch(name: str) -> Path:
-    """Return the folder that holds a sample's files, after downloading any that are missing."""
+    """Find a sample's files, after downloading any that are missing.
+
+    Parameters
+    ----------
+    name : str
+        "chest-ct", "utah-sock", "kit-anatomy" or "plus-sweep".
+
+    Returns
+    -------
+    Path
+        The folder that holds them.
+    """
     sample = _sample(name)
     files = [(file, place, digest) for place, held in sample["files"].items() for file, digest in held.items()]
     local = os.environ.get("ECGI_STUDIO_DATA")

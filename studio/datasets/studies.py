@@ -46,6 +46,17 @@ _MAKERS = {"chest-ct": _chest, "utah-sock": _sock, "kit-anatomy": _anatomy, "plu
 
 
 def load(name: str) -> Study:
-    """Return a sample as a study."""
+    """Return a sample as a study, after downloading any files that are missing.
+
+    Parameters
+    ----------
+    name : str
+        "chest-ct", "utah-sock", "kit-anatomy" or "plus-sweep".
+
+    Returns
+    -------
+    Study
+        With the sample's scan, meshes, electrodes or signals.
+    """
     folder = fetch(name)
     return Study(replace(_MAKERS[name](folder), title=SAMPLES[name]["title"]))

@@ -50,30 +50,91 @@ def _read(path: FilePath, kind: str, item: str | int | None, **options: Any) -> 
 def read_surface(
     path: FilePath, *, item: str | int | None = None, length_unit: str | None = None, axes: str | None = None
 ) -> Surface:
-    """Return a triangle mesh, with its vertices in the file's order."""
+    """Read a triangle mesh.
+
+    Parameters
+    ----------
+    path : path
+        The file to read.
+    item : str or int, optional
+        Which of several things in the file to read, by its name or its number from 1. `FILE#NAME` does the same.
+    length_unit : str, optional
+        The file's unit: "mm", "cm", "m" or "um". By default it is the one that the file declares or its format implies.
+    axes : str, optional
+        The file's frame: "lps", "ras" or "ecgsim". By default it is the one that the file declares, or else LPS.
+
+    Returns
+    -------
+    Surface
+        In LPS mm, with its vertices in the file's order.
+    """
     return _read(path, "surface", item, length_unit=length_unit, axes=axes)
 
 
 def read_electrodes(
     path: FilePath, *, item: str | int | None = None, length_unit: str | None = None, axes: str | None = None
 ) -> Electrodes:
-    """Return named positions. They can be passed wherever an (n, 3) array is wanted."""
+    """Read electrode positions, with any names and channels.
+
+    Parameters
+    ----------
+    path : path
+        The file to read.
+    item : str or int, optional
+        Which of several things in the file to read, by its name or its number from 1. `FILE#NAME` does the same.
+    length_unit : str, optional
+        The file's unit: "mm", "cm", "m" or "um". By default it is the one that the file declares or its format implies.
+    axes : str, optional
+        The file's frame: "lps", "ras" or "ecgsim". By default it is the one that the file declares, or else LPS.
+
+    Returns
+    -------
+    Electrodes
+        In LPS mm. They can be passed wherever an (n, 3) array is wanted.
+    """
     return _read(path, "electrodes", item, length_unit=length_unit, axes=axes)
 
 
 def read_scan(
     path: FilePath, *, item: str | int | None = None, spacing: tuple[float, float, float] | None = None
 ) -> Scan:
-    """Return a volume from a file or a folder. `spacing`, in mm, is for pictures that give none."""
+    """Read a CT, MR or ultrasound volume.
+
+    Parameters
+    ----------
+    path : path
+        A file, a folder or a zip archive.
+    item : str or int, optional
+        Which of several things in the file to read, by its name or its number from 1. `FILE#NAME` does the same.
+    spacing : (3,) floats, optional
+        The voxel's size in mm, for images that give none.
+
+    Returns
+    -------
+    Scan
+        Placed in LPS mm.
+    """
     return _read(path, "scan", item, spacing=spacing)
 
 
 def read_labels(
     path: FilePath, *, item: str | int | None = None, names: Mapping[int, str] | Mapping[str, str] | None = None
 ) -> Labels:
-    """Return a label map, a folder of masks, a DICOM SEG or an RTSTRUCT, with notes on all that was guessed or merged.
+    """Read a segmentation.
 
-    `names` says what segments are, by their number or their name in the file, as in {1: "rv", 2: "myocardium"}.
+    Parameters
+    ----------
+    path : path
+        A label map, a folder of masks, a DICOM SEG or an RTSTRUCT.
+    item : str or int, optional
+        Which of several things in the file to read, by its name or its number from 1. `FILE#NAME` does the same.
+    names : dict, optional
+        What segments are, by their number or their name in the file, as in {1: "rv", 2: "myocardium"}.
+
+    Returns
+    -------
+    Labels
+        With notes on all that was guessed or merged.
     """
     from studio.formats.labels import read_label_map
 
@@ -91,45 +152,118 @@ def read_recording(
     leads: int | None = None,
     window: tuple[float, float] | None = None,
 ) -> Recording:
-    """Return signals in mV. `signal_unit` is "mV", "uV" or "V". A number of `leads` turns a transposed matrix.
+    """Read a recording.
 
-    `window` is the start and the end, in ms, of the part to return. Of an EDF or BDF file only that part is read.
-    Without it, such a file of over 1 GB gives its first part, with a note and with `excerpt` set.
+    Parameters
+    ----------
+    path : path
+        The file to read.
+    item : str or int, optional
+        Which of several things in the file to read, by its name or its number from 1. `FILE#NAME` does the same.
+    sample_rate : float, optional
+        In Hz, for a file that does not give it.
+    signal_unit : str, optional
+        The file's unit: "mV", "uV" or "V".
+    leads : int, optional
+        The number of leads, which tells whether a bare matrix is transposed.
+    window : (2,) floats, optional
+        The start and end of the part to return, in ms. Of an EDF or BDF file only that part is read. Without it, such a
+        file of over 1 GB gives its first part, with a note and with `excerpt` set.
+
+    Returns
+    -------
+    Recording
+        Its signals are (channels, samples) in mV.
     """
     return _read(path, "recording", item, sample_rate=sample_rate, signal_unit=signal_unit, leads=leads, window=window)
 
 
 def read_matrix(path: FilePath, *, item: str | int | None = None) -> Array:
-    """Return bare numbers: a transfer matrix, an activation map, a pose, or a PLUS calibration."""
+    """Read bare numbers, such as a transfer matrix, an activation map, a pose or a PLUS calibration.
+
+    Parameters
+    ----------
+    path : path
+        The file to read.
+    item : str or int, optional
+        Which of several things in the file to read, by its name or its number from 1. `FILE#NAME` does the same.
+
+    Returns
+    -------
+    array
+        As the file has them, with no change of unit.
+    """
     return _read(path, "matrix", item)
 
 
 def read_sweep(path: FilePath) -> Sweep:
-    """Return a PLUS sequence."""
+    """Read a tracked ultrasound sequence of the PLUS toolkit.
+
+    Parameters
+    ----------
+    path : path
+        An .igs.mha or .igs.nrrd file.
+
+    Returns
+    -------
+    Sweep
+        Its times, poses and any images.
+    """
     return _read(path, "sweep", None)
 
 
 def write_surface(path: FilePath, surface: Surface) -> None:
-    """Write .ply, .stl, .obj, .vtk, .vtp, or .pts with its .fac."""
+    """Write a triangle mesh.
+
+    Parameters
+    ----------
+    path : path
+        A .ply, .stl, .obj, .vtk or .vtp file, or a .pts file, beside which a .fac is written.
+    surface : Surface
+        In mm.
+    """
     registry.write(path, "surface", surface)
 
 
 def write_electrodes(path: FilePath, electrodes: Electrodes) -> None:
-    """Write a .csv table."""
+    """Write electrodes as a table.
+
+    Parameters
+    ----------
+    path : path
+        A .csv file.
+    electrodes : Electrodes or (n, 3) array
+        In mm.
+    """
     if not isinstance(electrodes, Electrodes):
         electrodes = Electrodes(electrodes)
     registry.write(path, "electrodes", electrodes)
 
 
 def write_volume(path: FilePath, volume: Scan | Labels) -> None:
-    """Write .nii.gz, .nii, .nrrd or .mha. In .nrrd, labels keep their names and colours."""
+    """Write a scan or a label map.
+
+    Parameters
+    ----------
+    path : path
+        A .nii.gz, .nii, .nrrd or .mha file. In .nrrd, labels keep their names and colours.
+    volume : Scan or Labels
+        What to write.
+    """
     registry.write(path, "scan", volume)
 
 
 def write_recording(path: FilePath, recording: Recording) -> None:
-    """Write .bdf, .edf, .hea (WFDB), .mat (a `ts` structure), .csv, .npz or .npy (the signals alone).
+    """Write a recording.
 
-    All but .npy keep the mark of simulated signals. A table's goes beside it, in NAME.csv-metadata.json.
+    Every format but .npy keeps the flag of simulated signals. A table's goes beside it, in NAME.csv-metadata.json.
+
+    Parameters
+    ----------
+    path : path
+        A .bdf, .edf, .hea (WFDB), .mat (a `ts` structure), .csv, .npz or .npy (the signals alone) file.
+    recording : Recording
+        In mV.
     """
     if not isinstance(recording, Recording):
         raise InputError(f"{path}: Bare signals have no sample rate. Give a devices.Recording(signals, sample_rate).")
@@ -137,5 +271,13 @@ def write_recording(path: FilePath, recording: Recording) -> None:
 
 
 def write_sweep(path: FilePath, sweep: Sweep) -> None:
-    """Write a PLUS sequence, .igs.mha."""
+    """Write a tracked ultrasound sequence for the PLUS toolkit.
+
+    Parameters
+    ----------
+    path : path
+        An .igs.mha file.
+    sweep : Sweep
+        The times, poses and images.
+    """
     registry.write(path, "sweep", sweep)

@@ -93,7 +93,15 @@ class Item:
 
 
 class SeveralItems(InputError):
-    """A file holds several things of the kind asked for; `names` lists them."""
+    """A file holds several things of the kind that was asked for.
+
+    Parameters
+    ----------
+    message : str
+        What to tell the user.
+    names : list of str
+        The candidates, any of which can be given as `item`.
+    """
 
     def __init__(self, message: str, names: list[str]) -> None:
         super().__init__(message)

@@ -310,7 +310,18 @@ def _folder(folder: Path) -> list[Item]:
 
 
 def kind_of(path: FilePath) -> str:
-    """Return what a file mainly holds: scan, surface, electrodes, recording, sweep, study or matrix."""
+    """Return what a file mainly holds.
+
+    Parameters
+    ----------
+    path : path
+        The file to read.
+
+    Returns
+    -------
+    str
+        "scan", "surface", "electrodes", "recording", "sweep", "study" or "matrix".
+    """
     return main_kind(path, contents(split_item(path)[0]))
 
 

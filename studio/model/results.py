@@ -23,13 +23,26 @@ HEART_REACH_MM = 12.0  # Two heart surfaces are compared only where they lie thi
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """Values on a surface: (vertices,), or (vertices, samples) if they change in time."""
+    """Values on a surface.
+
+    Parameters
+    ----------
+    surface : Surface
+        The surface, in mm.
+    values : (vertices,) or (vertices, samples) array
+        With a column for each sample if they change in time.
+    unit : str
+        Such as "mV" or "ms".
+    signed : bool
+        Whether zero is the middle of its colour scale.
+    on_torso : bool
+        Whether it is on the skin, and not on the heart.
+    """
 
     surface: Surface
     values: Array
     unit: str
     signed: bool = False
-    """Whether zero is the middle of its scale."""
     on_torso: bool = False
 
     def __post_init__(self) -> None:
@@ -39,11 +52,35 @@ class Map:
             )
 
     def at(self, sample: int) -> Array:
-        """Return the values at a sample."""
+        """Return the values at a sample.
+
+        Parameters
+        ----------
+        sample : int
+            From 0. It is ignored if the map does not change in time.
+
+        Returns
+        -------
+        (vertices,) array
+            In the map's unit.
+        """
         return self.values if self.values.ndim == 1 else self.values[:, min(sample, self.values.shape[1] - 1)]
 
     def on(self, surface: Surface, *, reach: float = np.inf) -> "Map":
-        """Return the map carried to another surface; NaN farther than a reach in mm from this one."""
+        """Return the map carried to another surface, whose vertices take the values at the nearest points of this one.
+
+        Parameters
+        ----------
+        surface : Surface
+            The other surface.
+        reach : float
+            The distance in mm beyond which a vertex gets NaN.
+
+        Returns
+        -------
+        Map
+            In the same unit.
+        """
         if np.array_equal(surface.vertices, self.surface.vertices):
             return self
         nearest = project(self.surface, surface.vertices)
@@ -57,26 +94,33 @@ class Result:
     """Everything that the views show of one solve."""
 
     title: str
+    """What the views call it."""
     sample_rate: float = 1000.0
+    """In Hz."""
     start: float = 0.0
     """The first sample's time in ms."""
     maps: Mapping[str, Map] = field(default_factory=dict)
+    """By name, such as "Torso potential", "Heart potential" and "Activation"."""
     truths: Mapping[str, Map] = field(default_factory=dict)
     """The true maps of the same names, where they are known."""
     electrodes: Electrodes | None = None
+    """Where the signals were taken."""
     signals: Array | None = None
+    """The body surface potentials, (leads, samples) in mV."""
     names: tuple[str, ...] = ()
     """The signals' names, where they have no electrodes."""
     left_out: tuple[int, ...] = ()
     """The rows of the leads that were bad, and are interpolated."""
     refitted: Array | None = None
+    """The signals that a reconstruction predicts, (leads, samples) in mV."""
     vector: Array | None = None
     """The heart's dipole, (3, samples) in µA·mm."""
     path: Array | None = None
     """Where that dipole is at each sample, (samples, 3)."""
     site: Array | None = None
-    """Where activation begins."""
+    """The site of earliest activation, (3,) in mm."""
     site_name: str = ""
+    """Its anatomical name, such as "LV mid inferolateral (AHA 11), endocardium"."""
     site_radius: float | None = None
     """The distance from `site`, in mm, within which the true site lies nine times in ten."""
     breakthroughs: Array | None = None
@@ -86,12 +130,15 @@ class Result:
     findings: tuple[Finding, ...] = ()
     """The reasons for a verdict other than "good"."""
     curve: LCurve | None = None
+    """The L-curve, for a method that has one."""
     regularisation: float | None = None
+    """The λ that was used."""
     figures: Mapping[str, str] = field(default_factory=dict)
     """The settings used and the numbers measured, as they are printed."""
     metrics: Mapping[str, float] = field(default_factory=dict)
     """The numbers measured, for programs. Lengths are in mm, times in ms and potentials in mV."""
     notes: tuple[str, ...] = ()
+    """What a user should know about how it was made."""
 
     @property
     def times(self) -> Array:
@@ -112,15 +159,52 @@ class Result:
         return 0 if series is None else int(np.argmax(np.var(np.nan_to_num(series), axis=0)))
 
     def sample_at(self, time: float) -> int:
-        """Return the sample nearest to a time in ms."""
+        """Return the sample nearest to a time.
+
+        Parameters
+        ----------
+        time : float
+            In ms.
+
+        Returns
+        -------
+        int
+            From 0, and within the result.
+        """
         return int(np.clip(round((time - self.start) * self.sample_rate / 1000), 0, len(self.times) - 1))
 
     def with_map(self, name: str, added: Map) -> "Result":
-        """Return the result with one more map."""
+        """Return the result with one more map.
+
+        Parameters
+        ----------
+        name : str
+            The map's name. A map of that name is replaced.
+        added : Map
+            The map.
+
+        Returns
+        -------
+        Result
+            A copy.
+        """
         return replace(self, maps={**self.maps, name: added})
 
     def with_figures(self, figures: Mapping[str, str], numbers: Mapping[str, float]) -> "Result":
-        """Return the result with more figures, and the metrics behind them."""
+        """Return the result with more figures, and the metrics behind them.
+
+        Parameters
+        ----------
+        figures : dict of str
+            Texts to add to `figures`.
+        numbers : dict of float
+            Numbers to add to `metrics`.
+
+        Returns
+        -------
+        Result
+            A copy.
+        """
         return replace(self, figures={**self.figures, **figures}, metrics={**self.metrics, **numbers})
 
     def truth(self) -> "Result":

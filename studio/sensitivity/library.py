@@ -122,10 +122,25 @@ class TorsoLibrary:
         height: float | None = None,
         build: str | None = None,
     ) -> list[tuple[str, float]]:
-        """Return names with their RMS relative mismatch, the nearest first.
+        """Rank the torsos by how well they match a subject's measurements. Give at least one.
 
-        Give any of the chest's girth, width and depth at the level of the heart, and the standing height.
-        `build` keeps to "male", "female" or "pig"; without it, pigs are left out.
+        Parameters
+        ----------
+        girth : float, optional
+            The chest's girth at the level of the heart, in mm.
+        width : float, optional
+            Its width at that level, in mm.
+        depth : float, optional
+            Its depth at that level, in mm.
+        height : float, optional
+            The standing height, in mm.
+        build : str, optional
+            "male", "female" or "pig", to rank only those. Without it, pigs are left out.
+
+        Returns
+        -------
+        list of (str, float)
+            Each name with its RMS relative mismatch, the nearest first.
         """
         require_choice("build", build or BUILDS[0], BUILDS)
         allowed = (build, None) if build else (*BUILDS[:2], None)
@@ -134,12 +149,36 @@ class TorsoLibrary:
         return sorted(found.items(), key=lambda pair: pair[1])
 
     def model(self, name: str) -> Contents:
-        """Return a torso's surfaces and conductivities, as the contents of a study."""
+        """Return a torso's surfaces and conductivities.
+
+        Parameters
+        ----------
+        name : str
+            The torso's name, as `names` gives it.
+
+        Returns
+        -------
+        Contents
+            From which a `Study` can start.
+        """
         torso = _named(self._torsos(), name)
         return replace(read_model(torso.file) if torso.file else phantom_model(PHANTOMS[name]), title=name)
 
     def transfer(self, name: str, electrodes: ArrayLike) -> Array:
-        """Return a torso's epicardial transfer. It is solved once, and then cached on disk for any electrodes."""
+        """Return a torso's epicardial transfer matrix. It is solved once, and cached on disk for any electrodes.
+
+        Parameters
+        ----------
+        name : str
+            The torso's name, as `names` gives it.
+        electrodes : (electrodes, 3) array or Electrodes
+            Positions on that torso, in mm.
+
+        Returns
+        -------
+        (electrodes, vertices) array
+            In mV per mV.
+        """
         model = self.model(name)
         stored_transfers.keep_transfer(model)
         return stored_transfers.epicardial_transfer(model, electrodes)
@@ -147,7 +186,19 @@ class TorsoLibrary:
     def add(
         self, name: str, study: Contents | FilePath, *, build: str | None = None, height: float | None = None
     ) -> None:
-        """Keep a study's surfaces and conductivities, but not its scan or signals, under a new name."""
+        """Add a study's surfaces and conductivities to the library, without its scan or signals.
+
+        Parameters
+        ----------
+        name : str
+            A name that is not yet taken.
+        study : Contents or path
+            A study's contents, its file, or a folder of surfaces.
+        build : str, optional
+            "male", "female" or "pig".
+        height : float, optional
+            The subject's standing height, in mm.
+        """
         name = name.strip()
         if name in ("", OWN, "phantom", *self._torsos()):
             raise InputError(f"The name {name!r} is taken. Choose another." if name else "Give the torso a name.")
@@ -163,7 +214,13 @@ class TorsoLibrary:
             partial.write_text(json.dumps(card))
 
     def remove(self, name: str) -> None:
-        """Take one of the user's torsos out of the library."""
+        """Take one of the user's torsos out of the library.
+
+        Parameters
+        ----------
+        name : str
+            The torso's name, as `names` gives it.
+        """
         file = _named(self._torsos(), name).file
         if file is None:
             raise InputError(f"{name} is built in. Only a torso that you added can be removed.")

@@ -115,9 +115,22 @@ def swept(plan: FilePath, out: Path, workers: int | None, scheduler: str | None)
 def run_sweep(
     plan: FilePath, out: FilePath, *, workers: int | None = None, scheduler: str | None = None
 ) -> list[dict[str, Any]]:
-    """Run a sweep file, or "cheng", "convergence" or "torsos", into a folder, and return the rows of results.csv.
+    """Run a sensitivity sweep, and write its results and its report.
 
-    Cases that the folder already holds are not solved again. `workers` is the number of local
-    processes, by default one a core; `scheduler` is the address of a Dask scheduler to use instead.
+    Parameters
+    ----------
+    plan : path
+        A sweep file, or "cheng", "convergence" or "torsos".
+    out : path
+        The folder to write to. Cases that it already holds are not solved again.
+    workers : int, optional
+        The number of local processes. By default there is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to use instead.
+
+    Returns
+    -------
+    list of dict
+        The rows of results.csv.
     """
     return [{name: row.get(name) for name in COLUMNS} for row in swept(plan, Path(out), workers, scheduler).rows]

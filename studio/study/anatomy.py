@@ -33,7 +33,15 @@ class AnatomyCommands(Document):
     """The methods of `Study` that the Scan, Trace, Surfaces and Electrodes steps correspond to."""
 
     def open_scan(self, path: FilePath, **options: Any) -> None:
-        """Start from a scan; the options are those of `studio.formats.read_scan`."""
+        """Start the study from a scan.
+
+        Parameters
+        ----------
+        path : path
+            A file or a folder.
+        **options
+            Those of `studio.formats.read_scan`.
+        """
         if not options and (found := read_cine(path)) is not None:
             self.history.apply("Open scan", cine.start_from_cine(found, Path(path).absolute().name))
             return
@@ -45,12 +53,32 @@ class AnatomyCommands(Document):
         self.history.apply("Segment", scans.segment_scan(self.contents))
 
     def import_labels(self, path: FilePath, *, names: Mapping[int, str] | Mapping[str, str] | None = None) -> None:
-        """Replace the labels and the heart with those of a label map. `names` says what its segments are."""
+        """Replace the labels and the heart with those of a label map.
+
+        Parameters
+        ----------
+        path : path
+            A file, or a folder of masks.
+        names : dict, optional
+            What the segments are, as for `studio.formats.read_labels`.
+        """
         label_map = read_label_map(path).named(names or {})
         self.history.apply("Import labels", label_maps.import_label_map(self.contents, label_map))
 
     def threshold(self, name: str, low: float, high: float, *, overwrite: bool = False) -> None:
-        """Give a structure the voxels whose values lie in a range; with `overwrite`, also those of other structures."""
+        """Give a structure the voxels whose values lie in a range.
+
+        Parameters
+        ----------
+        name : str
+            The structure, such as "bone".
+        low : float
+            The lowest value, in the scan's unit.
+        high : float
+            The highest value.
+        overwrite : bool
+            Whether voxels of other structures are taken too.
+        """
         change = tracing.threshold(self.contents, name, low, high, on_slice=None, overwrite=overwrite)
         self.history.apply("Threshold", change)
 
@@ -59,17 +87,40 @@ class AnatomyCommands(Document):
         self.history.apply("Grow from seeds", tracing.grow_from_seeds(self.contents))
 
     def fill_between_slices(self, name: str, *, axis: int = 2, overwrite: bool = False) -> None:
-        """Label what a structure's outlines enclose, and the empty slices between those traced, along an axis."""
+        """Label what a structure's outlines enclose, and interpolate between the slices that are traced.
+
+        Parameters
+        ----------
+        name : str
+            The structure, such as "heart".
+        axis : int
+            The axis across the slices: 0 for x, 1 for y or 2 for z.
+        overwrite : bool
+            Whether voxels of other structures are taken too.
+        """
         change = tracing.fill_between_slices(self.contents, name, Section(axis, 0.0), overwrite=overwrite)
         self.history.apply("Fill between", change)
 
     def show_phase(self, phase: int) -> None:
-        """Go to a phase of a cine MR, counted from 0."""
+        """Go to a phase of a cine MR.
+
+        Parameters
+        ----------
+        phase : int
+            From 0.
+        """
         change = cine.show_phase(self.contents, phase)
         self.history.apply("Show another phase", change | cine.follow_phase(self.contents.changed(change)))
 
     def fit_heart(self, points: Mapping[str, ArrayLike] | None = None) -> None:
-        """Fit the heart to points named as for `segmentation.fit_heart`, or else to what has been traced."""
+        """Fit the four-chamber model to guide points.
+
+        Parameters
+        ----------
+        points : dict of (n, 3) arrays, optional
+            Positions in mm, named as for `segmentation.fit_heart`. By default the traced outlines and digitised points
+            are used.
+        """
         change = guides.fit_to_traced(self.contents) if points is None else guides.fit_to_points(self.contents, points)
         guide = guides.guide_of(self.contents.changed(change))
         if guide.conflicting:
@@ -85,11 +136,23 @@ class AnatomyCommands(Document):
         self.history.apply("Find electrodes", markers.find_electrodes(self.contents))
 
     def number_electrodes(self, *ends: ArrayLike) -> None:
-        """Number a vest by strip, given (2, 3) positions near the first and last electrode of each leading strip."""
+        """Number a vest's electrodes by strip.
+
+        Parameters
+        ----------
+        *ends : (2, 3) arrays
+            Positions in mm near the first and the last electrode of strip 1, and of any strips that follow it.
+        """
         self.history.apply("Number the electrodes", markers.number_by_strip(self.contents, ends)[0])
 
     def make_surfaces(self, **options: float) -> None:
-        """Make surfaces; the options are those of `segmentation.surfaces_from_labels`."""
+        """Make surfaces from the labels.
+
+        Parameters
+        ----------
+        **options : float
+            Those of `segmentation.surfaces_from_labels`.
+        """
         self.history.apply("Make surfaces", surfaces.make_surfaces(self.contents, **options))
 
     def fit_surface(self, name: str, *, edge: float = 10.0, **options: Any) -> float:
@@ -116,11 +179,30 @@ class AnatomyCommands(Document):
         return fit.rms
 
     def stitch_surface(self, name: str, *, edge: float = 10.0) -> None:
-        """Join a structure's parallel outlines with triangles of a side in mm."""
+        """Make a structure's surface by joining its parallel outlines.
+
+        Parameters
+        ----------
+        name : str
+            The structure, such as "heart".
+        edge : float
+            The triangles' edge length, in mm.
+        """
         self.history.apply(f"Stitch {name}", fitting.stitch_structure(self.contents, name, edge=edge))
 
     def fit_to_landmarks(self, *, method: str = "host mesh") -> float:
-        """Take the model to the study's landmarks, by "host mesh", "similarity" or "rigid"; return the RMS in mm."""
+        """Fit the generic model to the study's landmarks.
+
+        Parameters
+        ----------
+        method : str
+            "host mesh", "similarity" or "rigid".
+
+        Returns
+        -------
+        float
+            The RMS distance that is left at the landmarks, in mm.
+        """
         moved = generic.fit_landmarks(self.contents, method=method)
         self.history.apply("Customise the model", generic.move_model(self.contents, moved))
         return moved.rms
@@ -139,7 +221,17 @@ class AnatomyCommands(Document):
         self.history.apply("Estimate ventricles", surfaces.add_estimated_ventricles(self.contents))
 
     def join_ventricles(self, epicardium: str, left: str, right: str | None = None) -> None:
-        """Make the ventricles from the surfaces that are named as epicardium and as each endocardium."""
+        """Make the ventricles from three of the study's surfaces.
+
+        Parameters
+        ----------
+        epicardium : str
+            The name of the outer surface.
+        left : str
+            The name of the LV's endocardium.
+        right : str, optional
+            The name of the RV's endocardium.
+        """
         self.history.apply("Join ventricles", surface_edits.build_ventricles(self.contents, epicardium, left, right))
 
     def move_heart(self, *, shift: ArrayLike = (0, 0, 0), turn: ArrayLike = (0, 0, 0), scale: float = 1.0) -> None:
@@ -160,19 +252,50 @@ class AnatomyCommands(Document):
     def place_electrodes(
         self, layouts: Iterable[str] = electrodes.USUAL_LAYOUTS, *, rows: int = 8, columns: int = 16
     ) -> None:
-        """Place any of "12-lead", "frank", "vest" (of rows × columns), "jacket" and "octahedral"."""
+        """Place standard lead systems on the torso.
+
+        Parameters
+        ----------
+        layouts : iterable of str
+            Any of "12-lead", "frank", "vest", "jacket" and "octahedral".
+        rows : int
+            The number of electrodes on each strip of the vest.
+        columns : int
+            The number of strips.
+        """
         if isinstance(layouts, str):
             layouts = [layouts]
         change = electrodes.place_electrodes(self.contents, layouts, rows=rows, columns=columns)
         self.history.apply("Place electrodes", change)
 
     def slide_electrodes(self, *, up: float = 0.0, turn: float = 0.0, vest_only: bool = False) -> None:
-        """Slide the electrodes along the skin: `up` in mm, and `turn` in degrees about the body's axis."""
+        """Slide the electrodes over the skin.
+
+        Parameters
+        ----------
+        up : float
+            Toward the head, in mm.
+        turn : float
+            About the body's long axis, in degrees.
+        vest_only : bool
+            Whether the 12-lead and Frank electrodes stay where they are.
+        """
         change = electrodes.slide_electrodes(self.contents, up=up, turn=turn, vest_only=vest_only)
         self.history.apply("Slide electrodes", change)
 
     def register_electrodes(self, *, scale: bool = False) -> str:
-        """Lay digitised electrodes on the skin by ICP, and return an account of the error that is left."""
+        """Register digitised electrodes to the skin, by the iterative closest point method.
+
+        Parameters
+        ----------
+        scale : bool
+            Whether a uniform scale is fitted too.
+
+        Returns
+        -------
+        str
+            An account of the error that is left.
+        """
         change, account = electrodes.register_electrodes(self.contents, scale=scale)
         self.history.apply("Register electrodes", change)
         return account

@@ -22,7 +22,18 @@ class Document:
 
     @classmethod
     def open(cls, path: FilePath) -> Self:
-        """Return the study in an .ecgi file of this or any earlier release."""
+        """Return the study in a file.
+
+        Parameters
+        ----------
+        path : path
+            An .ecgi file of this or any earlier release.
+
+        Returns
+        -------
+        Study
+            With no edits to undo.
+        """
         study = cls(registry.read(path, "study", None, Options()))
         study.path = Path(path)
         return study
@@ -38,7 +49,18 @@ class Document:
         return self.history.modified
 
     def status(self, stage: str) -> str:
-        """Return "missing", "stale" or "done" for a field of the contents, such as "surfaces"."""
+        """Return whether a field of the contents is present and up to date.
+
+        Parameters
+        ----------
+        stage : str
+            The name of a field, such as "surfaces" or "simulation".
+
+        Returns
+        -------
+        str
+            "missing", "stale" or "done".
+        """
         require_choice("stage", stage, vars(self.contents))
         return self.contents.status(stage)
 
@@ -68,7 +90,13 @@ class Document:
         self.history.redo()
 
     def save(self, path: FilePath | None = None) -> None:
-        """Write the study. An earlier file is replaced only once the new one is whole."""
+        """Write the study. An earlier file is replaced only once the new one is whole.
+
+        Parameters
+        ----------
+        path : path, optional
+            An .ecgi file. By default it is the one that the study was opened from or last saved to.
+        """
         target = path or self.path
         if target is None:
             raise InputError("The study has no file yet. Give a path that ends in .ecgi.")
@@ -78,7 +106,13 @@ class Document:
         self.history.saved = contents
 
     def export(self, path: FilePath) -> None:
-        """Write the shown result as a picture, movie, report, table or mesh, by the path's extension."""
+        """Write the result on show as an image, movie, report, table or mesh.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. Its extension chooses the format.
+        """
         from studio.views.export import export
 
         export(self.contents, Path(path))

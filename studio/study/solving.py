@@ -28,16 +28,45 @@ class SolvingCommands(Document):
         return simulation.conductor_of(self.contents)
 
     def set_source(self, name: str, *, position: Point | None = None) -> None:
-        """Set a source by the name that `simulate --source` takes. A position in mm is where it lies or starts."""
+        """Replace the sources with a named one.
+
+        Parameters
+        ----------
+        name : str
+            A name that `ecgi-studio simulate --source` takes, such as "sinus", "paced" or "dipole".
+        position : (3,) point, optional
+            Where the source lies or starts, in mm.
+        """
         self.history.apply("Set the source", sources.set_named_source(self.contents, name, position))
 
     def set_rhythm(self, name: str, *, rate: float | None = None, seconds: float | None = None) -> None:
-        """Set a rhythm by the name that `simulate --rhythm` takes, at a rate in beats a minute."""
+        """Replace the sources with a named rhythm.
+
+        Parameters
+        ----------
+        name : str
+            A name that `ecgi-studio simulate --rhythm` takes, such as "sinus", "af" or "lbbb".
+        rate : float, optional
+            In beats a minute. By default it is the rhythm's own.
+        seconds : float, optional
+            How long the rhythm runs.
+        """
         change = sources.set_named_source(self.contents, RHYTHM_PREFIX + name, rate=rate, seconds=seconds)
         self.history.apply("Set the rhythm", change)
 
     def fit_ecg(self, recording: Recording) -> Result:
-        """Fit the ventricles to a 12-lead ECG. The result's `signals` are the measured beat, and `refitted` the fit."""
+        """Fit the ventricles' conduction and repolarisation to a measured 12-lead ECG.
+
+        Parameters
+        ----------
+        recording : Recording
+            The twelve leads, the eight independent ones, or the nine electrodes.
+
+        Returns
+        -------
+        Result
+            Its `signals` are the measured beat, and `refitted` is the fitted one.
+        """
         self.history.apply("Fit to an ECG", ecg_fit.fit_to_ecg(self.contents, recording))
         return self.contents.kept[ecg_fit.FIT]
 
@@ -54,11 +83,28 @@ class SolvingCommands(Document):
         return present(self.contents.simulation)
 
     def open_recording(self, path: FilePath) -> None:
-        """Open a recording, with the filters and the screening of leads that it needs."""
+        """Open a recording, with the filters and the screening of leads that it needs.
+
+        Parameters
+        ----------
+        path : path
+            A file in any format that `studio.formats.read_recording` reads.
+        """
         self.history.apply("Open the recording", review.open_recording_file(self.contents, str(path)))
 
     def process(self, **settings: Any) -> Result:
-        """Return the recording filtered, screened, averaged and mapped, after changing any fields of `Processing`."""
+        """Filter, screen, average and map the recording.
+
+        Parameters
+        ----------
+        **settings
+            New values for any fields of `Processing`.
+
+        Returns
+        -------
+        Result
+            The processed signals, with their body surface potential maps.
+        """
         change: Change = {"processing": replace(self.contents.processing, **settings)}
         change["measured"] = review.processed_result(self.contents.changed(change))
         self.history.apply("Process the signals", change)
@@ -77,9 +123,19 @@ class SolvingCommands(Document):
         self.history.apply("Set the truth", measured.set_truth(self.contents, known))
 
     def reconstruct(self, **settings: Any) -> Result:
-        """Solve the inverse problem, after changing any fields of `InverseSettings`.
+        """Solve the inverse problem.
 
         Naming a rule, or changing the method or the order, releases a λ that an earlier call fixed.
+
+        Parameters
+        ----------
+        **settings
+            New values for any fields of `InverseSettings`.
+
+        Returns
+        -------
+        Result
+            The maps on the heart, with the `site` of earliest activation, its name, and a `verdict`.
         """
         change = change_inverse(self.contents, **settings)
         change |= reconstruction.reconstruct(self.contents.changed(change))
@@ -94,11 +150,22 @@ class SolvingCommands(Document):
         return self._reconstructed("Resolution", diagnostics.map_resolution(self.contents))
 
     def map_singular_vector(self, number: int) -> Result:
-        """Return the reconstruction with a pair of singular vectors, counted from 1, on the heart and the torso."""
+        """Add a pair of singular vectors to the reconstruction, as maps on the heart and the torso.
+
+        Parameters
+        ----------
+        number : int
+            Which pair, from 1 for the largest singular value.
+
+        Returns
+        -------
+        Result
+            The reconstruction with the two maps.
+        """
         return self._reconstructed("Singular vector", diagnostics.map_singular_vector(self.contents, number))
 
     def map_uncertainty(self, *, noise: float = 0.02, displacement: float = 5.0, trials: int = 12) -> Result:
-        """Return the reconstruction with a map of each activation time's standard deviation, in ms.
+        """Add a map of each activation time's standard deviation, in ms, to the reconstruction.
 
         Parameters
         ----------
@@ -108,12 +175,25 @@ class SolvingCommands(Document):
             How far each trial moves the heart, in mm.
         trials
             How many times to solve.
+
+        Returns
+        -------
+        Result
+            The reconstruction with that map.
         """
         change = diagnostics.map_uncertainty(self.contents, noise, displacement, trials)
         return self._reconstructed("Uncertainty", change)
 
     def keep(self, result: Result, name: str) -> None:
-        """Keep a result under a name. Later edits do not change it."""
+        """Keep a result under a name. Later edits do not change it.
+
+        Parameters
+        ----------
+        result : Result
+            Such as one that `simulate` or `reconstruct` returned.
+        name : str
+            Its key in `contents.kept`.
+        """
         self.history.apply("Keep result", results.keep_result(self.contents, result, name))
 
     def _reconstructed(self, label: str, change: Change) -> Result:

@@ -14,7 +14,15 @@ _READ_TIMEOUT_S = 0.05
 
 
 class OpenIGTLink:
-    """The driver of an OpenIGTLink server, such as PlusServer or Slicer's OpenIGTLinkIF."""
+    """The driver of an OpenIGTLink server, such as PlusServer or Slicer's OpenIGTLinkIF.
+
+    Parameters
+    ----------
+    host : str
+        The computer that runs the server.
+    port : int
+        Its TCP port.
+    """
 
     def __init__(self, host: str = "127.0.0.1", *, port: int = PORT) -> None:
         if not host or not 0 < port < 65536:
