@@ -16,6 +16,11 @@ from studio.model.results import ACTIVATION, Map, Result
 
 REGION = "90% region"
 MOST_LISTED = 6
+VAGUE_SHARE = 0.5  # Of the surface.
+VAGUE_SITE = (
+    "The 90% region covers most of the heart, so this map does not locate the earliest site. "
+    "Activation imaging on the subject's own ventricles narrows it."
+)
 
 
 def with_sites(result: Result, case: Case, outcome: Outcome) -> Result:
@@ -45,7 +50,10 @@ def with_sites(result: Result, case: Case, outcome: Outcome) -> Result:
 
     inside = np.linalg.norm(surface.vertices - result.site, axis=1) <= radius
     result = result.with_map(REGION, Map(surface, inside * 1.0, "inside = 1")).with_figures(figures, numbers)
-    return replace(result, site_name=names[0], site_radius=radius, breakthroughs=positions)
+    notes = result.notes
+    if len(positions) == 1 and np.average(inside, weights=surface.vertex_areas) > VAGUE_SHARE:
+        notes += (VAGUE_SITE,)
+    return replace(result, site_name=names[0], site_radius=radius, breakthroughs=positions, notes=notes)
 
 
 def _qrs_onset(case: Case, outcome: Outcome) -> float:

@@ -11,6 +11,7 @@ from devices import Electrodes, Recording
 from segmentation import Surface
 from studio import Study
 from studio.commands.inverse.corrections import apply_correction
+from studio.commands.inverse.sites import VAGUE_SITE
 from studio.commands.signals.measured import usual_processing
 from studio.model.results import ACTIVATION, HEART
 
@@ -120,3 +121,11 @@ def test_the_cage_is_good_and_its_truth_is_timed_without_the_spike(data):
     assert result.verdict == "good"
     assert result.metrics["activation_correlation"] > 0.95
     assert len(result.maps[HEART].values) == len(tank("utah-cage").heart.vertices)
+
+
+def test_a_region_that_covers_most_of_the_heart_is_said_to_locate_nothing(four_chamber_demo, paced):
+    study = Study(four_chamber_demo)
+    study.set_source("ectopic")
+    vague = study.reconstruct(method="tikhonov", added_noise=0.02)
+    assert vague.site_radius > 70 and VAGUE_SITE in vague.notes
+    assert VAGUE_SITE not in Study(paced).reconstruct().notes
