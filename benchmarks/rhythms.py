@@ -17,7 +17,7 @@ from studio.commands.forward.simulation import solve_forward
 from studio.commands.forward.sources import set_named_source
 from studio.views.plots import ecg_of
 
-CHESTS = ("r01-001", "planning", "lung1-002")
+CHESTS = ("r01-001", "planning", "lung1-002", "interobs5", "4dlung-113", "lung1-001", "ricord-001012")
 
 
 def _with_rhythm(contents: Contents, name: str) -> Contents:

@@ -35,7 +35,9 @@ _FARTHEST_MARK_MM = 200.0
 _MARGIN_VOXELS = 14
 # Each pass's blur in mm, its trust in the image, and the thinning of its probes.
 _PASSES = ((3.0, 2e-3, 4), (2.0, 4e-3, 2), (1.0, 6e-3, 1))
-_SHARP_PASS = (0.5, 1.2e-2, 1)  # Only where contrast shows the chambers well.
+# These follow only where contrast shows the chambers well, and the image can be trusted over the generic shape.
+_SHARP_BLUR_MM = 0.5
+_SHARP_TRUSTS = (1.2e-2, 3e-2)
 
 
 def fit_to_ct(thorax: Thorax, edge: ArrayLike | None = None, *, outline: Volume | None = None) -> Heart:
@@ -152,8 +154,7 @@ def _refined(ct: Scan, lungs: Array, elsewhere: Array, pose: Pose, marks: Array)
         deformation = deform(target.blurred(blur), deformation, trust=trust, thinning=thinning, anchors=anchors)
     strain = 0.5 * float(np.sum(pose.departures**2) + np.sum(deformation.amplitudes**2))
     if levels.visibility(min(levels.left, levels.right)) == 1:
-        blur, trust, thinning = _SHARP_PASS
-        deformation = deform(
-            target.blurred(blur), deformation, trust=trust, thinning=thinning, steps=45, anchors=anchors
-        )
+        sharp = target.blurred(_SHARP_BLUR_MM)
+        for trust in _SHARP_TRUSTS:
+            deformation = deform(sharp, deformation, trust=trust, steps=45, anchors=anchors)
     return judged(deformation.heart, ct, target, levels, strain, marked=len(marks) > 0)
