@@ -57,7 +57,7 @@ def judged(heart: Heart, ct: Scan, target: Target, levels: Levels, strain: float
     if missing > 0.01:
         notes.append(f"The scan ends within the heart, so the {missing:.0%} of it that lies beyond is a guess.")
     poor = misfit > _POOR_MISFIT or strain > _POOR_STRAIN or missing > 0.15 or "epicardium" not in seen
-    source = "contrast_ct" if levels.visibility(max(levels.left, levels.right)) > 0.25 else "plain_ct"
+    source = "contrast_ct" if {"lv_endocardium", "rv_endocardium"} & set(seen) else "plain_ct"
     return replace(heart, source=source, seen=seen, doubtful=bool(poor), notes=tuple(notes))
 
 
