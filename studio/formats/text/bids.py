@@ -20,8 +20,8 @@ def _word(value: object) -> str:
 
 def with_sidecar(table: Path, options: Options) -> Options:
     """Return the options, with what the user has left open filled in from the table's coordsystem.json."""
-    sidecar = table.with_name(table.name.removesuffix(_TABLE) + "coordsystem.json")
-    if not (table.name.endswith(_TABLE) and sidecar.is_file()):
+    sidecar = table.with_name(table.name[: -len(_TABLE)] + "coordsystem.json")
+    if not (table.name.lower().endswith(_TABLE) and sidecar.is_file()):
         return options
     entries = {re.sub(r"^(i?EEG|EMG|ECG)", "", key): value for key, value in json.loads(read_text(sidecar)).items()}
     word = _word(entries.get("CoordinateUnits") or "n/a")

@@ -191,6 +191,8 @@ def table_in(text: str, delimiter: str) -> Table:
         header = []
     if len(header) == width - 1 > 0 and not _ROW_NAMES.match(header[0]) and _has_row_names(body, width):
         header = ["", *header]
+    if delimiter != " " and (empty := [cell for cell in header[width:] if cell]):
+        notes.append(f"These columns are empty, and were left out: {', '.join(empty)}.")
     body = [row + [""] * (width - len(row)) for row in body]
     header = header and header + [""] * (width - len(header))
     used = [k for k in range(width) if any(row[k] for row in body) or (header and header[k])]

@@ -222,6 +222,17 @@ def test_bids_electrodes_have_their_sidecars_unit_and_axes(tmp_path):
     assert remarks == ["sub-1_electrodes.tsv: These electrodes have no position, and were left out: REF."]
 
 
+def test_a_bids_table_finds_its_unit_whatever_the_case_of_its_name(tmp_path):
+    table = made.bids(tmp_path).rename(tmp_path / "sub-1_Electrodes.TSV")
+    assert formats.read_electrodes(table).positions[0].tolist() == [-10, -20, 30]
+
+
+def test_a_last_lead_with_no_values_is_named(tmp_path):
+    found = formats.read_recording(made.put(tmp_path / "a.csv", "time_ms,V1,V2,V3\n0,1,2,\n2,1.5,2,\n4,2,1,\n"))
+    assert found.names == ("V1", "V2")
+    assert found.notes == ("These columns are empty, and were left out: V3.",)
+
+
 @pytest.mark.parametrize(
     ("data", "name"),
     [
