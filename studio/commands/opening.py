@@ -22,7 +22,8 @@ from studio.formats import registry
 from studio.formats.items import SIGNAL_UNITS, Item, Options, unit_named
 from studio.formats.remarks import remark
 from studio.formats.volumes.cine import read_cine
-from studio.model.contents import Change, Contents, fingerprint
+from studio.model.contents import Change, Contents
+from studio.model.fingerprints import fingerprint
 from studio.model.results import ACTIVATION, HEART, HEART_REACH_MM, TORSO, Map, Result
 from studio.model.settings import Processing
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from segmentation.fitting.ventricles import PARTS
 from segmentation.geometry.surface import Surface
-from studio.model.contents import Contents, fingerprint
+from studio.model.contents import Contents
+from studio.model.fingerprints import fingerprint
 from studio.model.results import ACTIVATION, ATRIAL_MEMBRANE, MEMBRANE, Map, Result, compare
 from studio.views.colours import limits
 from studio.views.landmarks import Landmarks, landmarks_of
