@@ -12,8 +12,10 @@ from qtpy.QtWidgets import QColorDialog, QDialog, QDialogButtonBox, QFileDialog,
 from studio.folders import own_folder
 from studio.formats import registry
 from studio.formats.items import AXES, LENGTH_UNITS, SIGNAL_UNITS, Options
+from studio.gui.export_dialog import FigureDialog, MovieDialog
 from studio.gui.form import Form
 from studio.gui.session import Session
+from studio.views.export_options import MOVIES, ExportOptions
 
 
 def settings() -> Any:
@@ -111,15 +113,24 @@ def ask_colour(parent: Any, present: str) -> str:
     return colour.name() if colour.isValid() else ""
 
 
+def ask_export_options(parent: Any, session: Session, path: Path) -> ExportOptions | None:
+    """Return the options of a movie or a figure; None if the user cancels."""
+    kind = MovieDialog if path.suffix.lower() in MOVIES else FigureDialog
+    dialog = kind(parent, session, path)
+    options = dialog.options if dialog.exec() else None
+    dialog.deleteLater()
+    return options
+
+
 def ask_options(parent: Any, session: Session) -> Options | None:
     """Return what the user says about files that do not say it themselves."""
     dialog, form, own = QDialog(parent, windowTitle="Open with options"), Form(session), {None: "as the file says"}
     form.heading("Meshes and electrodes")
     form.choice("Length unit", "The unit of the file's coordinates.", own | {name: name for name in LENGTH_UNITS})
     form.choice("Axes", "Slicer writes RAS or LPS; DICOM is LPS.", own | {name: name.upper() for name in AXES})
-    form.heading("Scans and stacks of pictures")
+    form.heading("Scans and stacks of images")
     form.number("Pixel size", "A pixel's side", 0, (0, 100), "mm", step=0.001).setSpecialValueText(own[None])
-    form.number("Slice spacing", "From one picture to the next, with a pixel size", 1, (0.01, 100), "mm", step=0.01)
+    form.number("Slice spacing", "From one image to the next, with a pixel size", 1, (0.01, 100), "mm", step=0.01)
     form.heading("Signals")
     form.number("Sample rate", "Samples a second", 0, (0, 1e6), "Hz", step=0.1).setSpecialValueText(own[None])
     form.choice("Signal unit", "The unit of the file's values.", own | {name: name for name in SIGNAL_UNITS})

@@ -15,12 +15,13 @@ from segmentation.core.progress import report
 from studio.formats.ecgi import study_file
 from studio.formats.items import replacing
 from studio.model.contents import Contents
+from studio.views.export_options import ExportOptions
 
 DRAWN_IN_3D = (".png", ".mp4", ".gif", ".html")
 POLL_INTERVAL_S = 0.1
 
 
-def export_apart(contents: Contents, path: Path) -> None:
+def export_apart(contents: Contents, path: Path, options: ExportOptions | None = None) -> None:
     """Draw in a scratch folder and copy the finished file, so that a cancelled export leaves nothing behind."""
     with tempfile.TemporaryDirectory() as folder:
         study = Path(folder, "study.ecgi")
@@ -28,12 +29,27 @@ def export_apart(contents: Contents, path: Path) -> None:
         log = Path(folder, "errors")
         study_file.write(study, contents)
         command = [sys.executable, "-m", "studio.cli", "export", str(study), "--out", str(drawn)]
+        command += flags_of(options or ExportOptions())
         if _run(command, log, f"Drawing {path.name}") != 0:
             last_line = log.read_text(errors="replace").strip().rpartition("\n")[2]
             cause = last_line.removeprefix("Error: ").replace(str(drawn), str(path))
             raise InputError(cause or f"{path.name} could not be drawn.")
         with replacing(path) as partial:
             shutil.copyfile(drawn, partial)
+
+
+def flags_of(options: ExportOptions) -> list[str]:
+    """Return options as the export command takes them."""
+    flags = []
+    for name in options.given:
+        value = getattr(options, name)
+        if name == "strip":
+            flags.append("--no-strip")
+        elif name == "size":
+            flags += ["--size", *map(str, value)]
+        else:
+            flags.append(f"--{name}={value}")
+    return flags
 
 
 def _run(command: list[str], log: Path, activity: str) -> int:

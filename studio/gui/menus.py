@@ -10,6 +10,7 @@ from studio.commands import demo
 from studio.commands.anatomy.markers import wearing_a_vest
 from studio.datasets.download import SAMPLES
 from studio.gui import dialogs, napari_adapter
+from studio.gui.exporting import export_shown
 from studio.model.contents import Contents
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
     menu.addSeparator()
     add(menu, "Save", document.save, "Ctrl+S")
     add(menu, "Save As…", lambda: document.save(ask=True), "Ctrl+Shift+S")
-    add(menu, "Export…", document.export, "Ctrl+E")
+    add(menu, "Export…", partial(export_shown, window, session), "Ctrl+E")
     menu.addSeparator()
     add(menu, "Quit", bench.quit, "Ctrl+Q")
     menu = bar.addMenu("&Edit")

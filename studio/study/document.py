@@ -77,11 +77,48 @@ class Document:
         self.path = Path(target)
         self.history.saved = contents
 
-    def export(self, path: FilePath) -> None:
-        """Write the shown result as a picture, movie, report, table or mesh, by the path's extension."""
-        from studio.views.export import export
+    def export(
+        self,
+        path: FilePath,
+        *,
+        start: float | None = None,
+        end: float | None = None,
+        speed: float | None = None,
+        size: tuple[int, int] | None = None,
+        lead: str | None = None,
+        strip: bool = True,
+        width: float | None = None,
+        height: float | None = None,
+        dpi: float | None = None,
+    ) -> None:
+        """Write the shown result as a figure, movie, report, table or mesh, by the path's extension.
 
-        export(self.contents, Path(path))
+        Parameters
+        ----------
+        path
+            The file. A movie is .mp4 or .gif, and a figure is .png, .svg or .pdf.
+        start, end
+            A movie's range in ms. With neither, it is one beat; with one, it runs to the result's other end.
+        speed
+            A movie's speed as a share of real time, such as 0.1. By default, it lasts about six seconds.
+        size
+            A movie's width and height in pixels; by default, (1280, 720).
+        lead
+            The lead in a movie's ECG strip; by default, lead II, or else the largest signal.
+        strip
+            Whether a movie has the ECG strip.
+        width, height
+            A figure's printed size in mm. By default, it is 180 mm wide, and as high as its content needs.
+        dpi
+            A figure's resolution; by default, 300. A .png with no size and no resolution is 1600 × 900 pixels.
+        """
+        from studio.views.export import export
+        from studio.views.export_options import ExportOptions
+
+        options = ExportOptions(
+            start=start, end=end, speed=speed, size=size, lead=lead, strip=strip, width=width, height=height, dpi=dpi
+        )
+        export(self.contents, Path(path), options)
 
 
 def _own_copy(value: Any) -> Any:

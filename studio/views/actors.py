@@ -15,6 +15,8 @@ from segmentation.geometry.orientation import oriented
 from segmentation.geometry.surface import Surface
 from studio.views.colours import UNKNOWN
 
+LETTER_WIDTH = 0.56  # The mean width of DejaVu Sans, as a share of its size.
+
 
 def actor_of(mesh: Any, colour: str, opacity: float = 1.0) -> Any:
     mapper, actor = vtkPolyDataMapper(), vtkActor()
@@ -116,6 +118,12 @@ def text(words: str, position: tuple[float, float], colour: str, size: int) -> A
     return actor
 
 
+def fit_text(actor: Any, size: int, width: float) -> None:
+    """Letter a line at a size, or smaller if it would not fit in a width. Both are in pixels."""
+    letters = max(len(actor.GetInput() or ""), 1)
+    actor.GetTextProperty().SetFontSize(max(min(size, int(width / (LETTER_WIDTH * letters))), 1))
+
+
 def literal(words: str) -> str:
     """VTK reads $…$ as mathematics and | as a column break."""
     return words.replace("$", "＄").replace("|", "¦")
@@ -139,8 +147,8 @@ def tag(words: str, position: Array, size: int) -> Any:
     return actor
 
 
-def colour_bar(colours: Colormap, height: float) -> Any:
-    """Return a bare scale across a pane, with its foot at a share of the pane's height."""
+def colour_bar(colours: Colormap) -> Any:
+    """Return a bare horizontal scale."""
     table, bar = vtkLookupTable(), vtkScalarBarActor()
     table.SetNumberOfTableValues(256)
     for k, rgba in enumerate(colours(np.linspace(0, 1, 256))):
@@ -148,8 +156,6 @@ def colour_bar(colours: Colormap, height: float) -> Any:
     table.SetNanColor(*to_rgb(UNKNOWN), 1)
     bar.SetLookupTable(table)
     bar.SetOrientationToHorizontal()
-    bar.SetPosition(0.14, height)
-    bar.SetPosition2(0.72, 0.025)
     bar.SetMaximumNumberOfColors(256)
     bar.SetBarRatio(1)
     bar.DrawTickLabelsOff()

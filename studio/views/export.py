@@ -10,7 +10,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from devices.signals.recording import Recording
-from segmentation.core.errors import InputError, require_choice
+from segmentation.core.errors import require_choice
 from segmentation.core.progress import report
 from segmentation.geometry.surface import Surface
 from studio import formats
@@ -20,19 +20,12 @@ from studio.formats.meshes import vtk_files
 from studio.formats.text.parsing import write_table
 from studio.model.contents import Contents
 from studio.model.results import HEART, Result
-from studio.views import actors, flat, plots, render
-from studio.views.ecg.pages import paper_of
-from studio.views.ecg.sheet import draw_ecg
-from studio.views.page import png
-from studio.views.panes import shown_map, shown_result, shown_sample
+from studio.views import actors
+from studio.views.export_options import ExportOptions
+from studio.views.figures import write_image, write_vector_figure
+from studio.views.movie import write_movie
+from studio.views.panes import require_result, shown_result, shown_sample
 from studio.views.report import write_report
-
-
-def _result(contents: Contents) -> Result:
-    result = shown_result(contents)
-    if result is None:
-        raise InputError("There is no result to export. Simulate or reconstruct first.")
-    return result
 
 
 def _slug(name: str) -> str:
@@ -68,32 +61,9 @@ def variables_of(result: Result, first_vertex: int = 0) -> dict[str, Any]:
     return found | {name: value for name, value in named.items() if value is not None}
 
 
-def _picture(path: Path, contents: Contents) -> None:
-    with render.off_screen((1600, 900)) as scene, replacing(path) as partial:
-        scene.text_size = 22
-        partial.write_bytes(png(render.snapshot(scene, contents)))
-
-
-def _figure(path: Path, contents: Contents) -> None:
-    result = _result(contents)
-    parts: list[Callable[[Any], None]] = []
-    parts += [lambda figure: flat.unrolled_torso(figure, contents)] * bool(shown_map(contents, True))
-    parts += [lambda figure: flat.bullseye(figure, contents)] * bool(shown_map(contents, False))
-    if paper := paper_of(result):
-        parts.append(lambda figure: draw_ecg(figure, paper))
-    elif result.signals is not None:
-        parts.append(lambda figure: plots.draw_butterfly(figure, result, shown_sample(contents)))
-    page = plots.new_figure(8, 3.7 * len(parts))
-    for part, figure in zip(parts, page.subfigures(len(parts), squeeze=False).flat, strict=True):
-        part(figure)
-    flat.warn_if_stale(page, contents)
-    with replacing(path) as partial:
-        page.savefig(partial)
-
-
 def _table(path: Path, contents: Contents) -> None:
     """Write the signals, and beside them each map that does not change in time."""
-    result = _result(contents)
+    result = require_result(contents)
     if result.signals is not None:
         names = result.names if result.electrodes is None else result.electrodes.names
         simulated = result is contents.simulation
@@ -146,7 +116,7 @@ def _multiblock(path: Path, contents: Contents) -> None:
 
 
 def _series(path: Path, contents: Contents) -> None:
-    result = _result(contents)
+    result = require_result(contents)
     moving = {f"{name} ({shown.unit})": shown for name, shown in result.maps.items() if shown.values.ndim == 2}
     blocks = list(_blocks(contents, 0).values())
     changes = [[key for key in moving if key in mesh.point_data] for mesh in blocks]
@@ -178,29 +148,46 @@ def _index(kind: str, entries: list[str]) -> str:
 
 def _meshes(path: Path, contents: Contents) -> None:
     """Write the torso to the path, and each other surface beside it with its name added."""
-    surfaces = contents.surfaces or {name: shown.surface for name, shown in _result(contents).maps.items()}
+    surfaces = contents.surfaces or {name: shown.surface for name, shown in require_result(contents).maps.items()}
     main = "torso" if "torso" in surfaces else next(iter(surfaces))
     for name, surface in surfaces.items():
         target = path if name == main else path.with_stem(f"{path.stem}-{_slug(name)}")
         formats.write_surface(target.with_suffix(".pts") if path.suffix == ".fac" else target, surface)
 
 
-EXPORTS: dict[str, tuple[str, Callable[[Path, Contents], None]]] = {
-    ".png": ("Picture of the 3D view", _picture),
-    ".svg": ("Figure of flat maps and traces", _figure),
-    ".pdf": ("Figure of flat maps and traces", _figure),
-    ".mp4": ("Movie", render.write_movie),
-    ".gif": ("Movie", render.write_movie),
-    ".html": ("Report", write_report),
-    ".vtm": ("ParaView, this instant", _multiblock),
-    ".pvd": ("ParaView, time series", _series),
-    ".mat": ("MATLAB", lambda path, contents: matlab.write(path, variables_of(_result(contents), 1))),
-    ".npz": ("NumPy", lambda path, contents: numpy_files.write(path, variables_of(_result(contents)))),
-    ".csv": ("Tables", _table),
-    **dict.fromkeys((".stl", ".ply", ".pts", ".fac"), ("Surfaces", _meshes)),
+def _matlab(path: Path, contents: Contents) -> None:
+    matlab.write(path, variables_of(require_result(contents), 1))
+
+
+def _numpy(path: Path, contents: Contents) -> None:
+    numpy_files.write(path, variables_of(require_result(contents)))
+
+
+Writer = Callable[[Path, Contents, ExportOptions], None]
+
+
+def _without_options(write: Callable[[Path, Contents], None]) -> Writer:
+    return lambda path, contents, _: write(path, contents)
+
+
+EXPORTS: dict[str, tuple[str, Writer]] = {
+    ".png": ("Image of the 3D view", write_image),
+    ".svg": ("Figure of flat maps and traces", write_vector_figure),
+    ".pdf": ("Figure of flat maps and traces", write_vector_figure),
+    ".mp4": ("Movie", write_movie),
+    ".gif": ("Movie", write_movie),
+    ".html": ("Report", _without_options(write_report)),
+    ".vtm": ("ParaView, this instant", _without_options(_multiblock)),
+    ".pvd": ("ParaView, time series", _without_options(_series)),
+    ".mat": ("MATLAB", _without_options(_matlab)),
+    ".npz": ("NumPy", _without_options(_numpy)),
+    ".csv": ("Tables", _without_options(_table)),
+    **dict.fromkeys((".stl", ".ply", ".pts", ".fac"), ("Surfaces", _without_options(_meshes))),
 }
 
 
-def export(contents: Contents, path: Path) -> None:
+def export(contents: Contents, path: Path, options: ExportOptions | None = None) -> None:
+    options = options or ExportOptions()
     require_choice(f"extension in {path}:", path.suffix.lower(), EXPORTS)
-    EXPORTS[path.suffix.lower()][1](path, contents)
+    options.require_applicable(path)
+    EXPORTS[path.suffix.lower()][1](path, contents, options)

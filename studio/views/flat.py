@@ -20,6 +20,7 @@ from studio.model.cache import by_content
 from studio.model.contents import Contents
 from studio.model.results import ACTIVATION, ATRIAL_ACTIVATION, ATRIAL_MEMBRANE, MEMBRANE, Result
 from studio.views import colours
+from studio.views.baseline import is_baseline
 from studio.views.bullseye import annotate, discs_of
 from studio.views.panes import Pane, as_shown, shown_map, shown_result, shown_sample, stale_note
 
@@ -46,13 +47,17 @@ class _Sheet:
         self.scale = ScalarMappable(Normalize(*self.limits), colours.colormap(self.map, view.colour_blind))
         self.values = self.map.at(self.sample)
 
-    def paint(self, axes: Any, x: Array, y: Array, values: Array) -> None:
+    def paint(self, axes: Any, x: Array, y: Array, values: Array, sample: int | None = None) -> None:
+        """Draw the values of a sample; by default, of the one on show."""
         axes.pcolormesh(x, y, values, cmap=self.scale.cmap, norm=self.scale.norm, shading="gouraud", rasterized=True)
-        axes.contour(x, y, values, colours.levels(*self.limits), colors="#202020", linewidths=0.5)
+        if not is_baseline(self.map, self.sample if sample is None else sample):
+            axes.contour(x, y, values, colours.levels(*self.limits), colors="#202020", linewidths=0.5)
 
     def finish(self, figure: Figure, timed: bool = True) -> None:
-        when = f" at {self.result.times[self.sample]:.0f} ms" if timed and self.map.values.ndim == 2 else ""
-        figure.colorbar(self.scale, ax=figure.axes, shrink=0.8, label=f"{self.name}{when} ({self.unit})")
+        when = f"at {self.result.times[self.sample]:.0f} ms " if timed and self.map.values.ndim == 2 else ""
+        figure.colorbar(
+            self.scale, ax=figure.axes, shrink=0.8, panchor=False, label=f"{self.name}\n{when}({self.unit})"
+        )
 
 
 def _angles(points: Array, centre: Array) -> Array:
@@ -111,7 +116,7 @@ def strip(figure: Figure, contents: Contents) -> None:
     for axes, sample in zip(
         figure.subplots(2, 4).flat, np.linspace(first, stop - 1, 10)[1:-1].astype(int), strict=True
     ):
-        sheet.paint(axes, angles, heights, (weights @ sheet.map.at(sample)).reshape(angles.shape))
+        sheet.paint(axes, angles, heights, (weights @ sheet.map.at(sample)).reshape(angles.shape), sample)
         axes.set_xticks([0, 180], ["front", "back"], fontsize=8)
         axes.set(yticks=[], title=f"{sheet.result.times[sample]:.0f} ms")
     sheet.finish(figure, timed=False)
@@ -185,7 +190,7 @@ def traces_in_place(figure: Figure, contents: Contents) -> None:
             axes.plot(x.T, (points[:, 2:] + signals * 1.5 * height / peak).T, color=colour, lw=0.7)
     _landmarks(axes)
     axes.set_title(
-        f"Largest deflection {peak:.2f} mV" + ("; refitted in orange" if result.refitted is not None else ""),
+        f"Largest deflection {peak:.2f} mV" + ("; predicted signals in orange" if result.refitted is not None else ""),
         fontsize=10,
     )
 

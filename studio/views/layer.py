@@ -11,19 +11,25 @@ from segmentation.heart.regions import regions_or_none
 from studio.model.results import Map
 from studio.model.settings import ViewSettings
 from studio.views import actors
+from studio.views.baseline import is_baseline
 from studio.views.colours import colormap, levels
 from studio.views.panes import Pane
 
+SCALE_LINES = 3.9
+"""The height of a colour scale with its numbers and its caption, in lines of text."""
 _NONE = np.empty((0, 2, 3))
+_TICKS = (0.14, 0.5, 0.86)
 
 
 class MapLayer:
     """Built once for a surface; after that, `draw` changes only values and lines."""
 
     def __init__(
-        self, renderer: Any, name: str, shown: Map, view: ViewSettings, opacity: float, row: int, ink: str, size: int
+        self, renderer: Any, name: str, shown: Map, view: ViewSettings, opacity: float, ink: str, size: int
     ) -> None:
         self.name, self.map, self._view = name, shown, view
+        self._size = size
+        self.has_scale = True
         surface, kept = shown.surface, None
         if view.opened and not shown.on_torso and (regions := regions_or_none(surface)) is not None:
             kept = np.asarray(regions.endocardial[surface.faces].all(axis=1))
@@ -33,25 +39,41 @@ class MapLayer:
         self._values = self._mesh.point_data["values"]
         lift = np.ptp(surface.vertices, axis=0).max() / 500 * (1 if kept is None else -1)
         self._lifted = surface.vertices + lift * np.array(self._mesh.point_data.active_normals)
-        self._bar = actors.colour_bar(colormap(shown, view.colour_blind), 0.06 + 0.14 * row)
-        self._ticks = [actors.text("", (x, 0.03 + 0.14 * row), ink, size) for x in (0.14, 0.5, 0.86)]
+        self._bar = actors.colour_bar(colormap(shown, view.colour_blind))
+        self._ticks = [actors.text("", (x, 0), ink, size) for x in _TICKS]
         body = actors.actor_of(self._mesh, "white", opacity)
         body.GetMapper().SetLookupTable(self._bar.GetLookupTable())
         body.GetMapper().UseLookupTableScalarRangeOn()
         body.GetMapper().InterpolateScalarsBeforeMappingOn()
-        self._lines, self._front = actors.lines(_NONE, "#202020", 1.0), actors.lines(_NONE, "white", 4.0)
+        weight = max(size / 14, 1)  # Lines grow with the lettering, or they would vanish in print.
+        self._lines = actors.lines(_NONE, "#202020", weight)
+        self._front = actors.lines(_NONE, "white", min(4 * weight, 3 + weight))
         self._signs = (
-            [actors.sign(words, "#101010", size + 6) for words in ("−", "+")] if view.extremes and shown.signed else []
+            [actors.sign(words, "#101010", round(1.5 * size)) for words in ("−", "+")]
+            if view.extremes and shown.signed
+            else []
         )
         self.body = body
         self.overlays = [self._lines, self._front, *self._signs]
         self.clipped = [body, self._lines, self._front]
-        self._caption = actors.text("", (0.5, 0.115 + 0.14 * row), ink, size)
+        self._caption = actors.text("", (0.5, 0), ink, size)
         for actor in (*self.clipped, *self._signs, self._bar, *self._ticks, self._caption):
             renderer.AddViewProp(actor)
 
+    def place_scale(self, foot: float, width: float, height: float) -> None:
+        """Put the colour scale some pixels above the foot of a pane, whose size is in pixels too."""
+        line = self._size / height
+        bottom = foot / height
+        for tick, x in zip(self._ticks, _TICKS, strict=True):
+            tick.SetPosition(x, bottom + 0.8 * line)
+        self._bar.SetPosition(_TICKS[0], bottom + 1.55 * line)
+        self._bar.SetPosition2(_TICKS[-1] - _TICKS[0], 0.7 * line)
+        self._caption.SetPosition(0.5, bottom + 3.1 * line)
+        actors.fit_text(self._caption, self._size, width)
+
     def hide_scale(self) -> None:
         """Leave the colour bar to another map on the same scale."""
+        self.has_scale = False
         for actor in (self._bar, *self._ticks, self._caption):
             actor.VisibilityOff()
 
@@ -81,7 +103,9 @@ class MapLayer:
             self._values[:] = values
             if self._view.scale == "frame" and self.map.signed:
                 self._scale(self._pane.limits(self.name, sample))
-            active = np.ptp(known := np.nan_to_num(values)) > 1e-3 * (self.limits[1] - self.limits[0])
+            known = np.nan_to_num(values)
+            is_flat = np.ptp(known) <= 1e-3 * (self.limits[1] - self.limits[0])
+            active = not (is_flat or is_baseline(self.map, sample))
             if self._view.contours:
                 self._lines.GetMapper().SetInputData(self._contours(values, self._levels if active else []))
             for mark, vertex in zip(self._signs, (known.argmin(), known.argmax()), strict=False):

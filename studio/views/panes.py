@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from segmentation.core.errors import InputError
 from segmentation.fitting.ventricles import PARTS
 from segmentation.geometry.surface import Surface
 from studio.model.contents import Contents, fingerprint
@@ -75,6 +76,13 @@ def stale_note(contents: Contents) -> str:
 
 def shown_result(contents: Contents) -> Result | None:
     return contents.results.get(shown_name(contents))
+
+
+def require_result(contents: Contents) -> Result:
+    result = shown_result(contents)
+    if result is None:
+        raise InputError("There is no result to export. Simulate or reconstruct first.")
+    return result
 
 
 def map_names(result: Result | None, on_torso: bool) -> list[str]:

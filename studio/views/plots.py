@@ -13,6 +13,7 @@ from studio.model.results import Result
 from studio.views.ecg.paper import Ecg
 
 rcParams["text.parse_math"] = False
+rcParams["pdf.fonttype"] = 42  # TrueType, since journals refuse Type 3 fonts.
 
 
 def new_figure(width: float = 9.0, height: float = 4.0) -> Figure:

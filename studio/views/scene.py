@@ -19,14 +19,11 @@ from studio.views import actors
 from studio.views.colours import organ_colour
 from studio.views.landmarks import landmark_actors
 from studio.views.layer import MapLayer
+from studio.views.lettering import THEMES, Lettering
 from studio.views.panes import Pane, front_of, panes_of, shown_result, shown_sample
 
 PANES = (1, 3)
 """The shape of the plotter that a scene draws in."""
-_THEMES = {"dark": ("#262930", "#f0f1f2"), "light": ("#ffffff", "#202020")}
-_CAVEAT_INKS = {"dark": "#f0b450", "light": "#9a5a00"}
-_SIDES = ("RL", "AP", "FH")
-_EDGES = ((0.03, 0.55), (0.97, 0.55), (0.5, 0.905))
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,8 @@ class Scene:
         self._caveat = ""
         self._drawn: list[tuple[Surface, Any]] = []
         self._overlays: list[Any] = []
-        self._letters: list[Any] = []
+        self._labels: list[list[Any]] = []
+        self._lettering = Lettering(theme, text_size)
         self._arrow: Any = None
         self._cut: tuple[Array, Array] | None = None
         self._marks: dict[str, tuple[list[Any], bool | None]] = {}
@@ -97,9 +95,11 @@ class Scene:
             [*np.round(self._points(pane).mean(axis=0) / 15), round(np.ptp(self._points(pane)) / 15)]
             for pane in self.panes
         ]
-        if framed != self._framed:
-            self._framed = framed
+        if (framed, self.text_size) != self._framed:
+            self._framed = (framed, self.text_size)
             self.frame()
+        else:
+            self._lettering.place(self.layers, *self._pane_size)
         if (before.direction, before.up) != (self._view.direction, self._view.up):
             self.look(self._view.direction, self._view.up)
         self.set_sample(shown_sample(contents))
@@ -143,20 +143,24 @@ class Scene:
             self._add_marks(made, on_torso)
 
     def frame(self) -> None:
-        """Fit each pane to what it shows."""
-        for pane, renderer in zip(self.panes, self._renderers, strict=False):
-            points, camera = self._points(pane), renderer.GetActiveCamera()
-            size, (width, height) = np.ptp(points, axis=0), self.plotter.render_window.GetSize()
+        """Fit each pane to what it shows, between its lettering."""
+        width, height = self._pane_size
+        head, foot = self._lettering.place(self.layers, width, height)
+        right = unit(np.cross(self._view.up, self._view.direction))
+        for pane, labels, renderer in zip(self.panes, self._labels, self._renderers, strict=False):
+            points = self._points(pane)
+            size = np.ptp(points, axis=0)
+            centre = points.min(axis=0) + size / 2
+            upright = size[2] if pane.torso else size.max()
+            across = 1.12 * (size[:2].max() if pane.torso else 1.05 * size.max())
+            for label in labels:
+                room = max(1 - actors.LETTER_WIDTH * self.text_size * len(label.GetInput()) / width, 0.5)
+                across = max(across, 2 * abs((label.GetPosition() - centre) @ right) / room)
+            camera = renderer.GetActiveCamera()
             camera.SetParallelProjection(True)
-            camera.SetFocalPoint(points.min(axis=0) + size / 2)
-            across = size[:2].max() if pane.torso else 1.05 * size.max()
-            camera.SetParallelScale(
-                max(
-                    0.7 * (size[2] if pane.torso else size.max()),
-                    0.56 * across * max(height, 1) * len(self.panes) / max(width, 1),
-                )
-            )
-            camera.SetWindowCenter(0, -0.05)
+            camera.SetFocalPoint(centre)
+            camera.SetParallelScale(max(upright / max(1 - head - foot, 0.3), across * height / width) / 2)
+            camera.SetWindowCenter(0, head - foot)
         self.look(self._view.direction, self._view.up)
 
     def look(self, direction: Any, up: Any) -> None:
@@ -167,10 +171,7 @@ class Scene:
             camera.SetViewUp(*up)
             camera.OrthogonalizeViewUp()
             camera.SetClippingRange(300, 2700)
-        right = np.cross(up, direction)
-        for actor, along in zip(self._letters, (-right, right, np.cross(direction, right)), strict=False):
-            axis = int(np.abs(along).argmax())
-            actor.SetInput(_SIDES[axis][int(along[axis] > 0)])
+        self._lettering.name_sides(direction, up)
 
     def orientation(self, x: float) -> dict[str, Any]:
         """Return the view settings of the camera under a pixel column."""
@@ -219,6 +220,11 @@ class Scene:
         result = self.result
         return result is not None and result.vector is not None and (self._view.vector or result.path is not None)
 
+    @property
+    def _pane_size(self) -> tuple[float, float]:
+        width, height = self.plotter.render_window.GetSize()
+        return max(width, 1) / max(len(self.panes), 1), max(height, 1)
+
     def _pane_at(self, x: float) -> int:
         return int(
             np.clip(
@@ -238,9 +244,9 @@ class Scene:
                 renderer.AddViewProp(actor)
 
     def _build(self, electrodes: Array | None) -> None:
-        (paper, ink), view, count = _THEMES[self.theme], self._view, len(self.panes)
+        (paper, ink), view, count = THEMES[self.theme], self._view, len(self.panes)
         self.layers, self._arrow, self._cut = [], None, None
-        self._drawn, self._overlays = [], []
+        self._drawn, self._overlays, self._labels = [], [], []
         for number, renderer in enumerate(self._renderers):
             renderer.RemoveAllViewProps()
             renderer.SetBackground(to_rgb(paper))
@@ -254,8 +260,8 @@ class Scene:
                 skin = 0.3
             inner = 0.45 if self._shows_vector else 1.0
             layers = [
-                MapLayer(renderer, name, shown, view, skin if shown.on_torso else inner, row, ink, self.text_size)
-                for row, (name, shown) in enumerate(pane.maps.items())
+                MapLayer(renderer, name, shown, view, skin if shown.on_torso else inner, ink, self.text_size)
+                for name, shown in pane.maps.items()
             ]
             for layer in layers:
                 if pane.follows(layer.name):
@@ -276,30 +282,18 @@ class Scene:
             for actor in (*solids, *labels):
                 renderer.AddViewProp(actor)
             self._overlays += solids + labels
+            self._labels.append(labels)
             if view.cut and clipped:
                 self._clip(clipped + solids)
             if pane.torso and electrodes is not None:
                 renderer.AddViewProp(actors.balls(electrodes, "#3a3f47", 3.5))
-            renderer.AddViewProp(actors.text(pane.title, (0.5, 0.965), ink, self.text_size + 1))
             self.layers.append(layers)
-        self._add_caveat()
-        self._letters = [actors.text("", edge, "#8a93a0", self.text_size) for edge in _EDGES if self.panes[0].title]
-        for actor in self._letters:
-            self._renderers[0].AddViewProp(actor)
+        self._lettering = Lettering(self.theme, self.text_size)
+        self._lettering.write(self._renderers, self.panes, self._caveat)
         self._add_vector()
         for made, on_torso in self._marks.values():
             self._add_marks(made, on_torso)
         self.look(view.direction, view.up)
-
-    def _add_caveat(self) -> None:
-        """Say what is generic, in the last pane that shows a heart, or else in the first."""
-        with_heart = [number for number, pane in enumerate(self.panes) if pane.heart is not None and pane.own]
-        number = with_heart[-1] if with_heart else 0
-        if self._caveat and self.panes[number].title:
-            caption = actors.text(self._caveat, (0.02, 0.935), _CAVEAT_INKS[self.theme], self.text_size - 1)
-            caption.GetTextProperty().SetJustificationToLeft()
-            caption.GetTextProperty().SetVerticalJustificationToTop()
-            self._renderers[number].AddViewProp(caption)
 
     def _clip(self, clipped: list[Any]) -> None:
         away = -unit(self._view.direction)

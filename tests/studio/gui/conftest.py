@@ -29,8 +29,9 @@ def window(display):
 def answers(monkeypatch):
     """What the user answers to each dialog, by its function's name, such as answers["ask_file"] = path."""
     from studio.gui import dialogs
+    from studio.views.export_options import ExportOptions
 
-    given = {"ask_to_save": "discard"}
+    given = {"ask_to_save": "discard", "ask_export_options": ExportOptions()}
     for name in [name for name in vars(dialogs) if name.startswith("ask_")]:
         monkeypatch.setattr(dialogs, name, lambda *_, name=name, **__: given[name])
     return given

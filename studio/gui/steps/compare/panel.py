@@ -3,6 +3,7 @@
 from segmentation.core.errors import InputError
 from studio.commands.results import keep_result, remove_result
 from studio.gui import dialogs
+from studio.gui.exporting import export_shown
 from studio.gui.form import fill
 from studio.gui.steps.base import Panel, listed
 from studio.model.contents import Contents
@@ -29,7 +30,9 @@ class ComparePanel(Panel):
         self.choice("Against", "The result to set beside it.", (), lambda name: show(versus=name))
         self.choice("Map", "The map to compare.", (), lambda name: show(compared=name))
         self.note("Facts")
-        self.button("Export…", "Write a picture, a movie, a report or the numbers.", self.bench.document.export)
+        self.button(
+            "Export…", "Write a figure, a movie, a report or the numbers.", lambda: export_shown(self, self.session)
+        )
 
     def hint(self, contents: Contents) -> str:
         return (
