@@ -32,8 +32,15 @@ def plain_label(text: str = "") -> QLabel:
     return label
 
 
+class _NarrowCombo(QComboBox):
+    def showPopup(self) -> None:
+        """The list is as wide as its longest option, however narrow the box is."""
+        self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)
+        super().showPopup()
+
+
 def narrow_combo() -> QComboBox:
-    box = QComboBox(minimumContentsLength=6, maxVisibleItems=24)
+    box = _NarrowCombo(minimumContentsLength=6, maxVisibleItems=24)
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     return box
 
@@ -147,7 +154,7 @@ class Form(QWidget):
 
         def toggle() -> None:
             self.session.take(None if self.session.tool is tool else tool)
-            self.session.notice(tip if self.session.tool is tool else "")
+            self.session.advise(tip if self.session.tool is tool else "")
 
         button = self.button(text, tip, toggle, beside=beside)
         button.setCheckable(True)
@@ -158,8 +165,17 @@ class Form(QWidget):
         for button, tool in self._tools.items():
             button.setChecked(self.session.tool is tool)
 
-    def choice(self, label: str, tip: str, options: Iterable[Any] | Mapping[Any, str], action: Action = None) -> Any:
-        box = self.add(label, narrow_combo(), tip)
+    def choice(
+        self,
+        label: str,
+        tip: str,
+        options: Iterable[Any] | Mapping[Any, str],
+        action: Action = None,
+        *,
+        wide: bool = False,
+    ) -> Any:
+        """Add a box of options. A `wide` one has no label, to leave room for long names."""
+        box = self.add(label, narrow_combo(), tip, wide=wide)
         fill(box, options)
         return self._wired(label, box.currentIndexChanged, action)
 
@@ -182,7 +198,9 @@ class Form(QWidget):
         action: Action = None,
         *,
         step: float = 1,
+        title: str = "",
     ) -> Any:
+        """Add a number box. A `title` is shown in place of the label."""
         box = QDoubleSpinBox(
             decimals=len(f"{step:f}".rstrip("0").split(".")[1]),
             minimum=limits[0],
@@ -194,7 +212,9 @@ class Form(QWidget):
         box.setSuffix(f" {unit}" if unit else "")
         box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         box.setMinimumWidth(110)
-        return self._wired(label, self.add(label, box, f"{tip} ({unit})" if unit else tip).valueChanged, action)
+        self.add(label, box, f"{tip} ({unit})" if unit else tip)
+        self._rows.labelForField(box).setText(title or label)
+        return self._wired(label, box.valueChanged, action)
 
     def slider(self, label: str, tip: str, value: int, limits: tuple[int, int], action: Action = None) -> Any:
         slider = self.add(label, QSlider(Qt.Orientation.Horizontal, minimum=limits[0], maximum=limits[1]), tip)

@@ -38,7 +38,7 @@ class Tool:
         """The button came up."""
 
     def hover(self, at: Any) -> None:
-        """The pointer moved over the slice with no button down."""
+        """The pointer moved with no button down."""
 
     def right_click(self, at: Any) -> None:
         """The right button was clicked on the slice."""
@@ -71,6 +71,7 @@ class Session(QObject):
         self.previous: Result | None = None
         """The simulation before the present edit, which the ECG shows behind the new one."""
         self._tried = ""
+        self._advising = False
         self._redraw = QTimer(self, singleShot=True, interval=0)
         self._redraw.timeout.connect(self._announce)
         self.study.history.subscribe(self._redraw.start)
@@ -95,7 +96,13 @@ class Session(QObject):
         self, text: str, *, error: bool = False, actions: Mapping[str, Callable[[], object]] | None = None
     ) -> None:
         """Tell the user something, with buttons for what can be done about it."""
+        self._advising = False
         self.noticed.emit(text, error, actions or {})
+
+    def advise(self, text: str) -> None:
+        """Say how to use the tool in hand, until it is put down."""
+        self.notice(text)
+        self._advising = True
 
     def fail(self, error: Exception, actions: Mapping[str, Callable[[], object]] | None = None) -> None:
         if not isinstance(error, InputError):
@@ -182,11 +189,23 @@ class Session(QObject):
     def undo(self) -> None:
         """Take back the tool's last click if its work is unfinished, and otherwise the last edit."""
         if self.tool is None or not self.tool.undo():
+            self._forget_notice()
             self.study.undo()
+
+    def redo(self) -> None:
+        self._forget_notice()
+        self.study.redo()
+
+    def _forget_notice(self) -> None:
+        """What was said of the study no longer holds."""
+        if not self._advising:
+            self.notice("")
 
     def take(self, tool: Tool | None) -> None:
         old, self.tool = self.tool, tool
         if old is not None and old is not tool:
+            if self._advising:
+                self.notice("")
             old.put_down()
         self.tool_changed.emit()
 

@@ -14,6 +14,8 @@ from studio.model.inverse_methods import INVERSE_METHODS
 from studio.sensitivity.factors import FACTORS, OWN
 from studio.sensitivity.plan import RULES, Method, Series
 from studio.sensitivity.sweep import Outcome
+from studio.sensitivity.truth import SOURCES
+from studio.views.wording import RULE_TITLES
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _COLOURS = ("#d55e00", "#0072b2", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "k")
@@ -31,10 +33,12 @@ def label_of(method: Method) -> str:
     name, rule = method
     label = INVERSE_METHODS[name].title
     if rule:
-        label += f", {rule}"
-    if rule == "optimum":
-        label += " (uses the truth)"
+        label += f", {RULE_TITLES[rule]}"
     return label
+
+
+def title_of(series: Series, source: str) -> str:
+    return f"{series.name}: {SOURCES.get(source, source)}"
 
 
 def main_column(series: Series) -> str:
@@ -98,7 +102,7 @@ def draw_series(figure: Figure, outcome: Outcome, series: Series, source: str) -
             for (name, values), dashes in zip(series.published.items(), cycle(("--", ":", "-."))):
                 (legend[name],) = axes.plot(places[order], np.array(values)[order], dashes, color="#777", marker=".")
         _label(axes, outcome, series, column, places)
-    figure.suptitle(f"{series.name}: {source}")
+    figure.suptitle(title_of(series, source))
     figure.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=3, frameon=False, fontsize=9)
 
 

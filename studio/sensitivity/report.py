@@ -13,7 +13,7 @@ from studio.formats.items import FilePath, replacing
 from studio.formats.text.parsing import write_table
 from studio.model.inverse_methods import INVERSE_METHODS
 from studio.sensitivity.plan import Series, read_plan
-from studio.sensitivity.plots import convergence_order, draw_series, label_of, main_column, mean_of, scores_of
+from studio.sensitivity.plots import convergence_order, draw_series, label_of, main_column, mean_of, scores_of, title_of
 from studio.sensitivity.sweep import Outcome, run_plan
 from studio.views.page import Section, drawn, write_page
 
@@ -28,7 +28,8 @@ _LUNGS = {
     "none": "Lungs are left out of both the subject and the inverse's model.",
 }
 _HOW = (
-    "Each case simulates a beat on the subject, spoils the data or the model, and reconstructs on other meshes. "
+    "Each case simulates a beat on the subject, spoils the data or the model, and reconstructs it. "
+    "The inverse has meshes of its own, which avoids an inverse crime. "
     "Activation times are scored on the epicardium. Bars span the repeats."
 )
 
@@ -87,7 +88,7 @@ def write_outcome(outcome: Outcome, out: Path) -> None:
     for series in outcome.plan.series:
         for source in series.sources:
             report("Drawing the plots")
-            title = f"{series.name}: {source}"
+            title = title_of(series, source)
             height = 4.4
             if series.factors == ("torso",):
                 height += 0.12 * len(series.values)

@@ -18,6 +18,7 @@ from studio.views.page import Section, drawn, png, write_page
 from studio.views.panes import ANATOMY, shown_map, shown_sample
 from studio.views.scene import Scene
 from studio.views.slices import draw_planes
+from studio.views.wording import figures_in_words, in_words, structure_title
 
 
 def write_report(path: Path, contents: Contents, *, pictures: bool = False) -> None:
@@ -42,14 +43,14 @@ def _model(contents: Contents, scene: Scene | None) -> Section:
     figures, pictures = {}, {}
     for name, surface in contents.surfaces.items():
         kind = "the source surface" if name == "ventricles" else f"{contents.conductivity(name):g} S/m"
-        figures[name] = (
+        figures[structure_title(name)] = (
             f"{len(surface.vertices)} vertices, {abs(surface.volume) / 1000:.0f} ml, {kind}"
             + ", an estimate" * (name in contents.estimated)
         )
     if contents.electrodes is not None:
-        figures["electrodes"] = str(len(contents.electrodes))
+        figures["Electrodes"] = str(len(contents.electrodes))
     if contents.transfer is not None:
-        figures["transfer matrix"] = "the user's own, {} × {}".format(*contents.transfer.shape)
+        figures["Transfer matrix"] = "the user's own, {} × {}".format(*contents.transfer.shape)
     if contents.scan is not None:
         pictures["Slices: labels and surfaces in the three planes through the heart"] = drawn(
             draw_planes, contents, height=3.4
@@ -89,11 +90,13 @@ def _result(contents: Contents, name: str, scene: Scene | None) -> Section:
     if result.signals is not None:
         pictures["Signals: all leads"] = drawn(plots.draw_butterfly, result, sample, height=3)
     if shown_map(shown, True):
-        pictures["Torso: unrolled"] = drawn(flat.unrolled_torso, shown)
+        pictures["Torso: the body surface potential map, unrolled"] = drawn(flat.unrolled_torso, shown)
     if shown_map(shown, False):
         pictures["Heart: as a bull's-eye, from the apex"] = drawn(flat.bullseye, shown)
     if result.curve is not None:
         pictures["L-curve"] = drawn(plots.draw_lcurve, result, height=3)
-    notes = ["The study has changed since this was computed."] * contents.is_stale(name) + list(result.notes)
-    warnings = [str(finding) for finding in result.findings]
-    return Section(name, warnings=warnings, notes=notes, figures=result.figures, pictures=pictures)
+    notes = [in_words(note) for note in result.notes]
+    if contents.is_stale(name):
+        notes.insert(0, "The study has changed since this was computed.")
+    warnings = [in_words(str(finding)) for finding in result.findings]
+    return Section(name, warnings=warnings, notes=notes, figures=figures_in_words(result.figures), pictures=pictures)

@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QWidget
 
 from studio.gui.form import Form, plain_label
 from studio.model.contents import Contents
+from studio.views.wording import figures_in_words
 
 if TYPE_CHECKING:
     from studio.gui.workbench import Workbench
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
 
 def listed(figures: Mapping[str, str], notes: tuple[str, ...] = ()) -> str:
     """Return figures and notes as lines of text."""
-    return "\n".join([*(f"{name}: {value}" for name, value in figures.items()), *(f"⚠ {note}" for note in notes)])
+    lines = [f"{name}: {value}" for name, value in figures_in_words(figures).items()]
+    return "\n".join([*lines, *(f"⚠ {note}" for note in notes)])
 
 
 class Panel(Form):
@@ -94,6 +96,7 @@ class PagedPanel(Panel):
         self.page_name = name
         self._fold()
         self.page.enter()
+        self["Hint"] = self.hint(self.contents)
         self.refresh(self.contents)
         return self.page
 

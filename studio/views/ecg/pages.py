@@ -8,6 +8,7 @@ from studio.views.ecg.paper import Paper
 from studio.views.ecg.sheet import draw_ecg
 from studio.views.page import Section, drawn, write_page
 from studio.views.plots import clinical_ecg, predicted_ecg
+from studio.views.wording import figures_in_words
 
 
 def paper_of(result: Result) -> Paper | None:
@@ -19,4 +20,4 @@ def paper_of(result: Result) -> Paper | None:
 def write_ecg_report(path: Path, title: str, result: Result) -> None:
     """Write a page with a result's ECG, its figures and its caveats."""
     pictures = {"The 12-lead ECG": drawn(draw_ecg, present(paper_of(result)), height=5.4)}
-    write_page(path, title, [Section(notes=result.notes, figures=result.figures, pictures=pictures)])
+    write_page(path, title, [Section(notes=result.notes, figures=figures_in_words(result.figures), pictures=pictures)])

@@ -6,6 +6,8 @@ import sys
 import pytest
 
 from studio import Study
+from studio.commands.forward.simulation import solve_forward
+from studio.commands.forward.sources import set_named_source
 
 
 @pytest.fixture(scope="session")
@@ -23,6 +25,13 @@ def window(display):
     yield bench
     bench.close()
     bench.viewer.close()
+
+
+@pytest.fixture(scope="session")
+def beating(demo):
+    """The demo in three seconds of sinus rhythm."""
+    contents = demo.changed(set_named_source(demo, "rhythm:sinus", seconds=3))
+    return contents.changed(solve_forward(contents))
 
 
 @pytest.fixture

@@ -3,21 +3,14 @@
 import numpy as np
 import pytest
 from qtpy.QtCore import QPointF
+from qtpy.QtWidgets import QDoubleSpinBox
 
 from studio import formats
 from studio.commands.forward.ecg_fit import FIT
-from studio.commands.forward.simulation import solve_forward
-from studio.commands.forward.sources import set_named_source
 from studio.model.results import MEMBRANE
 from studio.views.ecg.paper import MM_PER_MS
 from studio.views.plots import ecg_of
 from tests.studio.gui.user import front_of_heart
-
-
-@pytest.fixture(scope="module")
-def beating(demo):
-    contents = demo.changed(set_named_source(demo, "rhythm:sinus", seconds=3))
-    return contents.changed(solve_forward(contents))
 
 
 @pytest.fixture
@@ -42,12 +35,24 @@ def test_the_boxes_say_what_the_source_is_through_edits_and_undo(user, demo):
     user.choose("Beat", "infarct")
     user.menu("Undo")
     assert user.panel["Beat"] == "ischaemia" and "nfarct" not in user.notice
-    user.type("Conduction speed", 0.5)
+    user.type("Conduction velocity", 0.5)
     assert user.control("Beat").currentText() == "Edited beat"
     user.choose("Rhythm", "rhythm:flutter")
     assert user.panel["Beat"] == "" and user.panel["Rhythm"] == "rhythm:flutter"
     assert user.bench.traces.ecg.heading.text().startswith("Atrial flutter")
     assert not user.panel.controls["PR interval"].isVisible()
+
+
+def test_a_beat_and_a_rhythm_each_show_one_number_box_until_more_are_asked_for(lecturer, demo):
+    def boxes():
+        controls = lecturer.panel.controls.items()
+        return [label for label, box in controls if isinstance(box, QDoubleSpinBox) and box.isVisible()]
+
+    assert boxes() == ["Heart rate"]
+    lecturer.start(demo)
+    assert boxes() == ["Conduction velocity"]
+    lecturer.click("More settings")
+    assert {"Purkinje velocity", "Duration (APD)", "Brush radius"} < set(boxes())
 
 
 def test_a_click_blocks_the_av_node_and_another_frees_it(lecturer):

@@ -52,8 +52,8 @@ def test_a_painted_ischaemic_region_shifts_the_st_segment(modeller, demo):
 def test_a_preset_and_each_control_of_a_beat_change_the_signals(modeller):
     modeller.click("More settings")
     edits = [(modeller.choose, "Beat", "lbbb"), (modeller.choose, "Bundle block", "right"), (modeller.click, "Fibres")]
-    numbers = {"Conduction speed": 0.5, "Purkinje speed": 1, "AP amplitude": 60, "AP upstroke": 20, "AP duration": 200}
-    numbers["Epicardium earlier by"] = 0
+    numbers = {"Conduction velocity": 0.5, "Purkinje velocity": 1, "Amplitude": 60, "Upstroke time": 20}
+    numbers |= {"Duration (APD)": 200, "Transmural gradient": 0}
     for act, *arguments in edits + [(modeller.type, *pair) for pair in numbers.items()]:
         before = modeller.contents.simulation.signals
         act(*arguments)
@@ -122,7 +122,7 @@ def test_a_network_from_the_labels_agrees_with_the_surfaces_and_feels_the_bone(u
     user.choose("Solver", "grid")
     user.click("From the labels")
     user.click("Solve")
-    assert "no blood_left or blood_right" in user.panel.controls["Facts"].text()
+    assert "no LV cavity or RV cavity" in user.panel.controls["Facts"].text()
     insulated = user.contents.simulation.signals
     user.panel.controls["Regions"].controls["bone"].setValue(0.22)
     user.click("Solve")

@@ -94,7 +94,7 @@ def test_self_crossing_outline_is_named_and_the_tracing_is_kept(user, outlined, 
     user.click(button, error=True)
     assert "heart crosses itself near" in user.notice and ", 90) mm" in user.notice
     assert user.contents.outlines is before.outlines and "heart" not in user.contents.surfaces
-    user.menu("Undo", error=True)
+    user.menu("Undo")
     user.click(button)
     assert user.contents.surfaces["heart"].volume == pytest.approx(outlined.volume, rel=0.04)
 

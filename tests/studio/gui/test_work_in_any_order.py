@@ -43,10 +43,10 @@ def test_a_file_is_finished_when_another_study_is_opened(user):
 def test_pacing_keeps_the_beats_settings_and_a_stale_rival_says_so(user, demo):
     user.start(replace(demo, reconstruction=demo.simulation).changed({"reconstruction": demo.simulation}), "Sources")
     user.click("More settings")
-    user.type("AP amplitude", 60)
+    user.type("Amplitude", 60)
     user.click("Pace")
     user.in_3d(front_of_heart(demo))
-    assert len(user.contents.sources[0].stimuli) == 1 and user.panel["AP amplitude"] == 60
+    assert len(user.contents.sources[0].stimuli) == 1 and user.panel["Amplitude"] == 60
     user.go("Compare")
     user.choose("Against", "Reconstruction")
     assert user.panel.controls["Against"].currentText() == "Reconstruction (stale)"

@@ -102,7 +102,8 @@ def test_the_report_is_self_contained_with_its_settings_and_names_as_text(brief,
     brief.export(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "<script>" not in page and "<i>$a$" not in page and "&lt;script&gt;" in page
-    assert "lung_left 0.05" in page and "wilson" in page
+    assert "left lung 0.05" in page and "central terminal" in page and "Boundary elements" in page
+    assert "lung_left" not in page
     sources = re.findall(r'(?:src|href)="([^"]*)', page)
     assert len(sources) >= 5 and all(source.startswith("data:") for source in sources)
 

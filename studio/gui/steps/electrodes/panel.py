@@ -89,7 +89,7 @@ class ElectrodesPanel(Panel):
 
     def build(self) -> None:
         for name, label in _LAYOUTS.items():
-            self.check(label, f"Include the {name} layout.", name in USUAL_LAYOUTS)
+            self.check(label, "Include this layout when you press Place.", name in USUAL_LAYOUTS)
         self.number("Vest rows", "Electrodes on each strip", 8, (1, 32))
         self.number("Vest strips", "Strips around the torso", 16, (1, 64))
         self.button(
@@ -125,7 +125,7 @@ class ElectrodesPanel(Panel):
         for k, (text, (tip, *move)) in enumerate(_SLIDES.items()):
             self.button(text, f"Slide them {tip}.", partial(self._slide, *move), beside=k > 0)
         self.heading("Digitised positions")
-        self.button("Register", "Turn and shift them as one, until they lie on the skin.", self._register)
+        self.button("Register", "Bring them onto the skin by rigid registration (ICP).", self._register)
         self.button("Project", "Move each to the nearest point of the skin.", self._project, beside=True)
         self.check("Allow scaling", "Let the registration change their size too, as for a generic torso.")
         self.heading("Wiring")

@@ -46,8 +46,10 @@ class DeviceChoice:
             {name: kind.title for name, kind in AMPLIFIERS.items()},
             lambda _: self._show_options(),
         )
-        rhythms = {"": "The study's own source"} | {name: preset.title for name, preset in RHYTHMS.items()}
-        form.choice("Rhythm", "What the simulated heart does. It becomes the study's source.", rhythms, self._play)
+        rhythms = {"": "The study's own rhythm or beat"} | {name: preset.title for name, preset in RHYTHMS.items()}
+        form.choice(
+            "Rhythm", "What the simulated heart does. It becomes the study's source.", rhythms, self._play, wide=True
+        )
         for label, (_, tip) in _FAULTS.items():
             form.check(label, tip, action=lambda _: faults_changed())
         form.entry("Computer", "The name or address of the computer that runs ActiView.").setText(usual.host)

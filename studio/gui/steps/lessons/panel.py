@@ -43,7 +43,7 @@ class LessonsPanel(Panel):
         self.listing("Lessons", "Click a lesson to load it. Your study stays as it is.", self._load, rows=15)
         self.button("Open…", "Open a lesson file. Open it again to see your changes.", self._open)
         self.button("Copy…", "Save this lesson's file, to start your own from.", self._copy, beside=True)
-        self.button("Handout…", "Write this lesson as a page with pictures.", self._handout, beside=True)
+        self.button("Handout…", "Write this lesson as a page with its figures.", self._handout, beside=True)
         self.heading("Step")
         self.button("Back", "Go to the step before.", lambda: self._go(self.index - 1))
         self.button("Reset", "Put the controls back, and hide the answer.", lambda: self._go(self.index), beside=True)

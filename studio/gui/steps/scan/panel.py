@@ -18,7 +18,7 @@ class ScanPanel(Panel):
     def build(self) -> None:
         self.button(
             "Open folder…",
-            "A DICOM series, or a stack of pictures.",
+            "A DICOM series, or a stack of images.",
             lambda: self._open(dialogs.ask_folder(self, "Open a scan")),
             main=True,
         )

@@ -9,6 +9,7 @@ from studio.gui.form import Form
 from studio.gui.steps.base import Panel, listed
 from studio.model.contents import Change, Contents, present
 from studio.model.results import TORSO
+from studio.views.wording import structure_title
 
 
 class SolvePanel(Panel):
@@ -76,12 +77,13 @@ class SolvePanel(Panel):
             for name in regions:
                 self._holder.number(
                     name,
-                    "0 insulates",
+                    "The conductivity; 0 insulates",
                     0,
                     (0, 5),
                     "S/m",
                     lambda value, name=name: self._conductivity(name, value),
                     step=0.01,
+                    title=structure_title(name),
                 )
         for name in regions:
             self._holder[name] = contents.conductivity(name)

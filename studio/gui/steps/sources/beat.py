@@ -23,27 +23,29 @@ _TISSUE_NAMES = {"ischaemic": "Ischaemic", "slow": "Slow", "dead": "Scar", "long
 _BLOCKS = {"none": "None", "left": "Left", "right": "Right", "both": "Both"}
 # Each label's field, tip, range, unit and step. A row is shown when the source has that field.
 _NUMBERS = {
-    "Conduction speed": ("speed", "The wavefront's speed", (0.1, 5), "mm/ms", 0.01),
+    "Conduction velocity": ("speed", "The wavefront's speed through the myocardium", (0.1, 5), "m/s", 0.01),
     "Radius": ("radius", "The source's radius", (1, 100), "mm", 1),
     "Half angle": ("half_angle", "How far the cap opens", (1, 180), "°", 5),
-    "Width": ("width", "The band's width", (1, 200), "mm", 5),
-    "Density": ("density", "The double layer's strength", (-100, 100), "µA/mm", 0.5),
-    "Potential": ("potential", "The patch's peak", (-100, 100), "mV", 1),
+    "Band width": ("width", "The band's width", (1, 200), "mm", 5),
+    "Layer strength": ("density", "The double layer's strength", (-100, 100), "µA/mm", 0.5),
+    "Peak potential": ("potential", "The patch's peak", (-100, 100), "mV", 1),
 }
 _SHAPE = {
-    "AP amplitude": ("amplitude", "The height of every action potential", (10, 150), "mV", 5),
-    "AP upstroke": ("upstroke", "How long the upstroke takes", (1, 40), "ms", 1),
-    "AP duration": ("duration", "The length of every action potential", (100, 450), "ms", 10),
-    "Epicardium earlier by": ("transmural", "How much sooner the epicardium repolarises", (-60, 80), "ms", 5),
+    "Amplitude": ("amplitude", "The height of every action potential", (10, 150), "mV", 5),
+    "Upstroke time": ("upstroke", "How long depolarisation takes", (1, 40), "ms", 1),
+    "Duration (APD)": ("duration", "The length of every action potential", (100, 450), "ms", 10),
+    "Transmural gradient": ("transmural", "How much sooner the epicardium repolarises", (-60, 80), "ms", 5),
 }
-_BRUSH = {"Speed factor": "speed", "Amplitude factor": "amplitude", "Duration factor": "duration"}
+_BRUSH = {"Relative velocity": "speed", "Relative amplitude": "amplitude", "Relative duration": "duration"}
 _SHOWN = ("Tissue", "Paint")
 _FOLDED = (
     "Add stimulus",
     "Stimulus delay",
-    "Purkinje speed",
+    "Purkinje velocity",
     "Bundle block",
     "Fibres",
+    "Action potential",
+    "Painted tissue",
     "Brush radius",
     *_BRUSH,
     *_SHAPE,
@@ -64,15 +66,17 @@ class BeatControls:
         panel.tool("Add stimulus", "Click the heart to add a stimulus to the beat.", tools.AddStimulus(panel))
         panel.number("Stimulus delay", "When an added stimulus fires", 0, (0, 300), "ms", step=5)
         purkinje = partial(self._change, "endocardial_speed")
-        panel.number("Purkinje speed", "The speed along the endocardium", 0, (0.1, 5), "mm/ms", purkinje, step=0.05)
+        panel.number("Purkinje velocity", "The speed along the endocardium", 0, (0.1, 5), "m/s", purkinje, step=0.05)
         tip = "The ventricle whose Purkinje network is not used."
         panel.choice("Bundle block", tip, _BLOCKS, partial(self._change, "block"))
         panel.check("Fibres", "Conduct faster along rule-based fibres.", action=partial(self._change, "fibres"))
+        panel.heading("Action potential")
         for label, (name, tip, limits, unit, step) in _SHAPE.items():
             panel.number(label, tip, 0, limits, unit, partial(self._change_shape, name), step=step)
+        panel.heading("Painted tissue")
         for label, name in _BRUSH.items():
             least = 0.3 if name == "duration" else 0
-            panel.number(label, f"The factor on the painted tissue's {name}", 1, (least, 3), step=0.05)
+            panel.number(label, f"The painted tissue's {name}, as a share of the normal", 1, (least, 3), step=0.05)
         panel.number("Brush radius", "The brush's radius", 18, (4, 60), "mm")
         self._choose_tissue("ischaemic")
 
@@ -86,7 +90,7 @@ class BeatControls:
         for label in _FOLDED:
             panel.reveal(label, isinstance(source, Beat) and unfolded)
         if isinstance(source, Beat):
-            panel["Purkinje speed"] = source.endocardial_speed
+            panel["Purkinje velocity"] = source.endocardial_speed
             panel["Bundle block"] = source.block
             panel["Fibres"] = source.fibres
             for label, (name, *_) in _SHAPE.items():

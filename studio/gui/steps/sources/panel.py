@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 from segmentation.core.errors import InputError
-from solvers.rhythms.naming import rhythm_name
 from solvers.rhythms.rhythm import Rhythm
 from solvers.simulation import Source
 from solvers.sources.beat import Beat
@@ -12,7 +11,7 @@ from studio import formats
 from studio.commands.forward import sources
 from studio.commands.forward.source_table import SOURCES, Family, source_titles
 from studio.gui import dialogs
-from studio.gui.form import fill, narrow_combo
+from studio.gui.form import fill
 from studio.gui.steps.base import Panel
 from studio.gui.steps.sources import tools
 from studio.gui.steps.sources.action_potential import ActionPotentialControls
@@ -34,14 +33,13 @@ class SourcesPanel(Panel):
     def build(self) -> None:
         self._unfolded = False
         self._named: tuple[Source, str | None] | None = None
-        self._wide_choice("Rhythm", "Ten seconds of the whole heart, with its atria.")
-        self._wide_choice("Beat", "One beat of the ventricles alone.")
+        self.choice("Rhythm", "Ten seconds of the whole heart, with its atria.", (), self._choose, wide=True)
+        self.choice("Beat", "One beat of the ventricles alone.", (), self._choose, wide=True)
         generators = {"": "add…"} | source_titles(Family.GENERATOR)
         self.choice(
             "Generator", "A simple source. It replaces a beat, and joins other generators.", generators, self._add
         )
         self.choice("Editing", "The source that the controls below change.", (), lambda _: self.redraw())
-        self.note("Present")
         self.tool("Pace", "Click the heart for one beat paced there, and drag to move the site.", tools.Pace(self))
         tip = "Drag a generator's ball to move it, or the tip of a dipole's arrow."
         self.tool("Drag", tip, tools.Drag(self), beside=True)
@@ -59,12 +57,6 @@ class SourcesPanel(Panel):
         open_vcg = partial(self._import, sources.set_vcg_dipole, formats.read_recording)
         self.button("VCG…", "Drive a dipole with a recording's Frank leads.", open_vcg, beside=True)
         self.session.tool_changed.connect(self.redraw)
-
-    def _wide_choice(self, label: str, tip: str) -> None:
-        """Add a box as wide as the panel, since the names of rhythms are long."""
-        box = self.add(label, narrow_combo(), tip, wide=True)
-        fill(box, ())
-        box.currentIndexChanged.connect(self.session.guarded(lambda _: self._choose(self[label])))
 
     @property
     def source(self) -> Source | None:
@@ -148,7 +140,6 @@ class SourcesPanel(Panel):
                 fill(self.controls[label], {_EDITED: f"Edited {label.lower()}"} | titles, _EDITED)
             else:
                 fill(self.controls[label], {"": _PROMPTS[label]} | titles, "")
-        self["Present"] = rhythm_name(source) if isinstance(source, Rhythm) and name is None else ""
 
     def _fold(self) -> None:
         self._unfolded = not self._unfolded

@@ -58,16 +58,17 @@ class RhythmControls:
         tip = "Beats a minute of whatever drives the heart"
         panel.number("Heart rate", tip, 70, (SLOWEST_RATE, FASTEST_RATE), "/min", partial(self.change, "rate"), step=5)
         block = tools.Block(panel, self)
-        panel.tool("Block", "Click a part of the conduction system to block it, and again to free it.", block)
+        panel.tool("Block", tools.BLOCK_TIP, block)
         pathway = tools.PlaceSite(panel, partial(self.change, "pathway"))
         panel.tool("Pathway", "Click the base of a ventricle to put an accessory pathway there.", pathway, beside=True)
         focus = tools.PlaceSite(panel, partial(self.change, "focus"))
-        panel.tool("PVC focus", "Click a ventricle to put an ectopic focus there.", focus, beside=True)
+        tip = "Click a ventricle to put the focus of premature ventricular contractions (PVCs) there."
+        panel.tool("PVC focus", tip, focus, beside=True)
         self._tools = (block, pathway, focus)
         for part, name in PARTS.items():
             panel.check(name, "Tick to block this part.", action=lambda _, part=part: self.toggle_block(part))
         panel.note("Sites")
-        panel.choice("Focus fires", "How often the ectopic focus fires.", _FIRING, partial(self.change, "focus_after"))
+        panel.choice("Focus fires", "How often the PVC focus fires.", _FIRING, partial(self.change, "focus_after"))
         panel.button("Remove pathway and focus", "Take both away.", self._remove_sites)
 
     def build_folded(self) -> None:
@@ -76,7 +77,9 @@ class RhythmControls:
             panel.number(label, tip, 0, limits, unit, partial(self.change, name), step=step)
         for label, (name, tip, options) in _CHOICES.items():
             panel.choice(label, tip, options, partial(self.change, name))
-        panel.number("Length", "How long the rhythm runs", 10, (2, LONGEST_MAPPED_MS / 1000), "s", self._lengthen)
+        panel.number(
+            "Rhythm length", "How long the rhythm runs", 10, (2, LONGEST_MAPPED_MS / 1000), "s", self._lengthen
+        )
         panel.check(_SHOW_SYSTEM, "Draw the nodes and the bundles over the heart.", True, lambda _: panel.redraw())
 
     def refresh(self, source: Source | None, unfolded: bool) -> None:
@@ -84,7 +87,7 @@ class RhythmControls:
         rhythm = source if isinstance(source, Rhythm) else None
         for label in ("Heart rate", "Block"):
             panel.reveal(label, rhythm is not None)
-        for label in (*_NUMBERS, *_CHOICES, "Length", _SHOW_SYSTEM):
+        for label in (*_NUMBERS, *_CHOICES, "Rhythm length", _SHOW_SYSTEM):
             panel.reveal(label, rhythm is not None and unfolded)
         for part, name in PARTS.items():
             panel.reveal(name, rhythm is not None and panel.session.tool is self._tools[0])
@@ -100,7 +103,7 @@ class RhythmControls:
                 panel.session.take(None)
             return
         panel["Heart rate"] = rhythm.rate
-        panel["Length"] = rhythm.duration / 1000
+        panel["Rhythm length"] = rhythm.duration / 1000
         panel["Focus fires"] = min(_FIRING, key=lambda run: abs(run - rhythm.focus_after))
         for label, (name, *_) in (_NUMBERS | _CHOICES).items():
             panel[label] = getattr(rhythm, name)

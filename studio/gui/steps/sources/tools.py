@@ -8,7 +8,7 @@ import numpy as np
 
 from segmentation.core.arrays import Point, as_point
 from segmentation.geometry.queries import contains, project
-from solvers.rhythms.rhythm import Rhythm
+from solvers.rhythms.rhythm import PARTS, Rhythm
 from solvers.sources.beat import Beat, Stimulus, Zone
 from solvers.sources.generators import Dipole, Patch
 from solvers.sources.presets import ONSET, paced_beat
@@ -17,8 +17,9 @@ from studio.views.marks import MOMENT_PER_MM, tip_of
 
 if TYPE_CHECKING:
     from studio.gui.steps.sources.panel import SourcesPanel
-    from studio.gui.steps.sources.rhythm import RhythmControls
+    from studio.gui.steps.sources.rhythm import PARTS, RhythmControls
 
+BLOCK_TIP = "Click a part of the conduction system to block it, and again to free it."
 _GRIP = 14.0  # In pixels.
 _NODE_RADIUS = 4.0
 
@@ -116,6 +117,24 @@ class Block(_OnHeart):
         self.controls = controls
 
     def press(self, at: Any) -> bool:
+        part = self._part_at(at)
+        if part is not None:
+            self.controls.toggle_block(part)
+            self.hover(at)
+        return part is not None
+
+    def hover(self, at: Any) -> None:
+        """Name the part that a click would take, since the branches cross in most views."""
+        if self.panel.bench.notices.error:
+            return
+        part = self._part_at(at)
+        if part is None:
+            self.panel.session.advise(BLOCK_TIP)
+        else:
+            verb = "free" if part in self.controls.rhythm.blocks else "block"
+            self.panel.session.advise(f"{PARTS[part]}: click to {verb} it.")
+
+    def _part_at(self, at: Any) -> str | None:
         pane = len(self.scene.panes) - 1
         gaps: dict[str, float] = {}
         for part, polylines in self.controls.system.items():
@@ -127,9 +146,8 @@ class Block(_OnHeart):
                 gap = np.linalg.norm(pixels - at, axis=1).min() - _NODE_RADIUS * (len(points) == 1)
                 gaps[part] = min(gap, gaps.get(part, np.inf))
         if not gaps or min(gaps.values()) > _GRIP:
-            return False
-        self.controls.toggle_block(min(gaps, key=gaps.__getitem__))
-        return True
+            return None
+        return min(gaps, key=gaps.__getitem__)
 
     def move(self, at: Any) -> None:
         """A block is one click."""

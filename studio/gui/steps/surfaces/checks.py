@@ -15,6 +15,7 @@ from studio.gui.form import fill
 from studio.gui.steps.base import Panel
 from studio.model.contents import Contents
 from studio.views import actors
+from studio.views.wording import structure_title
 
 _MOST_MARKS = 400
 
@@ -66,7 +67,10 @@ class CheckPage(Panel):
 
     def _list(self, defects: list[Defect], otherwise: str) -> None:
         self.defects = defects
-        texts = {k: f"{'✗' if d.fatal else '⚠'} {' and '.join(d.surfaces)}: {d.kind}" for k, d in enumerate(defects)}
+        texts = {
+            k: f"{'✗' if d.fatal else '⚠'} {' and '.join(map(structure_title, d.surfaces))}: {d.kind}"
+            for k, d in enumerate(defects)
+        }
         fill(self.controls["Defects"], texts, 0)
         self.reveal("Defects", bool(defects))
         self.controls["Repair all"].setEnabled(bool(defects))

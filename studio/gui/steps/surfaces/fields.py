@@ -14,6 +14,7 @@ from studio.gui.steps.base import Panel, listed
 from studio.model.contents import Change, Contents
 from studio.views import actors
 from studio.views.panes import shown_name
+from studio.views.wording import structure_titles
 
 _DATA = {"recording": "The recording", "simulation": "The simulation", "files": "Files"}
 
@@ -31,7 +32,7 @@ class FieldPage(Panel):
         self.note("Files")
         self.choice(
             "Map",
-            "A signal's activation time is its steepest downstroke. Single values are taken as mV or ms.",
+            "A signal's activation time is that of its minimum dV/dt. Single values are taken as mV or ms.",
             {False: "Potentials", True: "Activation times"},
         )
         self.number("Tension α", "Resists slopes.", 0.0001, (0, 100), step=0.0001)
@@ -56,7 +57,7 @@ class FieldPage(Panel):
         self.bench.view3d.mark("field", [])
 
     def refresh(self, contents: Contents) -> None:
-        fill(self.controls["Onto"], list(contents.surfaces), self["Onto"] or "torso")
+        fill(self.controls["Onto"], structure_titles(contents.surfaces), self["Onto"] or "torso")
         self.controls["Fit the field"].setEnabled(bool(contents.surfaces))
         files, result = self["Data"] == "files", contents.kept.get(fitting.FIELD)
         self.reveal("Positions…", files)

@@ -21,6 +21,7 @@ from studio.gui.steps.base import Panel, listed
 from studio.model.contents import Change, Contents
 from studio.views import actors
 from studio.views.slice_lines import OUTLINE_COLOUR, crosses
+from studio.views.wording import structure_title
 
 _PIN_COLOUR = "#ff00c8"
 _GRIP_PIXELS = 10
@@ -98,9 +99,6 @@ class OutlinesPage(Panel):
     def set_pins(self, label: str, pins: Array) -> None:
         self.session.edit(label, {"pins": {**self.contents.pins, self["Structure"]: pins}})
 
-    def hint(self, contents: Contents) -> str:
-        return "" if contents.outlines or contents.points else "Outline a structure in the Trace step, or open points."
-
     def enter(self) -> None:
         self._shown = True
 
@@ -112,7 +110,10 @@ class OutlinesPage(Panel):
     def refresh(self, contents: Contents) -> None:
         traced = [outline.structure for outline in contents.outlines]
         known = [structure.name for structure in (contents.labels.structures if contents.labels else STRUCTURES)]
-        texts = {name: name + f": {traced.count(name)} traced" * (name in traced) for name in [*traced, *known]}
+        texts = {
+            name: structure_title(name) + f": {traced.count(name)} traced" * (name in traced)
+            for name in [*traced, *known]
+        }
         box, chosen = self.controls["Structure"], self["Structure"]
         if list(texts.items()) != list(box.texts.items()):
             fill(box, texts, chosen if chosen in (*traced, *contents.points) else traced[-1] if traced else "heart")

@@ -68,11 +68,11 @@ class GenericPage(Panel):
         self.button("Electrodes", "Pair the study's digitised electrodes by name.", self._electrodes, beside=True)
         self.button("Drop", "Remove the chosen pair.", self._drop, beside=True)
         self.check(
-            "Keep the model's axes", "Turn and shift the subject's points to the model as they are paired.", True
+            "Keep the model's axes", "Register the subject's points rigidly to the model as they are paired.", True
         )
         self.choice(
             "Method",
-            "A host mesh stretches and bends the model. Similarity turns, shifts and scales it.",
+            "A host mesh stretches and bends the model. Similarity is a rigid registration with scaling.",
             {name: name.capitalize() for name in generic.METHODS},
             lambda method: self.reveal("Stiffness", method == "host mesh"),
         )

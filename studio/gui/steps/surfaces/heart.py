@@ -13,6 +13,7 @@ from studio.gui.session import Tool
 from studio.gui.steps.base import Panel
 from studio.gui.steps.surfaces.moving_ecg import MovingEcg
 from studio.model.contents import Contents
+from studio.views.wording import structure_titles
 
 _SHEETS = {"Epicardium": "heart", "Left cavity": "blood_left", "Right cavity": "blood_right"}
 _SHIFTS = {
@@ -26,7 +27,7 @@ _SHIFTS = {
 
 
 class VentriclesPage(Panel):
-    """The closed wall of the ventricles, which a beat spreads through."""
+    """The closed wall of the ventricles, through which a beat is conducted."""
 
     def build(self) -> None:
         self.button(
@@ -40,7 +41,7 @@ class VentriclesPage(Panel):
         self.button("Join", "Join the three sheets above into the closed wall.", self._join)
 
     def refresh(self, contents: Contents) -> None:
-        names = {name: name for name in contents.surfaces if name not in ("torso", "ventricles")}
+        names = structure_titles(name for name in contents.surfaces if name not in ("torso", "ventricles"))
         for label, usual in _SHEETS.items():
             options = {"": "none"} | names if label == "Right cavity" else names
             if options != self.controls[label].texts:
@@ -121,9 +122,7 @@ class MovePage(Panel):
         self._entered = True
         self.ecg = self.ecg or MovingEcg(self.session, partial(self.__setitem__, "ECG"))
         self.ecg.restart()
-        traces = self.bench.traces
-        traces.show_plot("Moved heart", self.ecg)
-        traces.tabs.setTabVisible(traces.tabs.indexOf(self.ecg), True)
+        self.bench.traces.show_plot("Moved heart", self.ecg)
 
     def leave(self) -> None:
         self.session.following = self._following

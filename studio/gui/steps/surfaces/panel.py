@@ -19,6 +19,16 @@ from studio.gui.steps.surfaces.generic import GenericPage
 from studio.gui.steps.surfaces.heart import MovePage, VentriclesPage
 from studio.model.contents import Contents
 from studio.views.panes import ANATOMY
+from studio.views.wording import structure_named, structure_title
+
+
+def _described(contents: Contents, name: str) -> str:
+    surface = contents.surfaces[name]
+    title = structure_title(name)
+    if name in contents.estimated:
+        title += " (estimate)"
+    size = f"{abs(surface.volume) / 1000:,.0f} ml" if surface.closed else "open"
+    return f"{title}: {size}, {len(surface.vertices):,} vertices"
 
 
 class LabelsPage(Panel):
@@ -26,7 +36,9 @@ class LabelsPage(Panel):
 
     def build(self) -> None:
         self.number("Triangle size", "The side of the heart's triangles; others grow from it", 10, (3, 30), "mm")
-        self.number("Smoothing", "Bumps smaller than this go", 3, (0.5, 15), "mm", step=0.5)
+        self.number(
+            "Smoothing", "Bumps of the surface that are smaller than this are removed", 3, (0.5, 15), "mm", step=0.5
+        )
         self.number("Gap", "The least room between organs", 2, (0.5, 10), "mm", step=0.5)
         self.button("Make surfaces", "Replace the surfaces with those of the labels.", self._make, main=True)
 
@@ -75,6 +87,8 @@ class SurfacesPanel(PagedPanel):
         return self["Surfaces"]
 
     def hint(self, contents: Contents) -> str:
+        if isinstance(self.page, OutlinesPage) and not (contents.outlines or contents.points):
+            return "Outline a structure in the Trace step, or open points."
         if contents.status("surfaces") == "stale":
             return "The tracing has changed. Make surfaces again after a change of labels; fit after one of outlines."
         if contents.surfaces or contents.labels or contents.outlines:
@@ -96,12 +110,7 @@ class SurfacesPanel(PagedPanel):
         return super().unfold(name)
 
     def refresh(self, contents: Contents) -> None:
-        texts = {
-            name: name
-            + " (estimate)" * (name in contents.estimated)
-            + f": {f'{abs(s.volume) / 1000:,.0f} ml' if s.closed else 'open'}, {len(s.vertices):,} vertices"
-            for name, s in contents.surfaces.items()
-        }
+        texts = {name: _described(contents, name) for name in contents.surfaces}
         fill(self.controls["Surfaces"], texts)
         self.reveal("Surfaces", bool(texts))
         for label in ("Export…", "Rename…", "Remove"):
@@ -120,6 +129,6 @@ class SurfacesPanel(PagedPanel):
         self.session.edit("Remove a surface", surface_edits.rename_surface(self.contents, self.chosen, None))
 
     def _rename(self) -> None:
-        known = "torso, heart, ventricles, lung_left, lung_right, blood_left, blood_right"
-        if name := dialogs.ask_text(self, "Rename", f"The solvers know these names: {known}.").strip():
+        known = "torso, heart, ventricles, left lung, right lung, LV cavity and RV cavity"
+        if name := structure_named(dialogs.ask_text(self, "Rename", f"The solvers know {known}.").strip()):
             self.session.edit("Rename a surface", surface_edits.rename_surface(self.contents, self.chosen, name))

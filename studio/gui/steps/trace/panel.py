@@ -20,6 +20,7 @@ from studio.gui.steps.trace.label_import import import_from
 from studio.model.contents import Contents
 from studio.views.slice_lines import OUTLINE_COLOUR
 from studio.views.slices import middle_of
+from studio.views.wording import structure_named, structure_titles
 
 _LABEL_FILES = {".nrrd": "NRRD, with names", ".nii.gz": "NIfTI", ".mha": "MetaImage"}
 _OPTIONS = ("Brush", "Tolerance", "Reach", "From", "To", "Apply threshold", "Through slices", "Over other organs")
@@ -40,7 +41,7 @@ class TracePanel(Panel):
         )
         self.tool(
             "Heart edge",
-            "Click the heart's true edge where the labels miss it, then segment again. A right click removes a mark.",
+            "Click the heart's true edge where the labels miss it, then segment again. A right click removes a point.",
             tools.HeartEdge(self),
             beside=True,
         )
@@ -160,7 +161,7 @@ class TracePanel(Panel):
         for name in (*(outline.structure for outline in contents.outlines), *self._unused_names):
             colours.setdefault(name, OUTLINE_COLOUR)
         listing = self.controls["Structure"]
-        fill(listing, list(colours), self.structure or "heart")
+        fill(listing, structure_titles(colours), self.structure or "heart")
         for row, colour in enumerate(colours.values()):
             swatch = QPixmap(12, 12)
             swatch.fill(QColor(colour))
@@ -193,7 +194,7 @@ class TracePanel(Panel):
         self.session.set_crosshair(middle_of(self.contents))
 
     def _add(self) -> None:
-        if name := dialogs.ask_text(self, "New structure", "Its name, such as liver:").strip():
+        if name := structure_named(dialogs.ask_text(self, "New structure", "Its name, such as liver:").strip()):
             if self.contents.scan is None:
                 self._unused_names.append(name)
             else:

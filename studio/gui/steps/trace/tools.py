@@ -83,13 +83,13 @@ class Wand(TraceTool):
 
 class HeartEdge(TraceTool):
     def press(self, at: Any) -> bool:
-        self.session.edit("Mark the heart's edge", {"heart_edge": (*self.session.contents.heart_edge, as_point(at))})
+        self.session.edit("Add an edge point", {"heart_edge": (*self.session.contents.heart_edge, as_point(at))})
         self.session.notice("Click more of the edge, in any plane, then press Segment automatically.")
         return True
 
     def right_click(self, at: Any) -> None:
         kept = (point for point in self.session.contents.heart_edge if np.linalg.norm(at - point) > 2 * self.grip)
-        self.session.edit("Remove a mark", {"heart_edge": tuple(kept)})
+        self.session.edit("Remove an edge point", {"heart_edge": tuple(kept)})
 
 
 class Spline(TraceTool):

@@ -98,7 +98,9 @@ class LibraryPage(Panel):
 
         def shown() -> None:
             self.bench.show_view("3D")
-            self.session.notice(f"{name} has replaced the study's anatomy. Check the electrodes; Undo goes back.")
+            self.session.notice(
+                f"{_title(name)} has replaced the study's anatomy. Check the electrodes; Undo goes back."
+            )
 
         self.session.run("Use a library torso", partial(library.use_library_torso, name=name), then=shown)
 
@@ -136,9 +138,17 @@ class LibraryPage(Panel):
             self.session.work("Swapping torsos", partial(walker.costs_of, Path(folder)), self.results.keep)
 
 
+def _title(name: str) -> str:
+    """Return "Male, small lungs" for male-small-lungs. The name of a user's own torso stays as it is."""
+    if name not in library.PHANTOMS:
+        return name
+    return name.replace("-", ", ", 1).replace("-", " ").capitalize()
+
+
 def _texts(name: str, measures: measurements.Tape, gap: float | None) -> tuple[str, str]:
     """Return a torso's line in the list, and its description."""
     sizes = ", ".join(f"{what} {value / 10:.0f}" for what, value in measures.known.items()).capitalize() + " cm"
+    title = _title(name)
     if gap is None:
-        return name, sizes
-    return f"{name} ({gap:.1%} off)", sizes + "\n⚠ This fits poorly. A scan would be better." * (gap > _POOR_FIT)
+        return title, sizes
+    return f"{title} ({gap:.1%} off)", sizes + "\n⚠ This fits poorly. A scan would be better." * (gap > _POOR_FIT)

@@ -76,7 +76,7 @@ class Results(Form):
         for series in found.plan.series:
             for source in series.sources:
                 figures = report.summary_of(found) | report.figures_of(found, series, source)
-                self._plots[f"{series.name}: {source}"] = (
+                self._plots[plots.title_of(series, source)] = (
                     partial(plots.draw_series, outcome=found, series=series, source=source),
                     listed(figures, report.failures_of(found, series)),
                 )

@@ -5,7 +5,6 @@ from typing import Any
 
 from segmentation.core.errors import InputError
 from studio.gui import dialogs
-from studio.gui.form import fill, narrow_combo
 from studio.gui.steps.base import Panel
 from studio.gui.steps.what_if.results import Results
 from studio.model.contents import Contents
@@ -13,6 +12,7 @@ from studio.model.inverse_methods import INVERSE_METHODS
 from studio.sensitivity.factors import FACTORS
 from studio.sensitivity.plan import RULES, plan_of, read_plan
 from studio.sensitivity.truth import SOURCES
+from studio.views.wording import RULE_TITLES
 
 _KINDS = {"one": "One factor", "cheng": "Cheng's study", "convergence": "Mesh convergence", "file": "A sweep file…"}
 _ONE = ("Vary", "Values", "Source", "Activation imaging", "Other method", "Rule", "Repeats", "Seed")
@@ -32,15 +32,13 @@ class SweepPage(Panel):
         self.choice("Sweep", "What to run.", _KINDS, lambda _: self._unfold())
         self.note("About")
         factors = {name: f"{factor.title} ({factor.unit})" for name, factor in FACTORS.items()}
-        vary = self.add("Vary", narrow_combo(), "What is wrong.", wide=True)
-        fill(vary, factors)
-        vary.currentIndexChanged.connect(self._suggest)
+        self.choice("Vary", "What is wrong.", factors, self._suggest, wide=True)
         self.entry("Values", "The sizes of the error, with spaces between them.")
         self.choice("Source", "The true beat.", SOURCES)
         self.check("Activation imaging", "Fit activation times directly.", True)
         others = {name: row.title for name, row in INVERSE_METHODS.items() if name != "activation"}
         self.choice("Other method", "A method to run beside it, or alone.", others | {"": "None"}, self._offer_rules)
-        self.choice("Rule", "How λ is chosen for the potentials. 'optimum' uses the truth.", RULES)
+        self.choice("Rule", "How λ is chosen for the potentials.", {rule: RULE_TITLES[rule] for rule in RULES})
         self.number("Repeats", "How many draws of the noise and of the scatter", 1, (1, 100))
         self.number("Seed", "The same seed gives the same results", 0, (0, 1e6))
         self.check("On this study's anatomy", "Use its surfaces and electrodes, not the sweep's own subject.")
