@@ -40,11 +40,6 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
         for path in document.recent():
             add(recent, path, partial(document.open, [path]))
 
-    def present() -> None:
-        bench.presenting = not bench.presenting
-        bench.restyle()
-        bench.arrange()
-
     def console() -> None:
         bench.viewer.update_console({"study": session.study})
         napari_adapter.toggle_console(bench.viewer)
@@ -85,7 +80,7 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
     add(menu, "Quit", bench.quit, "Ctrl+Q")
     menu = bar.addMenu("&Edit")
     add(menu, "Undo", session.undo, "Ctrl+Z")
-    add(menu, "Redo", session.study.redo, "Ctrl+Shift+Z")
+    add(menu, "Redo", session.redo, "Ctrl+Shift+Z")
     add(menu, "Copy as Python", document.copy_script, "Ctrl+Shift+C")
     menu = bar.addMenu("&View")
     add(menu, "Play or Pause", traces.play.click, "Space")
@@ -94,7 +89,7 @@ def build(bench: "Workbench", standalone: bool) -> dict[str, Any]:
     add(menu, "Put the Tool Down", lambda: session.take(None), "Esc")
     menu.addSeparator()
     add(menu, "Light or Dark", lambda: bench.restyle("dark" if bench.viewer.theme == "light" else "light"), "Ctrl+T")
-    add(menu, "Presentation Mode", present, "F5")
+    add(menu, "Presentation Mode", lambda: bench.present(not bench.presenting), "F5")
     add(menu, "Python Console", console, "Ctrl+Shift+P")
     add(bar.addMenu("&Help"), "About", lambda: session.notice(ABOUT), "F1")
     return actions

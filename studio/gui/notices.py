@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QPushButton, QToolButton
 
 from studio.gui.form import plain_label
@@ -12,6 +12,9 @@ from studio.gui.session import Session
 
 
 class NoticeBar(QFrame):
+    fitted = Signal()
+    """Its height has been fitted to its text."""
+
     def __init__(self, session: Session) -> None:
         super().__init__(objectName="notices")
         self._session, self.error, self.buttons = session, False, dict[str, QPushButton]()
@@ -63,6 +66,7 @@ class NoticeBar(QFrame):
         self.setMinimumHeight(
             min(max(self.text.heightForWidth(max(room, 200)) + 6, 30), 6 * self.fontMetrics().height())
         )
+        self.fitted.emit()
 
     def _act(self, action: Callable[[], object], *_: object) -> None:
         self._session.notice("")
@@ -77,7 +81,7 @@ class NoticeBar(QFrame):
         if job is not None:
             message, fraction = job.step
             self.activity.setText(
-                "Cancelling" if job.cancelled else f"{job.label}: {message}" if message else job.label
+                "Cancelling" if job.cancelled else for_the_window(f"{job.label}: {message}" if message else job.label)
             )
             self.bar.setRange(0, 0 if fraction is None else 100)
             self.bar.setValue(round(100 * (fraction or 0)))

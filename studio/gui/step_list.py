@@ -23,6 +23,7 @@ class StepList(QListWidget):
     def __init__(self) -> None:
         super().__init__(objectName="steps")
         self.addItems(list(STEPS))
+        self.setFixedWidth(104)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.job_box = narrow_combo()
         self.job_box.setToolTip("The job in hand. Only its steps are listed.")
@@ -32,6 +33,11 @@ class StepList(QListWidget):
     @property
     def job(self) -> str:
         return value_of(self.job_box)
+
+    @property
+    def listed(self) -> list[str]:
+        """The steps of the job in hand."""
+        return [step for step in STEPS if self._lists(self.job, step)]
 
     def choose_job(self, job: str) -> None:
         self.job_box.setCurrentIndex(list(JOBS).index(job))

@@ -4,7 +4,7 @@ import importlib
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, QSignalBlocker, Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QGridLayout, QScrollArea, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QDockWidget, QGridLayout, QScrollArea, QStackedWidget, QVBoxLayout, QWidget
 
 from studio.gui import dialogs, menus, napari_adapter
 from studio.gui.displays.figures import FlatMaps
@@ -15,23 +15,16 @@ from studio.gui.displays.traces import Traces
 from studio.gui.displays.view3d import View3D
 from studio.gui.document import Document
 from studio.gui.notices import NoticeBar
+from studio.gui.presentation import Presentation
 from studio.gui.recovery import Recovery
 from studio.gui.session import Session
 from studio.gui.step_list import StepList
+from studio.gui.step_tabs import StepTabs
 from studio.gui.steps import EVERY_STEP, STEPS
+from studio.gui.style import AT_THE_DESK, PRESENTING, style_sheet
+from studio.views.wording import in_words
 
-_OWN_VIEWS = ("3D", "Flat maps", "Other planes")
-_STYLE = """
-QWidget {{ font-size: {size}pt; }}
-#heading {{ font-weight: bold; padding-top: 6px; }}
-#hint {{ color: {hint}; }}
-QPushButton#main {{ background: #2f6fb3; color: white; font-weight: bold; }}
-QPushButton#main:disabled {{ background: rgba(128, 128, 128, 40); color: gray; }}
-QPushButton:checked {{ background: #c77d0a; color: white; }}
-QPushButton#page {{ text-align: left; font-weight: bold; background: rgba(128, 128, 128, 40); }}
-#steps::item {{ padding: 6px 2px; }}
-QListWidget::item:selected {{ background: #2f6fb3; color: white; }}
-"""
+NO_LIMIT = 16_777_215  # Qt's largest size.
 
 
 def _stacked(large: QWidget, small: QWidget) -> QWidget:
@@ -45,15 +38,18 @@ def _stacked(large: QWidget, small: QWidget) -> QWidget:
     return stack
 
 
-def _sidebar(steps: StepList, pages: QStackedWidget) -> QWidget:
+def _sidebar(steps: StepList, pages: QStackedWidget, presentation: Presentation) -> QWidget:
     sidebar = QWidget()
     grid = QGridLayout(sidebar)
     grid.setContentsMargins(0, 0, 0, 0)
     grid.setSpacing(0)
-    grid.addWidget(steps.job_box, 0, 0, 1, 2)
-    grid.addWidget(steps, 1, 0)
-    grid.addWidget(pages, 1, 1)
+    grid.addWidget(presentation.head, 0, 0, 1, 2)
+    grid.addWidget(steps.job_box, 1, 0, 1, 2)
+    grid.addWidget(steps, 2, 0)
+    grid.addWidget(pages, 2, 1)
+    grid.addWidget(presentation.foot, 3, 0, 1, 2)
     grid.setColumnStretch(1, 1)
+    grid.setRowStretch(2, 1)
     return sidebar
 
 
@@ -77,16 +73,14 @@ class Workbench(QObject):
         self.notices = NoticeBar(session)
         self.panels: dict[str, Any] = {}
         self.step = ""
-        self.presenting = False
         self._closed = False
         self._dragged = False
-        self._views: dict[str, Any] = {}
-        self.views = QTabWidget(minimumWidth=280)
-        for name, view in zip(_OWN_VIEWS, (self.view3d, self.flat, self.planes), strict=True):
-            self.show_view(name, view)
+        self.views = StepTabs({"3D": self.view3d, "Flat maps": self.flat, "Other planes": self.planes})
+        self.views.setMinimumWidth(280)
         self.steps = StepList()
         self._pages = QStackedWidget()
-        self.sidebar = _sidebar(self.steps, self._pages)
+        self.presentation = Presentation(self)
+        self.sidebar = _sidebar(self.steps, self._pages, self.presentation)
         foot = _stacked(self.traces, self.notices)
         if standalone:
             for dock in self.window.findChildren(QDockWidget):
@@ -101,6 +95,7 @@ class Workbench(QObject):
         self.actions = menus.build(self, standalone)
         self.steps.currentRowChanged.connect(lambda row: self._enter(list(STEPS)[row]))
         session.changed.connect(self._refresh)
+        self.notices.fitted.connect(self._limit_foot)
         session.tool_changed.connect(lambda: session.tool and self.actions["Undo"].setEnabled(True))
         for watched in (self.window, napari_adapter.viewer_widget(viewer)) if standalone else (self.window,):
             watched.setAcceptDrops(True)
@@ -125,12 +120,11 @@ class Workbench(QObject):
             page = self._pages.widget(0)
             self._pages.removeWidget(page)
             page.deleteLater()
-        for name in list(self._views)[len(_OWN_VIEWS) :]:
-            self.views.removeTab(self.views.indexOf(view := self._views.pop(name)))
-            view.deleteLater()
+        self.views.reset()
         self.traces.reset()
         self.slices.reset()
-        self.panels, self.step, self.presenting, self.session.following = {}, "", False, True
+        self.panels, self.step, self.session.following = {}, "", True
+        self.presentation.switch(False)
         with QSignalBlocker(self.steps):
             self.steps.setCurrentRow(0)
         self.steps.choose_job(EVERY_STEP)
@@ -139,23 +133,31 @@ class Workbench(QObject):
 
     def show_view(self, name: str, view: Any = None) -> None:
         """Bring a tab of the views to the front, after adding it if it is new."""
-        if name not in self._views:
-            self._views[name] = view
-            self.views.addTab(view, name)
-        self.views.setCurrentWidget(self._views[name])
+        self.views.bring_up(name, view)
+
+    @property
+    def presenting(self) -> bool:
+        return self.presentation.on
+
+    def present(self, on: bool) -> None:
+        """Enter or leave presentation mode."""
+        self._note_layout()
+        self._dragged = False
+        self.presentation.switch(on)
+        self.restyle()
+        self.arrange()
 
     def restyle(self, theme: str | None = None) -> None:
         """Apply a theme, or the present one, at the size for the desk or for presenting."""
         self.viewer.theme = theme = theme or self.viewer.theme
-        size, scene = 14 if self.presenting else 9, self.view3d.scene
+        sizes = PRESENTING if self.presenting else AT_THE_DESK
+        style = style_sheet(sizes.points, theme)
         for widget in (self.sidebar, self.views, self.traces, self.notices.text):
-            if widget.styleSheet() != (
-                style := _STYLE.format(size=size, hint="#8a4b00" if theme == "light" else "#d9a441")
-            ):
+            if widget.styleSheet() != style:
                 widget.setStyleSheet(style)
-        self.steps.setFixedWidth(round(11.6 * size))
-        self.sidebar.setMinimumWidth(42 * size)
-        scene.theme, scene.text_size = "light" if theme == "light" else "dark", size + 3 + 3 * self.presenting
+        self.sidebar.setMinimumWidth(sizes.sidebar)
+        self.view3d.scene.theme = "light" if theme == "light" else "dark"
+        self.view3d.scene.text_size = sizes.scene_text
         if self._standalone:
             dialogs.settings().setValue("theme", theme)
             self.viewer.canvas.background_color_override = "black"
@@ -168,15 +170,17 @@ class Workbench(QObject):
             # The dock takes its new height only once its limit has been lifted.
             QTimer.singleShot(0, self, self.arrange)
         self.traces.setVisible(panel.traces)
-        self.docks["Traces"].setMaximumHeight(16_777_215 if panel.traces else 6 * self.notices.fontMetrics().height())
+        self._limit_foot()
+        self.presentation.refresh()
         if self._standalone:
             self.window.centralWidget().setVisible(slices)
             # The docks' new limits must be in force before they are given sizes.
             for widget in (self.docks["Traces"].widget(), self.docks["Traces"], self.window):
                 widget.layout().activate()
             width, side = self.window.width(), self.sidebar.minimumWidth()
-            usual = (1 - 0.68 * panel.slices if slices else 1, panel.traces_share)
-            across, down = map(float, dialogs.settings().value(f"layout/{self.step}-{slices}", usual))
+            share = self.presentation.traces_share if self.presenting else panel.traces_share
+            usual = (1 - 0.68 * panel.slices if slices else 1, share)
+            across, down = map(float, dialogs.settings().value(self._layout_key(slices), usual))
             self.window.resizeDocks(
                 [self.docks["Steps"], self.docks["Views"]],
                 [side, round(across * (width - side))],
@@ -188,6 +192,11 @@ class Workbench(QObject):
             stacked = [self.docks["Views"], self.docks["Traces"]]
             self.window.resizeDocks(stacked, [room - foot, foot], Qt.Orientation.Vertical)
             self.slices.fit()
+
+    def arrange_again(self) -> None:
+        """Arrange the views without losing a divider that has just been dragged."""
+        self._note_layout()
+        self.arrange()
 
     def close(self) -> None:
         """End every thread, and let go of OpenGL."""
@@ -239,38 +248,55 @@ class Workbench(QObject):
         self.window.addDockWidget(getattr(Qt.DockWidgetArea, f"{area.capitalize()}DockWidgetArea"), dock)
         return dock
 
+    def _limit_foot(self) -> None:
+        """In a step with no traces, their dock is as high as the notice."""
+        self.docks["Traces"].setMaximumHeight(self.notices.minimumHeight() if self.traces.isHidden() else NO_LIMIT)
+
+    def _layout_key(self, slices: bool) -> str:
+        mode = "-presenting" if self.presenting else ""
+        return f"layout/{self.step}-{slices}{mode}"
+
     def _note_layout(self) -> None:
         if self.step and self._standalone and self.window.isVisible() and self._dragged:
             room = max(self.window.width() - self.sidebar.minimumWidth(), 1)
             shares = (self.docks["Views"].width() / room, self.docks["Traces"].height() / self.window.height())
-            dialogs.settings().setValue(f"layout/{self.step}-{self.window.centralWidget().isVisible()}", list(shares))
+            dialogs.settings().setValue(self._layout_key(self.window.centralWidget().isVisible()), list(shares))
 
     def _enter(self, step: str) -> None:
         self._note_layout()
         self.session.take(None)
         self.session.notice("")  # It spoke of the step before.
+        self._leave()
         if step not in self.panels:
             module, name = STEPS[step][0].rsplit(".", 1)
             panel = self.panels[step] = getattr(importlib.import_module(f"studio.gui.steps.{module}"), name)(self)
             page = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
             page.setWidget(panel)
             self._pages.addWidget(_stacked(page, panel.detach_hint()))
-        if self.step:
-            self.panels[self.step].leave()
         self.step, panel, self._dragged = step, self.panels[step], False
         self._pages.setCurrentIndex(list(self.panels).index(step))
+        for tabs in (self.views, self.traces.tabs):
+            tabs.bring_back(step)
         self.show_view(panel.view)
         self.traces.tabs.setCurrentIndex(0)  # Another step's tab may be empty here.
         self.session.guarded(panel.enter)()
         self.arrange()
         self._refresh()
 
+    def _leave(self) -> None:
+        if self.step:
+            self.panels[self.step].leave()
+            for tabs in (self.views, self.traces.tabs):
+                tabs.put_away(self.step)
+
     def _refresh(self) -> None:
         contents, study = self.session.contents, self.session.study
         self.steps.show_status(contents, [name for name, panel in self.panels.items() if panel.recording])
         for name, steps in (("Undo", study.history.past), ("Redo", study.history.future)):
             self.actions[name].setEnabled(bool(steps) or (name == "Undo" and self.session.tool is not None))
-            self.actions[name].setText(f"{name} {steps[-1].label.lower()}".replace("&", "&&") if steps else name)
+            self.actions[name].setText(
+                in_words(f"{name} {steps[-1].label.lower()}").replace("&", "&&") if steps else name
+            )
         if self._standalone:
             self.window.setWindowTitle(
                 f"{study.path.name if study.path else contents.title}{' •' * study.modified} - ECGI Studio"

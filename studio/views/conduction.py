@@ -35,7 +35,8 @@ def _overlay(mesh: Any, colour: str, extra: int) -> Any:
 def conduction_actors(system: Mapping[str, Sequence[Array]], blocks: Collection[str]) -> list[Any]:
     """Return actors for each part's polylines: light blue where it conducts, and red where it is blocked."""
     outlines, fills = [], []
-    for part, polylines in system.items():
+    # A blocked part is drawn last and thickest, so that no other hides it.
+    for part, polylines in sorted(system.items(), key=lambda entry: entry[0] in blocks):
         if not polylines:
             continue
         if len(polylines[0]) == 1:
@@ -43,5 +44,5 @@ def conduction_actors(system: Mapping[str, Sequence[Array]], blocks: Collection[
         else:
             mesh = actors.line_mesh(np.vstack([actors.polyline(points) for points in polylines]))
         outlines.append(_overlay(mesh, OUTLINE, 2))
-        fills.append(_overlay(mesh, BLOCKED if part in blocks else CONDUCTING, 0))
+        fills.append(_overlay(mesh, BLOCKED, 3) if part in blocks else _overlay(mesh, CONDUCTING, 0))
     return outlines + fills

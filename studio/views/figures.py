@@ -1,6 +1,7 @@
 """Figures at a printed size: the 3D view as an image, and the flat maps and traces as vectors."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -100,7 +101,7 @@ def _parts(contents: Contents) -> list[Callable[[Any], None]]:
     if shown_map(contents, False):
         parts.append(partial(flat.bullseye, contents=contents))
     if paper := paper_of(result):
-        parts.append(partial(draw_ecg, paper=paper))
+        parts.append(partial(draw_ecg, paper=replace(paper, wide=True)))
     elif result.signals is not None:
         parts.append(partial(plots.draw_butterfly, result=result, sample=shown_sample(contents)))
     return parts

@@ -60,16 +60,16 @@ class MapLayer:
         for actor in (*self.clipped, *self._signs, self._bar, *self._ticks, self._caption):
             renderer.AddViewProp(actor)
 
-    def place_scale(self, foot: float, width: float, height: float) -> None:
-        """Put the colour scale some pixels above the foot of a pane, whose size is in pixels too."""
+    def place_scale(self, bottom: float, share: float, width: float, height: float) -> None:
+        """Put the colour scale at a share of a pane's height, across the left share of its width in pixels."""
         line = self._size / height
-        bottom = foot / height
-        for tick, x in zip(self._ticks, _TICKS, strict=True):
+        places = share * np.array(_TICKS)
+        for tick, x in zip(self._ticks, places, strict=True):
             tick.SetPosition(x, bottom + 0.8 * line)
-        self._bar.SetPosition(_TICKS[0], bottom + 1.55 * line)
-        self._bar.SetPosition2(_TICKS[-1] - _TICKS[0], 0.7 * line)
-        self._caption.SetPosition(0.5, bottom + 3.1 * line)
-        actors.fit_text(self._caption, self._size, width)
+        self._bar.SetPosition(places[0], bottom + 1.55 * line)
+        self._bar.SetPosition2(places[-1] - places[0], 0.7 * line)
+        self._caption.SetPosition(share / 2, bottom + 3.1 * line)
+        actors.fit_text(self._caption, self._size, share * width)
 
     def hide_scale(self) -> None:
         """Leave the colour bar to another map on the same scale."""

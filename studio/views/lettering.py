@@ -1,7 +1,7 @@
 """The words around the 3D view's panes: their titles, the patient's sides, and what is generic."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,17 @@ _HEAD_LINES = 2.7
 # The least shares of a pane's height that stay free above and below the surfaces, for them to turn in.
 _LEAST_HEAD = 0.118
 _LEAST_FOOT = 0.168
+_WIDE_PANE = 1.7
+_BESIDE = 0.46  # The share of a wide pane that the words take.
+_LEAST_SCALE_WIDTH = 12  # In lines of text.
+
+
+class Margins(NamedTuple):
+    """The shares of a pane that the surfaces must leave free."""
+
+    left: float
+    head: float
+    foot: float
 
 
 class Lettering:
@@ -47,24 +58,30 @@ class Lettering:
             self._caveat.GetTextProperty().SetVerticalJustificationToTop()
             renderers[number].AddViewProp(self._caveat)
 
-    def place(self, layers: Sequence[Sequence[MapLayer]], width: float, height: float) -> tuple[float, float]:
-        """Lay out panes of a size in pixels, and return the shares of the height that are taken above and below."""
+    def place(self, layers: Sequence[Sequence[MapLayer]], width: float, height: float) -> Margins:
+        """Lay out panes of a size in pixels. In a low, wide pane the words stand beside the surfaces."""
         line = self._size / height
+        scaled = [[layer for layer in in_pane if layer.has_scale] for in_pane in layers]
+        rows = max(map(len, scaled), default=0)
+        if rows and width > _WIDE_PANE * height and width * _BESIDE > _LEAST_SCALE_WIDTH * self._size:
+            margins = Margins(_BESIDE, 1.4 * line, 0.4 * line)
+        else:
+            margins = Margins(0, max(_HEAD_LINES * line, _LEAST_HEAD), max(rows * SCALE_LINES * line, _LEAST_FOOT))
+        share = margins.left or 1.0
+
         for title in self._titles:
-            title.SetPosition(0.5, 1 - 0.85 * line)
-            actors.fit_text(title, self._size + 1, width)
-        inset = 0.9 * self._size / width
-        for actor, place in zip(self._sides, ((inset, 0.55), (1 - inset, 0.55), (0.5, 1 - 2.1 * line)), strict=False):
-            actor.SetPosition(*place)
+            title.SetPosition(share / 2, 1 - 0.85 * line)
+            actors.fit_text(title, self._size + 1, share * width)
         if self._caveat is not None:
             self._caveat.SetPosition(0.02, 1 - 1.7 * line)
-        rows = 0
-        for in_pane in layers:
-            scaled = [layer for layer in in_pane if layer.has_scale]
-            rows = max(rows, len(scaled))
-            for row, layer in enumerate(scaled):
-                layer.place_scale(row * SCALE_LINES * self._size, width, height)
-        return max(_HEAD_LINES * line, _LEAST_HEAD), max(rows * SCALE_LINES * line, _LEAST_FOOT)
+        for in_pane in scaled:
+            for row, layer in enumerate(in_pane):
+                layer.place_scale(row * SCALE_LINES * line, share, width, height)
+        inset = 0.9 * self._size / width
+        above = ((1 + margins.left) / 2, 1 - (0.7 if margins.left else 2.1) * line)
+        for actor, place in zip(self._sides, ((margins.left + inset, 0.55), (1 - inset, 0.55), above), strict=False):
+            actor.SetPosition(*place)
+        return margins
 
     def name_sides(self, direction: Any, up: Any) -> None:
         """Write the patient's sides that lie to the left, to the right and above, for a direction of view."""

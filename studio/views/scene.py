@@ -47,6 +47,7 @@ class Scene:
             renderer.camera.is_set = True
         self._structure: object = None
         self._framed: object = None
+        self._margins: object = None
         self.panes: list[Pane] = []
         self.layers: list[list[MapLayer]] = []
         self.result: Result | None = None
@@ -95,11 +96,10 @@ class Scene:
             [*np.round(self._points(pane).mean(axis=0) / 15), round(np.ptp(self._points(pane)) / 15)]
             for pane in self.panes
         ]
-        if (framed, self.text_size) != self._framed:
-            self._framed = (framed, self.text_size)
+        margins = self._lettering.place(self.layers, *self._pane_size)
+        if framed != self._framed or margins != self._margins:
+            self._framed = framed
             self.frame()
-        else:
-            self._lettering.place(self.layers, *self._pane_size)
         if (before.direction, before.up) != (self._view.direction, self._view.up):
             self.look(self._view.direction, self._view.up)
         self.set_sample(shown_sample(contents))
@@ -145,7 +145,8 @@ class Scene:
     def frame(self) -> None:
         """Fit each pane to what it shows, between its lettering."""
         width, height = self._pane_size
-        head, foot = self._lettering.place(self.layers, width, height)
+        left, head, foot = self._margins = self._lettering.place(self.layers, width, height)
+        width *= 1 - left
         right = unit(np.cross(self._view.up, self._view.direction))
         for pane, labels, renderer in zip(self.panes, self._labels, self._renderers, strict=False):
             points = self._points(pane)
@@ -160,7 +161,7 @@ class Scene:
             camera.SetParallelProjection(True)
             camera.SetFocalPoint(centre)
             camera.SetParallelScale(max(upright / max(1 - head - foot, 0.3), across * height / width) / 2)
-            camera.SetWindowCenter(0, head - foot)
+            camera.SetWindowCenter(-left, head - foot)
         self.look(self._view.direction, self._view.up)
 
     def look(self, direction: Any, up: Any) -> None:

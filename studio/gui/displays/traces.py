@@ -4,29 +4,31 @@ import time
 from typing import Any
 
 from qtpy.QtCore import QSignalBlocker, Qt, QTimer
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSlider, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QLabel, QPushButton, QSlider, QVBoxLayout, QWidget
 
-from studio.gui.displays.ecg import EcgPane
+from studio.gui.displays.control_bar import ControlBar
+from studio.gui.displays.ecg_pane import EcgPane
 from studio.gui.displays.plots import Butterfly, Loops, Picked, Plot
 from studio.gui.form import fill, narrow_combo, value_of
 from studio.gui.session import Session
+from studio.gui.step_tabs import StepTabs
 from studio.views.plots import ecg_of
 
 
 class Traces(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self.session, self.tabs = session, QTabWidget()
+        self.session = session
         self.ecg = EcgPane(session)
-        self.plots: dict[str, Any] = {
-            "12-lead": self.ecg,
-            "All leads": Butterfly(session),
-            "Picked points": Picked(session),
-            "VCG": Loops(session),
-        }
-        self._own = len(self.plots)
-        for name, plot in self.plots.items():
-            self.tabs.addTab(plot, name)
+        self.tabs = StepTabs(
+            {
+                "12-lead": self.ecg,
+                "All leads": Butterfly(session),
+                "Picked points": Picked(session),
+                "VCG": Loops(session),
+            }
+        )
+        self.plots = self.tabs.pages
         self.play = QPushButton(
             "Play", checkable=True, toolTip="Play or pause the beat (Space)", objectName="main", minimumWidth=64
         )
@@ -38,13 +40,14 @@ class Traces(QWidget):
         self.forget = QPushButton("Clear picks", toolTip="Forget the picked points")
         fill(self.speed, {0.02: "1/50 speed", 0.08: "1/12 speed", 0.25: "1/4 speed", 1.0: "real time"}, 0.08)
         self.speed.setMinimumContentsLength(11)
-        row, column = QHBoxLayout(), QVBoxLayout(self)
-        for widget in (self.play, self.slider, self.clock, self.speed, self.forget):
-            row.addWidget(widget, int(widget is self.slider))
+        self.speed.setToolTip("How fast the beat is played")
+        self.play.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        column = QVBoxLayout(self)
         column.setContentsMargins(2, 0, 2, 2)
         column.setSpacing(2)
         column.addWidget(self.tabs, 1)
-        column.addLayout(row)
+        self.bar = ControlBar([(self.play, self.slider), (self.clock, self.speed, self.forget)], column)
+        self.bar.groups.setStretch(0, 1)
         self._drawn: object = None
         self._timer, self._last, self._position = QTimer(self, interval=25), 0.0, 0.0
         self._timer.timeout.connect(self._advance)
@@ -58,19 +61,13 @@ class Traces(QWidget):
 
     def show_plot(self, name: str, plot: Any = None) -> None:
         """Bring a tab to the front, after adding it if it is new."""
-        if name not in self.plots:
-            self.plots[name] = plot
-            self.tabs.addTab(plot, name)
-        self.tabs.setCurrentWidget(self.plots[name])
+        self.tabs.bring_up(name, plot)
 
     def reset(self) -> None:
         """Stop playing, and remove the tabs that panels have added."""
         self.play.setChecked(False)
         self.ecg.reset()
-        self.tabs.setCurrentIndex(0)
-        for name in list(self.plots)[self._own :]:
-            self.tabs.removeTab(self.tabs.indexOf(plot := self.plots.pop(name)))
-            plot.deleteLater()
+        self.tabs.reset()
 
     def step_to(self, sample: int) -> None:
         if (result := self.session.result) is not None:
@@ -133,6 +130,10 @@ class Traces(QWidget):
             self.play.setChecked(False)
             return
         start = self._position if int(self._position) == self.session.sample else self.session.sample
-        self._position = (start + (now - self._last) * value_of(self.speed) * result.sample_rate) % len(result.times)
+        first, last = 0, len(result.times) - 1
+        if self.ecg.loop is not None and self.ecg.isVisible():
+            first, last = map(result.sample_at, self.ecg.loop)
+        ahead = start + (now - self._last) * value_of(self.speed) * result.sample_rate
+        self._position = first + (ahead - first) % (last + 1 - first)
         self._last = now
         self.step_to(int(self._position))

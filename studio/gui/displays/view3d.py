@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QEvent, Qt
-from qtpy.QtWidgets import QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget, QWidgetAction
+from qtpy.QtWidgets import QMenu, QPushButton, QSizePolicy, QVBoxLayout, QWidget, QWidgetAction
 
 from segmentation.geometry.queries import project
 from studio.commands.forward.simulation import lead_field
 from studio.gui.displays.canvas3d import Canvas3D
+from studio.gui.displays.control_bar import ControlBar
 from studio.gui.form import Form, fill, narrow_combo, plain_label, value_of
 from studio.gui.session import Session
 from studio.model.positions import named_place
@@ -18,6 +19,9 @@ from studio.views.panes import ANATOMY, heart_alone, map_names, rival, shown_map
 from studio.views.scene import PANES, Hit, Scene
 
 PICK_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+# The widths of a box's arrow and of the Display button, in letters.
+_BOX_LETTERS = 6
+_DISPLAY_LETTERS = 12
 _SWITCHES = {
     "Lungs and blood": ("lungs", "Show the organs when the skin is see-through."),
     "Electrodes": ("electrodes", "Show the electrodes on the skin."),
@@ -26,8 +30,8 @@ _SWITCHES = {
     "Valve rings": ("valve_rings", "Draw the valves, or the rims of the ventricles' openings."),
     "Interventricular groove": ("groove", "Draw the line on the epicardium where the LV and the RV meet."),
     "LV, RV and apex labels": ("heart_labels", "Name the ventricles and the apex."),
-    "Contour lines": ("contours", "Isopotentials, dashed where negative, and isochrones."),
-    "Maximum and minimum": ("extremes", "Mark them with + and −."),
+    "Contour lines": ("contours", "Isopotentials, dashed where negative, and isochrones. Baseline noise gets none."),
+    "Maximum and minimum": ("extremes", "Show the extremes of a potential map as + and −."),
     "Wavefront": ("wavefront", "Draw where the heart is activating at the time cursor."),
     "Heart vector": ("vector", "Draw the total dipole and its loop."),
     "Colour-blind-safe colours": ("colour_blind", "Use scales that need no red-green or red-blue vision."),
@@ -44,24 +48,25 @@ class View3D(QWidget):
         self.canvas.setMinimumSize(200, 150)
         self.scene = Scene(self.canvas.plotter, "dark", 12)
         self.choices = {name: narrow_combo() for name in ("result", "torso_map", "heart_map", "direction")}
-        bar, column = QHBoxLayout(), QVBoxLayout(self)
+        column = QVBoxLayout(self)
         tips = ("The result on show", "The map on the torso", "The map on the heart", "Look from a standard direction")
         for (name, box), tip in zip(self.choices.items(), tips, strict=True):
             box.setToolTip(tip)
             box.activated.connect(lambda _, name=name: self._chosen(name))
-            bar.addWidget(box, 2 if name == "direction" else 3)
         fill(self.choices["direction"], VIEWS)
         self.display, self.status = self._display_form(), plain_label()
         self.status.setWordWrap(False)
         self.status.setMinimumWidth(1)
-        more, menu, holder = QPushButton("Display"), QMenu(self), QWidgetAction(self)
+        more = QPushButton("Display ", toolTip="What is drawn, and the scale")
+        menu, holder = QMenu(self), QWidgetAction(self)
         holder.setDefaultWidget(self.display)
         menu.addAction(holder)
         more.setMenu(menu)
-        bar.addWidget(more)
+        more.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         column.setContentsMargins(0, 2, 0, 0)
         column.setSpacing(2)
-        column.addLayout(bar)
+        *maps, direction = self.choices.values()
+        self.bar = ControlBar([*((box,) for box in maps), (direction, more)], column)
         column.addWidget(self.canvas, 1)
         column.addWidget(self.status)
         self.canvas.installEventFilter(self)
@@ -118,6 +123,7 @@ class View3D(QWidget):
             names, against = map_names(result, side), rival(contents)
             fill(self.choices[name], names, against[1] if against else shown_map(contents, side))
             self.choices[name].setVisible(against[1] in names if against else bool(names))
+        self._share_bar()
         values = {
             "Layout": view.layout,
             "Skin": round(100 * view.skin_opacity),
@@ -132,6 +138,12 @@ class View3D(QWidget):
         self.scene.mark("sources", marks.marks_of(shown), on_torso=False)
         self.status.setText(stale_note(contents) or self._hint())
         self._mark_picks()
+
+    def _share_bar(self) -> None:
+        """Give each box room in proportion to its text."""
+        for number, (name, box) in enumerate(self.choices.items()):
+            letters = len(box.currentText()) + _BOX_LETTERS + _DISPLAY_LETTERS * (name == "direction")
+            self.bar.groups.setStretch(number, 0 if box.isHidden() else letters)
 
     def _hint(self) -> str:
         result = self.session.result
@@ -199,6 +211,8 @@ class View3D(QWidget):
             return True
         if kind == QEvent.Type.MouseMove and not event.buttons():
             self._hover(self.scene.pick(*at))
+            if tool is not None and not tool.on_slices:
+                guarded(tool.hover)(at)
             return True
         if kind == QEvent.Type.MouseMove:
             self.canvas.mouseMoveEvent(event)

@@ -1,5 +1,6 @@
 """Where everything lies on ECG paper. Positions are in mm from the paper's top left corner, with y upward."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -85,6 +86,8 @@ class Paper:
     begin: float = 0.0
     """The page's first time, in ms from the first sample."""
     row_height: float = 30.0
+    wide: bool = False
+    """Whether a beat or two lie in two rows of six, the limb leads over the chest leads, to fill a wide pane."""
 
     @property
     def _page_length(self) -> float:
@@ -93,6 +96,11 @@ class Paper:
     @property
     def _has_rhythm_strip(self) -> bool:
         return self._page_length > COLUMN_MS
+
+    @property
+    def _rows(self) -> int:
+        """The rows of leads, without the rhythm strip."""
+        return 2 if self.wide and not self._has_rhythm_strip else 3
 
     @property
     def _column_width(self) -> float:
@@ -104,12 +112,12 @@ class Paper:
     @property
     def width(self) -> float:
         """In mm."""
-        return MARGIN_MM + 4 * self._column_width
+        return MARGIN_MM + len(TWELVE_LEADS) // self._rows * self._column_width
 
     @property
     def height(self) -> float:
         """In mm."""
-        return self.row_height * (4 if self._has_rhythm_strip else 3)
+        return self.row_height * (4 if self._has_rhythm_strip else self._rows)
 
     def _baseline(self, row: int) -> float:
         """Each baseline lies on a thick line."""
@@ -157,8 +165,10 @@ class Paper:
         strips = []
         for number, lead in enumerate(TWELVE_LEADS):
             column, row = divmod(number, 3)
+            if self._rows == 2:
+                row, column = divmod(number, 6)
             x = MARGIN_MM + column * self._column_width
-            strips.append(Strip(lead, x, self._baseline(row), *self._column_times(column), self.gains[column // 2]))
+            strips.append(Strip(lead, x, self._baseline(row), *self._column_times(column), self.gains[number // 6]))
         if self._has_rhythm_strip:
             whole = Strip(RHYTHM_LEAD, MARGIN_MM, self._baseline(3), self.begin, self._page_length, self.gains[0])
             strips.append(whole)
@@ -180,13 +190,14 @@ class Paper:
 
     def calibration(self) -> Array:
         """Return (2, n) points of each row's 1 mV pulse of 200 ms. It steps down if the chest leads' gain is lower."""
-        limbs, chest = self.gains
+        _, chest = self.gains
         x = np.array([1, 2.5, 2.5, 5, 5, 7.5, 7.5, 9, np.nan])
         pulses = []
         for strip in self.strips:
             if strip.x == MARGIN_MM:
-                second = limbs if strip.length > COLUMN_MS else chest
-                pulses.append([x, strip.y + np.array([0, 0, limbs, limbs, second, second, 0, 0, np.nan])])
+                first = strip.gain
+                second = first if strip.length > COLUMN_MS or self._rows == 2 else chest
+                pulses.append([x, strip.y + np.array([0, 0, first, first, second, second, 0, 0, np.nan])])
         return np.hstack(pulses)
 
     def labels(self) -> list[tuple[str, float, float, str]]:
@@ -195,8 +206,8 @@ class Paper:
         for strip in self.strips:
             doubt = self.ecg.doubts.get(strip.lead)
             words = f"{strip.lead} ({doubt})" if doubt else strip.lead
-            # A lone beat begins with its QRS, so its name stands over the T wave.
-            indent = 0.5 if self._has_rhythm_strip else 0.45 * strip.width
+            # A lone beat's name stands over its T wave, clear of the QRS.
+            indent = 0.5 if self._has_rhythm_strip else max(0.45 * strip.width, strip.width - 6.5)
             labels.append((words, strip.x + indent, strip.y + 0.45 * self.row_height, DOUBTFUL_INK if doubt else INK))
         return labels
 
@@ -237,6 +248,11 @@ class Paper:
         if self.measurements is None:
             return "No QRS complex was found"
         return "    ".join(f"{name} {value}" for name, value in self.measurements.figures().items())
+
+    @property
+    def unbroken_figures(self) -> str:
+        """The same, for text that is wrapped: a line can break only between two measurements."""
+        return re.sub(r"(?<! ) (?! )", "\N{NO-BREAK SPACE}", self.figures)
 
     @property
     def scale(self) -> str:

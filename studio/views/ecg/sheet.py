@@ -1,6 +1,5 @@
 """ECG paper drawn with matplotlib: in a report or a lesson, and as a PDF at true scale."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +47,7 @@ def draw_ecg(figure: Figure, paper: Paper) -> None:
     """Fill a figure with a page, under its title and measurements."""
     axes = figure.subplots()
     draw_paper(axes, paper)
-    # A title that is wrapped breaks only between measurements.
-    figures = re.sub(r"(?<! ) (?! )", "\N{NO-BREAK SPACE}", paper.figures)
-    axes.set_title(f"{paper.ecg.title}\n{figures}".strip(), size=10, parse_math=False)
+    axes.set_title(f"{paper.ecg.title}\n{paper.unbroken_figures}".strip(), size=10, parse_math=False)
     axes.annotate(footer_of(paper), (0, 0), (0, -4), "axes fraction", "offset points", va="top", size=8.5)
 
 

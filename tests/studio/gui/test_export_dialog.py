@@ -15,7 +15,7 @@ from tests.studio.gui.user import LEFT
 
 @pytest.fixture
 def export(user, demo, answers, monkeypatch):
-    """Choose File > Export and a path, and work the dialog with a function."""
+    """Press Export, give a path, and work the dialog with a function."""
     user.start(replace(demo, scan=None, labels=None), "Compare")
     monkeypatch.setattr(dialogs, "ask_export_options", ask_export_options)
 
@@ -30,7 +30,7 @@ def export(user, demo, answers, monkeypatch):
 
         answers["ask_target"] = str(path)
         QTimer.singleShot(0, in_dialog)
-        user.menu("Export…")
+        user.click("Export…")
 
     return run
 

@@ -52,6 +52,29 @@ def test_an_error_does_not_follow_to_another_step_and_a_hint_moves_no_button(use
     assert user.control("Place").mapTo(user.bench.window, QPoint()) == place
 
 
+def test_a_notice_goes_with_the_edit_or_the_tool_that_it_spoke_of(user):
+    user.go("Sources")
+    user.session.study.edit(title="Edited")
+    user.wait()
+    user.session.notice("The title is wrong.", error=True)
+    user.menu("Undo")
+    assert not user.notice
+    user.click("Pace")
+    assert "Click the heart" in user.notice
+    user.menu("Put the Tool Down")
+    assert not user.notice
+
+
+def test_a_steps_own_tabs_are_offered_only_in_that_step(user):
+    views, traces = user.bench.views, user.bench.traces.tabs
+    common = (views.on_offer, traces.on_offer)
+    for step in ("Signals", "What if", "Solve"):
+        user.go(step)
+    assert (views.on_offer, traces.on_offer) == common
+    user.go("What if")
+    assert views.on_offer == [*common[0], "What if"]
+
+
 def test_solve_opens_on_traces_and_they_keep_their_height_past_what_if(user, demo):
     user.start(demo, "Solve")
     height = user.bench.traces.height()
