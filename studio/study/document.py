@@ -22,7 +22,18 @@ class Document:
 
     @classmethod
     def open(cls, path: FilePath) -> Self:
-        """Return the study in an .ecgi file of this or any earlier release."""
+        """Return the study in a file.
+
+        Parameters
+        ----------
+        path : path
+            An .ecgi file of this or any earlier release.
+
+        Returns
+        -------
+        Study
+            With no edits to undo.
+        """
         study = cls(registry.read(path, "study", None, Options()))
         study.path = Path(path)
         return study
@@ -38,7 +49,18 @@ class Document:
         return self.history.modified
 
     def status(self, stage: str) -> str:
-        """Return "missing", "stale" or "done" for a field of the contents, such as "surfaces"."""
+        """Return whether a field of the contents is present and up to date.
+
+        Parameters
+        ----------
+        stage : str
+            The name of a field, such as "surfaces" or "simulation".
+
+        Returns
+        -------
+        str
+            "missing", "stale" or "done".
+        """
         require_choice("stage", stage, vars(self.contents))
         return self.contents.status(stage)
 
@@ -68,7 +90,13 @@ class Document:
         self.history.redo()
 
     def save(self, path: FilePath | None = None) -> None:
-        """Write the study. An earlier file is replaced only once the new one is whole."""
+        """Write the study. An earlier file is replaced only once the new one is whole.
+
+        Parameters
+        ----------
+        path : path, optional
+            An .ecgi file. By default it is the one that the study was opened from or last saved to.
+        """
         target = path or self.path
         if target is None:
             raise InputError("The study has no file yet. Give a path that ends in .ecgi.")
@@ -91,25 +119,26 @@ class Document:
         height: float | None = None,
         dpi: float | None = None,
     ) -> None:
-        """Write the shown result as a figure, movie, report, table or mesh, by the path's extension.
+        """Write the result on show as a figure, movie, report, table or mesh.
 
         Parameters
         ----------
-        path
-            The file. A movie is .mp4 or .gif, and a figure is .png, .svg or .pdf.
-        start, end
+        path : path
+            The file to write. Its extension chooses the format: a movie is .mp4 or .gif, and a figure is .png, .svg
+            or .pdf.
+        start, end : float, optional
             A movie's range in ms. With neither, it is one beat; with one, it runs to the result's other end.
-        speed
+        speed : float, optional
             A movie's speed as a share of real time, such as 0.1. By default, it lasts about six seconds.
-        size
+        size : (int, int), optional
             A movie's width and height in pixels; by default, (1280, 720).
-        lead
+        lead : str, optional
             The lead in a movie's ECG strip; by default, lead II, or else the largest signal.
-        strip
+        strip : bool
             Whether a movie has the ECG strip.
-        width, height
+        width, height : float, optional
             A figure's printed size in mm. By default, it is 180 mm wide, and as high as its content needs.
-        dpi
+        dpi : float, optional
             A figure's resolution; by default, 300. A .png with no size and no resolution is 1600 × 900 pixels.
         """
         from studio.views.export import export

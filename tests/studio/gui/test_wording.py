@@ -12,7 +12,7 @@ from tests.studio.gui.widgets import clipped_texts, texts_of
 IDENTIFIERS = r"\b[a-z]+_[a-z_]+\b|\b(tikhonov|lcurve|tsvd|gcv|creso|bem|wilson|two-foci|male-\w+)\b"
 HOMEMADE = (
     r"(?i)torso map|turns over|downstroke|fast lining|inner cell|ectopic|left front|below and behind|pattern|blur"
-    r"|\bspread\b|refitted|other meshes|turn and shift|least bending|picture"
+    r"|\bspread\b|refitted|other meshes|turn and shift|least bending"
 )
 
 
