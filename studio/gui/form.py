@@ -26,8 +26,25 @@ from studio.gui.session import Session, Tool
 Action = Callable[..., object] | None
 
 
-def plain_label(text: str = "") -> QLabel:
-    label = QLabel(text, wordWrap=True, textFormat=Qt.TextFormat.PlainText)
+class _Note(QLabel):
+    """Keeps the height that its text needs. A form that is short of room would cut it off, and not scroll."""
+
+    def setText(self, text: str) -> None:
+        super().setText(text)
+        self._fit()
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._fit()
+
+    def _fit(self) -> None:
+        if self.isVisible():
+            self.setMinimumHeight(0)
+            self.setMinimumHeight(max(self.heightForWidth(self.width()), 0))
+
+
+def plain_label(text: str = "", kind: type[QLabel] = QLabel) -> QLabel:
+    label = kind(text, wordWrap=True, textFormat=Qt.TextFormat.PlainText)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return label
 
@@ -129,7 +146,7 @@ class Form(QWidget):
 
     def note(self, label: str, text: str = "") -> None:
         """Add wrapped text, which takes no room while it is empty."""
-        self.add(label, plain_label(), wide=True)
+        self.add(label, plain_label(kind=_Note), wide=True)
         self[label] = text
 
     def button(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QTabWidget, QWidget
+from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 
 class StepTabs(QTabWidget):
@@ -29,6 +29,8 @@ class StepTabs(QTabWidget):
         """Bring a tab to the front, after adding it if it is new."""
         if name not in self.pages:
             self.pages[name] = page
+            # Or the least height of one step's page would squeeze the other dock in every step.
+            page.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
             self.addTab(page, name)
         self.setTabVisible(self.indexOf(self.pages[name]), True)
         self.setCurrentWidget(self.pages[name])

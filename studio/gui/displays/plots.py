@@ -42,6 +42,8 @@ class Plot(pg.PlotWidget):
             self.getAxis(side).enableAutoSIPrefix(False)
             self.setLabel(side, text, color="#202020")
             self.showAxis(side, bool(text))
+        if bottom:
+            self.getPlotItem().layout.setContentsMargins(1, 1, 1, 5)  # The axis's label would lose its foot.
         self.box.mouseDragEvent = self._drag
         self.box.mouseClickEvent = lambda event: session.guarded(self.clicked)(self.box.mapToView(event.pos()))
 

@@ -108,7 +108,8 @@ class SliceLayers:
     def name_sides(self, sides: tuple[str, ...]) -> None:
         """Write what lies at the left, right, top and foot."""
         left, right, top, foot = sides
-        self._text("sides", top and f"↑ {top}   ↓ {foot}", "top_center")
+        self._text("top", top and f"↑ {top}", "top_center")
+        self._text("foot", foot and f"↓ {foot}", "bottom_right")
         self._text("left", left and f"← {left}", "top_left")
         self._text("right", right and f"{right} →", "top_right")
 

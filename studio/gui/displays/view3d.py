@@ -19,9 +19,7 @@ from studio.views.panes import ANATOMY, heart_alone, map_names, rival, shown_map
 from studio.views.scene import PANES, Hit, Scene
 
 PICK_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
-# The widths of a box's arrow and of the Display button, in letters.
-_BOX_LETTERS = 6
-_DISPLAY_LETTERS = 12
+_ARROW_PIXELS = 44  # What a box needs beside its text.
 _SWITCHES = {
     "Lungs and blood": ("lungs", "Show the organs when the skin is see-through."),
     "Electrodes": ("electrodes", "Show the electrodes on the skin."),
@@ -57,7 +55,7 @@ class View3D(QWidget):
         self.display, self.status = self._display_form(), plain_label()
         self.status.setWordWrap(False)
         self.status.setMinimumWidth(1)
-        more = QPushButton("Display ", toolTip="What is drawn, and the scale")
+        self._more = more = QPushButton("Display ", toolTip="What is drawn, and the scale")
         menu, holder = QMenu(self), QWidgetAction(self)
         holder.setDefaultWidget(self.display)
         menu.addAction(holder)
@@ -142,8 +140,10 @@ class View3D(QWidget):
     def _share_bar(self) -> None:
         """Give each box room in proportion to its text."""
         for number, (name, box) in enumerate(self.choices.items()):
-            letters = len(box.currentText()) + _BOX_LETTERS + _DISPLAY_LETTERS * (name == "direction")
-            self.bar.groups.setStretch(number, 0 if box.isHidden() else letters)
+            width = box.fontMetrics().horizontalAdvance(box.currentText()) + _ARROW_PIXELS
+            if name == "direction":
+                width += self._more.sizeHint().width()
+            self.bar.groups.setStretch(number, 0 if box.isHidden() else width)
 
     def _hint(self) -> str:
         result = self.session.result

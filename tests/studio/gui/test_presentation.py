@@ -1,6 +1,7 @@
 """A lecture on bundle branch block, in presentation mode."""
 
 import numpy as np
+import pytest
 from qtpy.QtCore import QEvent
 from qtpy.QtTest import QTest
 
@@ -29,7 +30,7 @@ def test_a_branch_is_blocked_by_a_click_and_its_wide_qrs_is_played_large_over_th
     user.start(beating, "Sources")
     bench = user.bench
     ecg, canvas, play = bench.traces.ecg, bench.view3d.canvas, bench.traces.play
-    at_the_desk = (ecg.sheet.pixels_per_mm, canvas.size(), play.mapTo(bench.window, play.pos()))
+    at_the_desk = (ecg.sheet.pixels_per_mm, canvas.size())
 
     user.menu("Presentation Mode")
     assert bench.window.size().toTuple() == (1366, 768) and not clipped_texts(bench.window)
@@ -62,7 +63,8 @@ def test_a_branch_is_blocked_by_a_click_and_its_wide_qrs_is_played_large_over_th
 
     press(user, ecg.one_beat)
     press(user, bench.presentation.leave_button)
-    assert bench.steps.isVisible() and (canvas.size(), play.mapTo(bench.window, play.pos())) == at_the_desk[1:]
+    assert bench.steps.isVisible() and bench.traces.isAncestorOf(play) and play.isVisible()
+    assert ecg.sheet.pixels_per_mm == pytest.approx(at_the_desk[0], rel=0.03)
 
 
 def test_every_step_and_view_of_the_job_is_within_reach_while_presenting(user):

@@ -83,7 +83,9 @@ def test_solve_opens_on_traces_and_they_keep_their_height_past_what_if(user, dem
     user.go("Solve")
     assert user.bench.traces.tabs.currentIndex() == 0
     assert abs(user.bench.traces.height() - height) <= 2
-    for step in ("What if", "Compare"):
+    user.go("Sources")
+    height = user.bench.traces.height()
+    for step in ("What if", "Jacket", "Sources"):
         user.go(step)
     assert abs(user.bench.traces.height() - height) <= 2
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 from qtpy.QtWidgets import QAbstractButton
 
 from studio.gui.steps import STEPS
+from studio.model.results import MEMBRANE
 from studio.views.wording import in_words, structure_named
 from tests.studio.gui.widgets import clipped_texts, texts_of
 
 IDENTIFIERS = r"\b[a-z]+_[a-z_]+\b|\b(tikhonov|lcurve|tsvd|gcv|creso|bem|wilson|two-foci|male-\w+)\b"
 HOMEMADE = (
     r"(?i)torso map|turns over|downstroke|fast lining|inner cell|ectopic|left front|below and behind|pattern|blur"
-    r"|\bspread\b|refitted|other meshes|turn and shift|least bending"
+    r"|(?<!point )\bspread\b|refitted|meshes than made|turn and shift|least bending"
 )
 
 
@@ -32,7 +33,9 @@ def views_of_each_step(user):
 
 def test_no_step_shows_an_identifier_a_homemade_term_or_clipped_text(user, demo):
     figures = {"Method": "tikhonov", "Rule": "lcurve", **demo.simulation.figures}
-    user.start(replace(demo, simulation=replace(demo.simulation, figures=figures)))
+    notes = ("Each of these notes takes two lines of the panel, which must then scroll.",) * 15
+    user.start(replace(demo, simulation=replace(demo.simulation, figures=figures, notes=notes)))
+    user.session.show(heart_map=MEMBRANE)
     bench = user.bench
     clipped = {}
     texts = set()

@@ -13,12 +13,15 @@ from studio.views.wording import structure_title
 
 
 class SolvePanel(Panel):
+    slices = 0.48
+
     def build(self) -> None:
         self.choice(
             "Solver",
-            "How the potentials are computed.",
+            "The solver: how the potentials are computed.",
             {name: solver.title for name, solver in FORWARD_SOLVERS.items()},
             lambda value: self._set(method=value),
+            wide=True,
         )
         self.note("Needs")
         self.number(
