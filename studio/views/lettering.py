@@ -18,6 +18,7 @@ _HEAD_LINES = 2.7
 # The least shares of a pane's height that stay free above and below the surfaces, for them to turn in.
 _LEAST_HEAD = 0.118
 _LEAST_FOOT = 0.168
+_LOW_PANE = 22  # In lines of text.
 _WIDE_PANE = 1.7
 _BESIDE = 0.46  # The share of a wide pane that the words take.
 _LEAST_SCALE_WIDTH = 12  # In lines of text.
@@ -63,7 +64,8 @@ class Lettering:
         line = self._size / height
         scaled = [[layer for layer in in_pane if layer.has_scale] for in_pane in layers]
         rows = max(map(len, scaled), default=0)
-        if rows and width > _WIDE_PANE * height and width * _BESIDE > _LEAST_SCALE_WIDTH * self._size:
+        is_low = height < _LOW_PANE * self._size and width > _WIDE_PANE * height
+        if rows and is_low and width * _BESIDE > _LEAST_SCALE_WIDTH * self._size:
             margins = Margins(_BESIDE, 1.4 * line, 0.4 * line)
         else:
             margins = Margins(0, max(_HEAD_LINES * line, _LEAST_HEAD), max(rows * SCALE_LINES * line, _LEAST_FOOT))

@@ -3,13 +3,17 @@
 from datetime import datetime
 
 import numpy as np
-from qtpy.QtCore import QPoint
+import pytest
+from qtpy.QtCore import QPoint, QTimer
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
 
 from segmentation import Phantom
 from studio import Contents, Study, formats
 from studio.folders import own_folder
 from studio.gui import dialogs
 from studio.gui.steps import FROM_SCAN, JOBS, STEPS, TEACH
+from tests.studio.gui.user import LEFT
 
 
 def listed_steps(user):
@@ -125,3 +129,17 @@ def test_work_left_by_a_crash_is_named_kept_for_later_and_recovered_with_its_fil
     user.wait()
     assert not list((own_folder("data") / "recovery").iterdir())
     assert Study.open(tmp_path / "Monday.ecgi").contents.reference == "average"
+
+
+@pytest.mark.parametrize("button", ["Recover", "Discard", "Later"])
+def test_the_recovery_dialog_names_the_study_and_the_time_and_answers_as_clicked(window, button):
+    said = []
+
+    def click():
+        box = QApplication.activeModalWidget()
+        said.append(box.text())
+        QTest.mouseClick(next(each for each in box.buttons() if each.text() == button), LEFT)
+
+    QTimer.singleShot(0, click)
+    assert dialogs.ask_to_recover(window.window, "Monday.ecgi", datetime(2026, 3, 2, 14, 5)) == button.lower()
+    assert "Monday.ecgi" in said[0] and "14:05 on 2 " in said[0]

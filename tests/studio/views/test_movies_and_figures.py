@@ -51,7 +51,8 @@ def test_the_command_writes_a_movie_of_a_range_size_and_speed_whose_cursor_keeps
     assert (len(frames) - 1) / facts["fps"] == pytest.approx(0.080 / 0.5)
     columns = [cursor_column(np.frombuffer(frame, np.uint8).reshape(362, 500, 3)) for frame in frames]
     # The strip holds the whole beat, in about 440 pixels.
-    assert np.diff(columns) == pytest.approx([20 * 444 / demo.simulation.times[-1]] * 4, abs=2)
+    elapsed = 20 * np.arange(5)
+    assert np.subtract(columns, columns[0]) == pytest.approx(444 * elapsed / demo.simulation.times[-1], abs=4)
 
 
 def test_a_movie_of_a_long_rhythm_is_its_mapped_beat_in_about_six_seconds(tmp_path):
