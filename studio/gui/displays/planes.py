@@ -157,9 +157,11 @@ class Planes(pg.GraphicsLayoutWidget):
             self._held = (view, position, view.stack.axes if isinstance(view.stack, CardiacStack) else None)
 
     def mouseMoveEvent(self, event: Any) -> None:
-        if self._held is None or self._held[2] is None:
+        if self._held is None:
             return
         view, start, axes = self._held
+        if axes is None:
+            return
         position = self.mapToScene(event.position().toPoint())
         self._turning |= (position - start).manhattanLength() > CLICK_PIXELS
         if self._turning:

@@ -135,7 +135,8 @@ class Slices:
         scan, crosshair = self.session.contents.scan, self.session.crosshair
         if self.plane == CINE and self.frames is None and isinstance(self.stack, FrameStack):
             numbers = [self._nearest_parallel(self.stack), *range(self.stack.parallel, self.stack.count)]
-            return [(self.stack, number) for number in numbers if number != self._frame][:MOST_SMALL_VIEWS]
+            others = [number for number in numbers if number != self._frame]
+            return [(self.stack, number) for number in others[:MOST_SMALL_VIEWS]]
         if scan is None or (self.frames is not None and not self.frames.placed):
             return []
         family = CARDIAC_PLANES if self.plane in CARDIAC_PLANES else PLANES
