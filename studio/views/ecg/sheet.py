@@ -47,7 +47,7 @@ def draw_ecg(figure: Figure, paper: Paper) -> None:
     """Fill a figure with a page, under its title and measurements."""
     axes = figure.subplots()
     draw_paper(axes, paper)
-    axes.set_title(f"{paper.ecg.title}\n{paper.figures}".strip(), size=10, parse_math=False)
+    axes.set_title(f"{paper.ecg.title}\n{paper.unbroken_figures}".strip(), size=10, parse_math=False)
     axes.annotate(footer_of(paper), (0, 0), (0, -4), "axes fraction", "offset points", va="top", size=8.5)
 
 

@@ -6,6 +6,8 @@ import sys
 import pytest
 
 from studio import Study
+from studio.commands.forward.simulation import solve_forward
+from studio.commands.forward.sources import set_named_source
 
 
 @pytest.fixture(scope="session")
@@ -25,12 +27,20 @@ def window(display):
     bench.viewer.close()
 
 
+@pytest.fixture(scope="session")
+def beating(demo):
+    """The demo in three seconds of sinus rhythm."""
+    contents = demo.changed(set_named_source(demo, "rhythm:sinus", seconds=3))
+    return contents.changed(solve_forward(contents))
+
+
 @pytest.fixture
 def answers(monkeypatch):
     """What the user answers to each dialog, by its function's name, such as answers["ask_file"] = path."""
     from studio.gui import dialogs
+    from studio.views.export_options import ExportOptions
 
-    given = {"ask_to_save": "discard"}
+    given = {"ask_to_save": "discard", "ask_export_options": ExportOptions()}
     for name in [name for name in vars(dialogs) if name.startswith("ask_")]:
         monkeypatch.setattr(dialogs, name, lambda *_, name=name, **__: given[name])
     return given

@@ -3,13 +3,17 @@
 from datetime import datetime
 
 import numpy as np
-from qtpy.QtCore import QPoint
+import pytest
+from qtpy.QtCore import QPoint, QTimer
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
 
 from segmentation import Phantom
 from studio import Contents, Study, formats
 from studio.folders import own_folder
 from studio.gui import dialogs
 from studio.gui.steps import FROM_SCAN, JOBS, STEPS, TEACH
+from tests.studio.gui.user import LEFT
 
 
 def listed_steps(user):
@@ -52,6 +56,29 @@ def test_an_error_does_not_follow_to_another_step_and_a_hint_moves_no_button(use
     assert user.control("Place").mapTo(user.bench.window, QPoint()) == place
 
 
+def test_a_notice_goes_with_the_edit_or_the_tool_that_it_spoke_of(user):
+    user.go("Sources")
+    user.session.study.edit(title="Edited")
+    user.wait()
+    user.session.notice("The title is wrong.", error=True)
+    user.menu("Undo")
+    assert not user.notice
+    user.click("Pace")
+    assert "Click the heart" in user.notice
+    user.menu("Put the Tool Down")
+    assert not user.notice
+
+
+def test_a_steps_own_tabs_are_offered_only_in_that_step(user):
+    views, traces = user.bench.views, user.bench.traces.tabs
+    common = (views.on_offer, traces.on_offer)
+    for step in ("Signals", "What if", "Solve"):
+        user.go(step)
+    assert (views.on_offer, traces.on_offer) == common
+    user.go("What if")
+    assert views.on_offer == [*common[0], "What if"]
+
+
 def test_solve_opens_on_traces_and_they_keep_their_height_past_what_if(user, demo):
     user.start(demo, "Solve")
     height = user.bench.traces.height()
@@ -60,7 +87,9 @@ def test_solve_opens_on_traces_and_they_keep_their_height_past_what_if(user, dem
     user.go("Solve")
     assert user.bench.traces.tabs.currentIndex() == 0
     assert abs(user.bench.traces.height() - height) <= 2
-    for step in ("What if", "Compare"):
+    user.go("Sources")
+    height = user.bench.traces.height()
+    for step in ("What if", "Jacket", "Sources"):
         user.go(step)
     assert abs(user.bench.traces.height() - height) <= 2
 
@@ -100,3 +129,17 @@ def test_work_left_by_a_crash_is_named_kept_for_later_and_recovered_with_its_fil
     user.wait()
     assert not list((own_folder("data") / "recovery").iterdir())
     assert Study.open(tmp_path / "Monday.ecgi").contents.reference == "average"
+
+
+@pytest.mark.parametrize("button", ["Recover", "Discard", "Later"])
+def test_the_recovery_dialog_names_the_study_and_the_time_and_answers_as_clicked(window, button):
+    said = []
+
+    def click():
+        box = QApplication.activeModalWidget()
+        said.append(box.text())
+        QTest.mouseClick(next(each for each in box.buttons() if each.text() == button), LEFT)
+
+    QTimer.singleShot(0, click)
+    assert dialogs.ask_to_recover(window.window, "Monday.ecgi", datetime(2026, 3, 2, 14, 5)) == button.lower()
+    assert "Monday.ecgi" in said[0] and "14:05 on 2 " in said[0]

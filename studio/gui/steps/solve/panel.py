@@ -9,15 +9,19 @@ from studio.gui.form import Form
 from studio.gui.steps.base import Panel, listed
 from studio.model.contents import Change, Contents, present
 from studio.model.results import TORSO
+from studio.views.wording import structure_title
 
 
 class SolvePanel(Panel):
+    slices = 0.48
+
     def build(self) -> None:
         self.choice(
             "Solver",
-            "How the potentials are computed.",
+            "The solver: how the potentials are computed.",
             {name: solver.title for name, solver in FORWARD_SOLVERS.items()},
             lambda value: self._set(method=value),
+            wide=True,
         )
         self.note("Needs")
         self.number(
@@ -76,12 +80,13 @@ class SolvePanel(Panel):
             for name in regions:
                 self._holder.number(
                     name,
-                    "0 insulates",
+                    "The conductivity; 0 insulates",
                     0,
                     (0, 5),
                     "S/m",
                     lambda value, name=name: self._conductivity(name, value),
                     step=0.01,
+                    title=structure_title(name),
                 )
         for name in regions:
             self._holder[name] = contents.conductivity(name)
