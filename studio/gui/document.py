@@ -14,14 +14,13 @@ from studio.formats.ecgi import study_file
 from studio.formats.items import Options
 from studio.formats.remarks import collecting
 from studio.gui import dialogs
-from studio.gui.export_process import DRAWN_IN_3D, export_apart
+from studio.gui.exporting import export_shown
 from studio.gui.remedies import names_an_option
 from studio.gui.session import Session
 from studio.gui.steps.start.panel import BEAT, can_beat
 from studio.model.contents import Change, Contents
 from studio.model.settings import InverseSettings, Processing
 from studio.study.study import Study
-from studio.views.export import EXPORTS, export
 from studio.views.script import script_of
 
 _RECENT = 8
@@ -185,10 +184,7 @@ class Document:
             self.session.work("Saving", lambda: study_file.write(path, contents), done)
 
     def export(self) -> None:
-        contents = self.session.contents
-        if path := dialogs.ask_target(self._parent, "Export", {suffix: name for suffix, (name, _) in EXPORTS.items()}):
-            write = export_apart if Path(path).suffix.lower() in DRAWN_IN_3D else export
-            self.session.write(path, lambda: write(contents, Path(path)))
+        export_shown(self._parent, self.session)
 
     def copy_script(self) -> None:
         def copy() -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from segmentation.core.arrays import Array
 from studio.sensitivity.plan import Plan, Series
 from studio.sensitivity.sweep import Outcome
 from studio.sensitivity.walker import Costs
@@ -14,10 +15,17 @@ _OF_SERIES = ("name", "factors", "values", "sources", "methods", "repeats", "lun
 _OF_OUTCOME = ("subject", "electrodes", "cases", "reused", "mismatches", "rows")
 
 
+def _without_nan(values: Array) -> Any:
+    """Return nested lists with None for NaN, which JSON lacks."""
+    cells = values.astype(object)
+    cells[np.isnan(values)] = None
+    return cells.tolist()
+
+
 def to_text(found: Outcome | Costs) -> str:
     """Return all that the plots, the table and the report are made from."""
     if isinstance(found, Costs):
-        matrices = {name: np.where(np.isnan(values), None, values).tolist() for name, values in vars(found).items()}
+        matrices = {name: _without_nan(values) for name, values in vars(found).items()}
         return json.dumps({"walker": matrices})
     plan = found.plan
     series = [{name: getattr(each, name) for name in _OF_SERIES} for each in plan.series]

@@ -22,7 +22,7 @@ from studio.model.contents import Contents, present
 from studio.model.inverse_methods import INVERSE_METHODS
 from studio.model.results import ACTIVATION, HEART, INTERVAL, MEMBRANE, RECOVERY, Map, Result
 
-_OTHER_MESH = "The data are simulated, so the inverse uses other, coarser meshes than made them."
+_OTHER_MESH = "The data are simulated, so the inverse uses other, coarser meshes, to avoid an inverse crime."
 _NO_TRUTH = "The beats were averaged and the truth was not, so the two are not compared."
 _MANY_BEATS = "The signals last {:.1f} s, and a map is made of one beat. Average the beats, or choose a time window."
 LONGEST_BEAT_MS = 2000.0

@@ -34,7 +34,7 @@ def reconstruct(contents: Contents) -> Change:
     case = case_of(contents)
     outcome = solve_case(case)
     result = with_sites(_result(case, outcome), case, outcome)
-    result = _judged(_scored(result, case.origins), findings_of(case, outcome))
+    result = _judged(_scored(result, case.origins), findings_of(case, outcome, result.site))
     return change | {"reconstruction": _on_given_vertices(result, contents)}
 
 

@@ -53,7 +53,8 @@ class Autosave:
 
     def write(self, contents: Contents, *, study_path: str = "", step: str = "") -> None:
         array_writer = _ArrayWriter(self.arrays, self._kept)
-        facts = {"title": contents.title, "study_path": study_path, "step": step, "time": time.time()}
+        facts: dict[str, str | float] = {"title": contents.title, "study_path": study_path, "step": step}
+        facts["time"] = time.time()
         study_file.write(self.path, contents, array_writer, facts)
         self._kept = array_writer.used
         needed = {name for _, name in self._kept.values()}

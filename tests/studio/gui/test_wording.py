@@ -13,7 +13,7 @@ from tests.studio.gui.widgets import clipped_texts, texts_of
 IDENTIFIERS = r"\b[a-z]+_[a-z_]+\b|\b(tikhonov|lcurve|tsvd|gcv|creso|bem|wilson|two-foci|male-\w+)\b"
 HOMEMADE = (
     r"(?i)torso map|turns over|downstroke|fast lining|inner cell|ectopic|left front|below and behind|pattern|blur"
-    r"|(?<!point )\bspread\b|refitted|meshes than made|turn and shift|least bending"
+    r"|(?<!point )\bspread\b|refitted|meshes than made|turn and shift|least bending|picture|other meshes"
 )
 
 

@@ -9,9 +9,12 @@ from benchmarks.inverse import paced_truth, tank
 from benchmarks.inverse_sites import tank_study
 from devices import Electrodes, Recording
 from segmentation import Surface
-from studio import Study
+from studio import InverseSettings, Study
+from studio.commands.inverse.case import case_of
 from studio.commands.inverse.corrections import apply_correction
+from studio.commands.inverse.reconstruction import solve_case
 from studio.commands.inverse.sites import VAGUE_SITE
+from studio.commands.inverse.verdict import findings_of
 from studio.commands.signals.measured import usual_processing
 from studio.model.results import ACTIVATION, HEART
 
@@ -129,3 +132,12 @@ def test_a_region_that_covers_most_of_the_heart_is_said_to_locate_nothing(four_c
     vague = study.reconstruct(method="tikhonov", added_noise=0.02)
     assert vague.site_radius > 70 and VAGUE_SITE in vague.notes
     assert VAGUE_SITE not in Study(paced).reconstruct().notes
+
+
+def test_a_qrs_that_seems_to_begin_over_the_atria_is_doubtful(four_chamber_demo):
+    case = case_of(replace(four_chamber_demo, inverse=InverseSettings(method="tikhonov")))
+    outcome, landmarks = solve_case(case), four_chamber_demo.heart_model.landmarks
+    assert not findings_of(case, outcome, landmarks["apex"])
+    assert not findings_of(case, outcome, landmarks["mitral_valve"])
+    (finding,) = findings_of(case, outcome, landmarks["sinus_node"])
+    assert finding.verdict == "doubtful" and "over the atria" in finding.reason

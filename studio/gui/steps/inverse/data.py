@@ -41,7 +41,7 @@ class DataSection(Section):
         panel.button("All samples", "Take the time window away.", lambda: panel.set(window=None))
         panel.choice(
             "Data",
-            "What to reconstruct from. A simulation gets noise, and is inverted on other meshes.",
+            "What to reconstruct from. A simulation gets noise and coarser meshes, to avoid an inverse crime.",
             {"auto": "recording, if any", "recording": "recording", "simulation": "simulation"},
             lambda value: panel.set(data=value),
         )

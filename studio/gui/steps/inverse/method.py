@@ -10,22 +10,12 @@ from studio.gui.steps.inverse.plots import LCurvePlot
 from studio.gui.steps.inverse.section import Section, is_decomposed
 from studio.model.contents import Contents
 from studio.model.inverse_methods import INVERSE_METHODS
+from studio.views.wording import RULE_TITLES, TIMING_TITLES
 
 FIRST_FIXED_LAMBDA = 0.01  # Held when the rule is fixed before any λ was found.
 DRAG_PAUSE_S = 1.0  # Moves of λ that follow each other this closely are undone as one.
 
 _ORDERS = {0: "0: the potential", 1: "1: its gradient", 2: "2: its Laplacian"}
-_RULES = {
-    "lcurve": "L-curve",
-    "creso": "CRESO",
-    "zero-crossing": "Zero crossing",
-    "gcv": "GCV",
-    "robust-gcv": "Robust GCV",
-    "discrepancy": "Discrepancy",
-    "fixed": "Fixed",
-    "optimum": "Optimum (uses the truth)",
-}
-_TIMINGS = {"gradient": "slope × gradient", "slope": "minimum dV/dt", "delays": "neighbours' delays"}
 _STARTS = {"auto": "all of these", "critical": "critical points", "focus": "one focus", "foci": "several foci"}
 _SETTING_OF = {
     "Order": "order",
@@ -47,11 +37,11 @@ class MethodSection(Section):
             lambda value: panel.set(method=value),
         )
         panel.choice("Order", "What is kept small.", _ORDERS, lambda value: panel.set(order=value))
-        panel.choice("Rule", "How λ is chosen.", _RULES, self._rule)
+        panel.choice("Rule", "How λ is chosen.", RULE_TITLES, self._rule)
         panel.choice(
             "Timing",
             "How activation times are read from the potentials.",
-            _TIMINGS,
+            TIMING_TITLES,
             lambda value: panel.set(timing=value),
         )
         panel.choice(

@@ -66,7 +66,7 @@ class SignalsPanel(Panel):
         self.button("Open…", "Open EDF, BDF, WFDB, MATLAB, DICOM, CSV or NumPy signals.", self._open)
         self.button("Save cleaned…", "Write the processed signals to a new file.", self._save, beside=True)
         self.button(
-            "Export…", "Write a picture, a movie, a report or the maps.", self.bench.document.export, beside=True
+            "Export…", "Write an image, a movie, a report or the maps.", self.bench.document.export, beside=True
         )
         self.check(
             "Remove the baseline", "Take out offsets, and drift below 0.4 Hz.", action=lambda on: self._set(baseline=on)
