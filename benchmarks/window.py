@@ -14,7 +14,7 @@ from benchmarks import harness
 from segmentation.tracing.live_wire import LiveWire
 from solvers import paced_beat
 from studio import Study
-from studio.cli.window import collect_less_often
+from studio.cli.collection import collect_less_often
 from studio.commands.forward import sources
 from studio.commands.inverse.reconstruction import reconstruct
 from studio.gui.launch import new_workbench, settle
@@ -22,7 +22,7 @@ from studio.gui.steps import STEPS
 
 _OURS = """
 import os, time
-from studio.cli.window import collect_less_often
+from studio.cli.collection import collect_less_often
 collect_less_often()
 from studio.gui.launch import QApplication, demo_contents, new_workbench, settle
 bench = new_workbench((1366, 768))

@@ -71,6 +71,11 @@ def find_fiducials(signals: ArrayLike, *, sample_rate: float) -> Fiducials:
     return Fiducials(*(float(sample * 1000 / sample_rate) for sample in (onset, end, t_end)))
 
 
+def qrs_onset_sample(signals: Array, sample_rate: float) -> int:
+    """Return the sample at which `find_fiducials` begins the QRS complex of a beat without gaps."""
+    return _qrs_limits(without_spikes(signals, sample_rate), sample_rate)[0]
+
+
 def spatial_velocity(signals: Array, sample_rate: float) -> Array:
     """Return how fast the leads move together at each sample, less what noise adds."""
     slopes = ndimage.gaussian_filter1d(signals, 2.5 * sample_rate / 1000, axis=1, order=1, mode="nearest")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from devices.signals.fiducials import find_fiducials
+from devices.signals.fiducials import qrs_onset_sample
 from devices.signals.filters import bridged, samples_in
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
@@ -25,7 +25,7 @@ def find_offsets(signals: Array, sample_rate: float) -> Array:
     if values.shape[1] < samples_in(30, sample_rate):
         return none
     try:
-        onset = samples_in(find_fiducials(values, sample_rate=sample_rate).qrs_onset, sample_rate)
+        onset = qrs_onset_sample(values, sample_rate)
     except InputError:
         return none
     before = values[:, max(onset - samples_in(20, sample_rate), 0) : onset]

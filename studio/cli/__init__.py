@@ -22,6 +22,7 @@ from studio.cli import (
     sweep,
     window,
 )
+from studio.cli.collection import collect_less_often
 
 app = typer.Typer(
     help="From a chest scan to a map of the heart's electrical activity. With no command, the window opens.",
@@ -52,6 +53,8 @@ for _name, _command in COMMANDS.items():
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit: with 0, with 1 for a defect found, or with 2 and one message for bad input."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None or words[:1] == ["open"]:
+        collect_less_often()
     if words == ["--version"]:
         from importlib.metadata import version
 

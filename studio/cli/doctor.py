@@ -20,7 +20,7 @@ _EXTRAS = {"lsl": ("pylsl", "Lab Streaming Layer amplifiers"), "cluster": ("dist
 def _graphics() -> Iterator[Finding]:
     import subprocess
 
-    from studio.views.render import opengl
+    from studio.views.opengl_probe import opengl
 
     linux = sys.platform.startswith("linux")
     if renderer := opengl():

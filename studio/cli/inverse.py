@@ -19,6 +19,7 @@ from studio.cli.terminal import (
     tell,
 )
 from studio.model.inverse_methods import INVERSE_METHODS
+from studio.views.opengl_probe import begin_probe
 
 if TYPE_CHECKING:
     from studio.model.settings import InverseSettings
@@ -79,6 +80,8 @@ def inverse(
     signal_unit: SignalUnit = None,
 ) -> None:
     """Reconstruct the heart's potentials and activation from a recording."""
+    if report:
+        begin_probe()
     from studio.cli import inverse_inputs as inputs
     from studio.commands.inverse import diagnostics, location, reconstruction
     from studio.model.settings import InverseSettings

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 def finish(study: "Study", result: "Result", out: Path, *, report: bool = True) -> None:
     """Write a result's arrays, study and report, and print its figures."""
     from studio.formats.arrays import numpy_files
-    from studio.views.export import variables_of
+    from studio.views.variables import variables_of
 
     with progress():
         numpy_files.write(out / "result.npz", variables_of(result))

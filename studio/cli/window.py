@@ -15,11 +15,6 @@ def has_display() -> bool:
     return not sys.platform.startswith("linux") or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
 
-def collect_less_often() -> None:
-    """Loading napari makes millions of objects, and Python's usual threshold has them searched for seconds."""
-    gc.set_threshold(50_000, 20, 20)
-
-
 def _launch(files: list[str], screenshot: Path | None) -> None:
     # Nothing that is imported is garbage, so none is looked for until the imports are done.
     gc.disable()
@@ -32,7 +27,6 @@ def _launch(files: list[str], screenshot: Path | None) -> None:
     finally:
         gc.freeze()
         gc.enable()
-    collect_less_often()
     launch(files, screenshot)
 
 

@@ -1,6 +1,5 @@
 """Write what a study shows, in the format that a path's extension names."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -19,46 +18,13 @@ from studio.formats.items import replacing
 from studio.formats.meshes import vtk_files
 from studio.formats.text.parsing import write_table
 from studio.model.contents import Contents
-from studio.model.results import HEART, Result
 from studio.views import actors
 from studio.views.export_options import ExportOptions
 from studio.views.figures import write_image, write_vector_figure
 from studio.views.movie import write_movie
 from studio.views.panes import require_result, shown_result, shown_sample
 from studio.views.report import write_report
-
-
-def _slug(name: str) -> str:
-    return re.sub(r"\W+", "_", name.lower()).strip("_") or "unnamed"
-
-
-def variables_of(result: Result, first_vertex: int = 0) -> dict[str, Any]:
-    """Return a result as named arrays. The heart's potentials are `potentials`."""
-    found: dict[str, Any] = {"time_ms": result.times, "sample_rate": result.sample_rate}
-    for name, shown in result.maps.items():
-        key = "potentials" if name == HEART else _slug(name)
-        found |= {
-            key: shown.values,
-            f"{key}_vertices": shown.surface.vertices,
-            f"{key}_faces": shown.surface.faces + first_vertex,
-        }
-    named = {
-        "signals": result.signals,
-        "refitted": result.refitted,
-        "earliest_site": result.site,
-        "dipole": result.vector,
-        "dipole_position": result.path,
-        "regularisation": result.regularisation,
-        "site_radius": result.site_radius,
-        "site_name": result.site_name or None,
-        "breakthroughs": result.breakthroughs,
-        "verdict": result.verdict or None,
-    }
-    if result.findings:
-        named["findings"] = np.array([str(finding) for finding in result.findings])
-    if result.electrodes is not None:
-        named |= {"electrodes": result.electrodes.positions, "names": np.array(result.electrodes.names)}
-    return found | {name: value for name, value in named.items() if value is not None}
+from studio.views.variables import slug, variables_of
 
 
 def _table(path: Path, contents: Contents) -> None:
@@ -78,7 +44,7 @@ def _table(path: Path, contents: Contents) -> None:
             target = (
                 path
                 if result.signals is None and len(result.maps) == 1
-                else path.with_stem(f"{path.stem}-{_slug(name)}")
+                else path.with_stem(f"{path.stem}-{slug(name)}")
             )
             write_table(
                 target,
@@ -151,7 +117,7 @@ def _meshes(path: Path, contents: Contents) -> None:
     surfaces = contents.surfaces or {name: shown.surface for name, shown in require_result(contents).maps.items()}
     main = "torso" if "torso" in surfaces else next(iter(surfaces))
     for name, surface in surfaces.items():
-        target = path if name == main else path.with_stem(f"{path.stem}-{_slug(name)}")
+        target = path if name == main else path.with_stem(f"{path.stem}-{slug(name)}")
         formats.write_surface(target.with_suffix(".pts") if path.suffix == ".fac" else target, surface)
 
 

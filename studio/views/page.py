@@ -16,6 +16,8 @@ from segmentation.core.arrays import Array
 from studio.formats.items import replacing
 from studio.views.plots import new_figure
 
+_QUICK = {"compress_level": 2}  # The usual level takes twice as long, to save a tenth of the size.
+
 
 @dataclass(frozen=True)
 class Section:
@@ -32,9 +34,9 @@ class Section:
 def png(picture: Figure | Array) -> bytes:
     data = io.BytesIO()
     if isinstance(picture, Figure):
-        picture.savefig(data, format="png")
+        picture.savefig(data, format="png", pil_kwargs=_QUICK)
     else:
-        imsave(data, picture, format="png")
+        imsave(data, picture, format="png", pil_kwargs=_QUICK)
     return data.getvalue()
 
 

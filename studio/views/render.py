@@ -1,8 +1,5 @@
 """Images of the 3D view, drawn with no window."""
 
-import functools
-import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,26 +11,11 @@ from segmentation.core.errors import InputError
 from studio.model.contents import Contents
 from studio.views import actors
 from studio.views.marks import marks_of
+from studio.views.opengl_probe import opengl
 from studio.views.panes import stale_note
 from studio.views.scene import PANES, Scene
 
 NO_OPENGL = "There is no OpenGL, so the 3D view cannot be drawn. Run `ecgi-studio doctor` for the remedy."
-_PROBE = """
-import vtkmodules.vtkRenderingOpenGL2
-from vtkmodules.vtkRenderingCore import vtkRenderWindow
-window = vtkRenderWindow()
-window.SetOffScreenRendering(True)
-window.Render()
-print(window.ReportCapabilities())
-"""
-
-
-@functools.cache
-def opengl() -> str | None:
-    """Return the renderer's name, or None. The test runs in another process, because VTK aborts without OpenGL."""
-    probe = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True, text=True, errors="replace")
-    names = [line.split(":", 1)[1].strip() for line in probe.stdout.splitlines() if "OpenGL renderer string" in line]
-    return names[0] if probe.returncode == 0 and names else None
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """The descending aorta. It lies against the left atrium and looks like it, with or without contrast."""
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from segmentation.core.arrays import Array
 from segmentation.images.scan import Scan
@@ -36,7 +37,7 @@ def _roundness(directions: Array, radius: float) -> Array:
     plane = offsets[:, None] + 1j * offsets
     ring = np.exp(-2 * (np.abs(plane) - radius) ** 2)
     template = ring / ring.sum() * np.exp(-1j * np.angle(plane))
-    return signal.fftconvolve(directions, template[..., None], mode="same", axes=(0, 1)).real
+    return scipy.signal.fftconvolve(directions, template[..., None], mode="same", axes=(0, 1)).real
 
 
 def _best_track(scores: Array) -> tuple[float, Array]:

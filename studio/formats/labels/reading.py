@@ -13,7 +13,6 @@ from segmentation.label_maps.label_map import LabelMap, interpret
 from segmentation.label_maps.meanings import TISSUE, TITLES
 from segmentation.label_maps.segments import Grid, Segment, covering_grid, cut_out, masks_by_value
 from studio.formats.items import FilePath, Options, SeveralItems
-from studio.formats.labels import dicom_segments
 from studio.formats.labels.headers import nifti_entries, slicer_entries
 from studio.formats.registry import candidates, load, reading, split_item
 
@@ -39,6 +38,8 @@ def read_label_map(path: FilePath, *, item: str | int | None = None) -> LabelMap
 
 
 def _read_file(path: Path, item: str | int | None) -> LabelMap:
+    from studio.formats.labels import dicom_segments  # pydicom is slow to import.
+
     if path.is_file() and dicom_segments.holds_segments(path):
         segments, grid, notes = dicom_segments.read_segments(path)
     else:
@@ -131,6 +132,8 @@ def _joined(maps: list[LabelMap], notes: list[str]) -> LabelMap:
 
 
 def _dicom_file_in(folder: Path, item: str | int | None) -> Path:
+    from studio.formats.labels import dicom_segments
+
     files = [file for file in sorted(folder.rglob("*")) if file.is_file() and dicom_segments.holds_segments(file)]
     if not files:
         raise InputError(
