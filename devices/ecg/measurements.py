@@ -14,6 +14,7 @@ from segmentation.core.errors import InputError, require_positive
 
 BEFORE_MS = 480
 AFTER_MS = 700
+ONE_BEAT_MS = 700  # A shorter strip is taken for one beat.
 SAME_SHAPE = 0.9  # The correlation above which two QRS complexes are of one kind.
 SAME_P_WAVE = 0.7
 _INDEPENDENT = [0, 1, 6, 7, 8, 9, 10, 11]  # I, II and V1 to V6; the other four follow from I and II.
@@ -164,6 +165,8 @@ def _without_spikes(leads: Array) -> Array:
 
 
 def _qrs_centres(leads: Array) -> Array:
+    if leads.shape[1] <= ONE_BEAT_MS:
+        return np.array([ndimage.uniform_filter1d(spatial_speed(leads, 3.0), 60).argmax()])
     # The margins give a lone beat the quiet surroundings that the detector measures itself against.
     padded = np.pad(leads, ((0, 0), (BEFORE_MS, BEFORE_MS)), mode="edge")
     centres = find_beats(padded, sample_rate=1000).astype(int) - BEFORE_MS

@@ -16,6 +16,7 @@ from segmentation.geometry.queries import project
 from segmentation.geometry.surface import Surface, edge_table, flipped, subset
 from segmentation.heart import shapes
 from segmentation.heart.shapes import LEFT_VEINS, RIGHT_VEINS, VALVES, Shapes
+from segmentation.heart.stored import stored_array, stored_surface
 from segmentation.images.masks import signed_distances
 from segmentation.meshing.holes import domed
 from segmentation.meshing.remesh import level_surface, remesh
@@ -95,12 +96,16 @@ def distance_to(name: str, points: Array) -> Array:
 @cache
 def solid(name: str) -> Surface:
     """Return a shape's surface at the grid's full resolution, for labels and volumes."""
-    return level_surface(field(name), AXES)
+    return stored_surface(f"solid-{name}", lambda: level_surface(field(name), AXES))
 
 
 @cache
 def mesh(name: str) -> Surface:
     """Return ventricles, atria, heart, blood_left, blood_right, aorta or pulmonary_trunk in even triangles."""
+    return stored_surface(f"mesh-{name}", lambda: _new_mesh(name))
+
+
+def _new_mesh(name: str) -> Surface:
     if name == "blood_left":
         return _blood_pool(Part.LV_ENDOCARDIUM)
     if name == "blood_right":
@@ -141,6 +146,10 @@ def _blood_pool(part: Part) -> Surface:
 @cache
 def ventricular_parts() -> Array:
     """Return the `Part` of each vertex of the ventricles."""
+    return frozen(stored_array("ventricular-parts", _find_ventricular_parts))
+
+
+def _find_ventricular_parts() -> Array:
     wall = mesh("ventricles")
     ahead = wall.vertices + 2 * wall.vertex_normals
     parts = np.full(len(ahead), Part.EPICARDIUM, np.int8)
@@ -149,18 +158,22 @@ def ventricular_parts() -> Array:
         parts[distance_to(name, ahead) < 1.5] = Part.BASE
     for cavity, part in (("lv", Part.LV_ENDOCARDIUM), ("rv", Part.RV_ENDOCARDIUM)):
         parts[distance_to(cavity, ahead) < 0.8] = part
-    return frozen(parts)
+    return parts
 
 
 @cache
 def atrial_parts() -> Array:
     """Return the `AtrialPart` of each vertex of the atria."""
+    return frozen(stored_array("atrial-parts", _find_atrial_parts))
+
+
+def _find_atrial_parts() -> Array:
     wall = mesh("atria")
     ahead = wall.vertices + 1.5 * wall.vertex_normals
     to_left, to_right = distance_to("la", ahead), distance_to("ra", ahead)
     left = np.where(to_left < 0, AtrialPart.LA_ENDOCARDIUM, AtrialPart.LA_EPICARDIUM)
     right = np.where(to_right < 0, AtrialPart.RA_ENDOCARDIUM, AtrialPart.RA_EPICARDIUM)
-    return frozen(np.where(to_left < to_right, left, right), np.int8)
+    return np.where(to_left < to_right, left, right).astype(np.int8)
 
 
 @cache

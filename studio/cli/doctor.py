@@ -58,7 +58,7 @@ def _kernels() -> Iterator[Finding]:
 def _folders() -> Iterator[Finding]:
     import tempfile
 
-    from studio.folders import own_folder
+    from segmentation.core.folders import own_folder
 
     for kind in ("cache", "data"):
         folder = own_folder(kind)

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from segmentation.core.errors import InputError
+from segmentation.core.folders import own_folder
 from segmentation.core.progress import report
 from segmentation.geometry.shapes import sphere
 from segmentation.phantom.four_chambers import FourChamberPhantom
@@ -19,7 +20,6 @@ from solvers.sources.generators import Cap, Dipole
 from solvers.sources.presets import preset_beat
 from studio.commands.anatomy.electrodes import place_electrodes
 from studio.commands.forward.simulation import solve_forward
-from studio.folders import own_folder
 from studio.formats import registry
 from studio.formats.ecgi import study_file
 from studio.formats.items import Options

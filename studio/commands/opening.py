@@ -21,7 +21,6 @@ from studio.commands.signals import measured
 from studio.formats import registry
 from studio.formats.items import SIGNAL_UNITS, Item, Options, unit_named
 from studio.formats.remarks import remark
-from studio.formats.volumes.cine import read_cine
 from studio.model.contents import Change, Contents
 from studio.model.fingerprints import fingerprint
 from studio.model.results import ACTIVATION, HEART, HEART_REACH_MM, TORSO, Map, Result
@@ -201,6 +200,8 @@ def _open_matrix(contents: Contents, file: _File, options: Options, meshes: list
 def _open_file(contents: Contents, file: _File, options: Options, earlier: Contents, meshes: list[_File]) -> Change:
     options = replace(options, leads=None if contents.electrodes is None else len(contents.electrodes))
     if file.kind == "scan":
+        from studio.formats.volumes.cine import read_cine  # pydicom is slow to import.
+
         if file.item is None and (cine := read_cine(file.path)) is not None:
             return start_from_cine(cine, file.name)
         return start_from_scan(file.read("scan", options), file.name)

@@ -7,8 +7,8 @@ from typing import Any
 from urllib.parse import quote
 
 from segmentation.core.errors import InputError, require_choice
+from segmentation.core.folders import own_folder
 from segmentation.core.progress import report
-from studio.folders import own_folder
 
 SAMPLES: dict[str, dict[str, Any]] = tomllib.loads(Path(__file__).with_name("registry.toml").read_text("utf-8"))
 NAMES = tuple(SAMPLES)

@@ -9,7 +9,7 @@ from qtpy.QtCore import QSettings, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QColorDialog, QDialog, QDialogButtonBox, QFileDialog, QInputDialog, QMessageBox, QVBoxLayout
 
-from studio.folders import own_folder
+from segmentation.core.folders import own_folder
 from studio.formats import registry
 from studio.formats.items import AXES, LENGTH_UNITS, SIGNAL_UNITS, Options
 from studio.gui.export_dialog import FigureDialog, MovieDialog

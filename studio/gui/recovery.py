@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import psutil
 from qtpy.QtCore import QTimer
 
-from studio.folders import own_folder
+from segmentation.core.folders import own_folder
 from studio.formats.ecgi.autosave import Autosave, Origin
 from studio.gui import dialogs
 from studio.gui.steps import STEPS

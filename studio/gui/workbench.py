@@ -267,6 +267,8 @@ class Workbench(QObject):
         self.session.notice("")  # It spoke of the step before.
         self.session.take(None)
         self._leave()
+        if step != "Start" or not self._standalone:
+            self.slices.want()
         if step not in self.panels:
             module, name = STEPS[step][0].rsplit(".", 1)
             panel = self.panels[step] = getattr(importlib.import_module(f"studio.gui.steps.{module}"), name)(self)

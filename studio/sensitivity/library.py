@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError, require_choice
+from segmentation.core.folders import own_folder
 from segmentation.phantom.phantom import Phantom
 from solvers.sources.presets import preset_beat
 from studio.commands.anatomy import model_folder
 from studio.commands.anatomy.electrodes import place_electrodes
 from studio.commands.forward import stored_transfers
-from studio.folders import own_folder
 from studio.formats import registry
 from studio.formats.ecgi import study_file
 from studio.formats.items import FilePath, Options, replacing

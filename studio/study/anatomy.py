@@ -25,7 +25,6 @@ from studio.commands.anatomy import (
 )
 from studio.formats.items import FilePath
 from studio.formats.labels import read_label_map
-from studio.formats.volumes.cine import read_cine
 from studio.study.document import Document
 
 
@@ -42,6 +41,8 @@ class AnatomyCommands(Document):
         **options
             Those of `studio.formats.read_scan`.
         """
+        from studio.formats.volumes.cine import read_cine  # pydicom is slow to import.
+
         if not options and (found := read_cine(path)) is not None:
             self.history.apply("Open scan", cine.start_from_cine(found, Path(path).absolute().name))
             return

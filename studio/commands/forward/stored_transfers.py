@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array
 from segmentation.core.errors import InputError
+from segmentation.core.folders import own_folder
 from solvers import transfers
 from solvers.bem.epicardial import exterior
 from solvers.conductor import on_skin
 from studio.commands.forward.simulation import conductor_of
-from studio.folders import own_folder
 from studio.formats.items import replacing
 from studio.model.contents import Contents
 from studio.model.fingerprints import fingerprint

@@ -61,6 +61,7 @@ class Planes(pg.GraphicsLayoutWidget):
 
     def showEvent(self, event: Any) -> None:
         super().showEvent(event)
+        self._slices.want()
         self.refresh()
 
     def refresh(self) -> None:

@@ -55,6 +55,7 @@ class Slices:
         self._drawn: object = None
         self._sketches: dict[str, tuple[Array, str]] = {}
         self._moving = False
+        self._wanted = False
         self._warm = False
         napari_adapter.share_opengl(viewer)
         session.changed.connect(self.refresh)
@@ -219,7 +220,15 @@ class Slices:
             self.layers["Scan"].contrast_limits = window
         self.session.crosshair_moved.emit()
 
+    def want(self) -> None:
+        """Begin to show scans. Making napari's layers takes a second, which the first screen need not wait for."""
+        if not self._wanted:
+            self._wanted = True
+            self.refresh()
+
     def refresh(self) -> None:
+        if not self._wanted:
+            return
         contents = self.session.contents
         if self.frames is not None and self.frames.placed and contents.sweep is None:
             self.frames = None

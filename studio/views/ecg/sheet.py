@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from studio.formats.items import replacing
@@ -73,6 +72,8 @@ def true_scale_page(paper: Paper, remark: str = "") -> Figure:
 
 def write_ecg_pdf(path: Path, ecg: Ecg, *, reference: Ecg | None = None, remark: str = "") -> None:
     """Write an ECG at 25 mm/s on A4, with a page for every ten seconds. The last page ends with the ECG."""
+    from matplotlib.backends.backend_pdf import PdfPages  # It is slow to import.
+
     pages = max(int(np.ceil(ecg.duration / PAGE_MS - 0.01)), 1)
     with replacing(path) as partial, PdfPages(partial, metadata={"CreationDate": None}) as pdf:
         for page in range(pages):

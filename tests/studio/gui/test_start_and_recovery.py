@@ -9,8 +9,8 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 from segmentation import Phantom
+from segmentation.core.folders import own_folder
 from studio import Contents, Study, formats
-from studio.folders import own_folder
 from studio.gui import dialogs
 from studio.gui.steps import FROM_SCAN, JOBS, STEPS, TEACH
 from tests.studio.gui.user import LEFT

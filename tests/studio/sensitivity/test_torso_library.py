@@ -9,6 +9,7 @@ import pytest
 from devices.electrodes.layouts import vest_layout
 from devices.signals.recording import Recording
 from segmentation.core.errors import InputError
+from segmentation.core.folders import own_folder
 from segmentation.geometry.queries import project
 from segmentation.geometry.shapes import sphere
 from segmentation.geometry.surface import Surface
@@ -18,7 +19,6 @@ from solvers.conductor import Conductor
 from studio import Contents, Study
 from studio.commands.forward import stored_transfers
 from studio.commands.forward.simulation import conductor_of
-from studio.folders import own_folder
 from studio.sensitivity import TorsoLibrary, measurements, run_sweep, walker
 from studio.sensitivity.library import PHANTOMS, torsos, use_library_torso
 

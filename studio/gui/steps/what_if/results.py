@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from studio.folders import own_folder
+from segmentation.core.folders import own_folder
 from studio.gui import dialogs
 from studio.gui.displays.figures import FigureView
 from studio.gui.form import Form, fill
