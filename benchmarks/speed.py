@@ -33,9 +33,9 @@ ROOT = Path(__file__).parents[1]
 EDITS = """
 import json, sys, time
 from dataclasses import replace
+from studio import Study  # Before NumPy, as in the window.
 import numpy as np
 from scipy.spatial.transform import Rotation
-from studio import Study
 
 study = Study.open(sys.argv[1])
 start, beat = study.contents.surfaces, study.contents.sources[0]

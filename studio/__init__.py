@@ -3,6 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from segmentation.core import blas as _blas
+
+_blas.shorten_spinning()
+
 if TYPE_CHECKING:
     from studio import datasets, formats, sensitivity
     from studio.model.contents import Contents

@@ -1,5 +1,6 @@
 """What a quick command must not wait for."""
 
+import os
 import subprocess
 import sys
 
@@ -18,3 +19,23 @@ def test_importing_the_libraries_and_reading_a_mesh_load_nothing_heavy(tmp_path)
     )
     loaded = subprocess.check_output([sys.executable, "-c", program, path], text=True).split()
     assert not set(HEAVY) & set(loaded)
+
+
+def blas_threads(program):
+    """Return how many threads OpenBLAS has inside `without_spinning`, and after it."""
+    program += (
+        "\nimport os, threadpoolctl, scipy.linalg\n"
+        "from segmentation.core.blas import without_spinning\n"
+        "os.cpu_count = lambda: 2\n"
+        "threadpoolctl.threadpool_limits(2)\n"
+        "count = lambda: print(max(pool['num_threads'] for pool in threadpoolctl.threadpool_info()))\n"
+        "with without_spinning(), without_spinning():\n    count()\n"
+        "count()"
+    )
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS")}
+    return subprocess.check_output([sys.executable, "-c", program], text=True, env=plain).split()
+
+
+def test_blas_is_held_to_one_thread_only_if_numpy_loaded_first_and_only_for_a_while():
+    assert blas_threads("import solvers") == ["2", "2"]
+    assert blas_threads("import numpy, solvers") == ["1", "2"]

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from segmentation.core.arrays import Array
+from segmentation.core.blas import without_spinning
 from solvers.bem import beats, charge, system
 from solvers.bem.epicardial import exterior
 from solvers.conductor import kept, on_skin
@@ -40,7 +41,8 @@ def maps(problem: ForwardProblem, source: object, primary: Primary, strengths: A
     """Return the potentials over time at the skin's vertices and, below them, at the heart's."""
     conductor, heart = problem.conductor, problem.heart
     if isinstance(primary, DoubleLayer) and primary.membrane and beats.suits(conductor, heart, strengths):
-        return beats.beat_maps(conductor, primary, strengths, heart)
+        with without_spinning():
+            return beats.beat_maps(conductor, primary, strengths, heart)
 
     def solve() -> Array:
         require_inside(conductor, primary)
