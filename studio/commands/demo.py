@@ -14,6 +14,8 @@ from segmentation.core.errors import InputError
 from segmentation.core.folders import own_folder
 from segmentation.core.progress import report
 from segmentation.geometry.shapes import sphere
+from segmentation.heart.model import VESSELS
+from segmentation.heart.regions import regions_or_none
 from segmentation.phantom.four_chambers import FourChamberPhantom
 from segmentation.phantom.phantom import Phantom
 from solvers.sources.generators import Cap, Dipole
@@ -75,7 +77,12 @@ def _write_without_scan() -> None:
 
 def _with_help(helper: "subprocess.Popen[bytes]") -> Contents:
     """Return the demo from a CT made here, and the rest as the helper left it."""
-    scan, labels = FourChamberPhantom().ct(contrast=True)
+    phantom = FourChamberPhantom()
+    scan, labels = phantom.ct(contrast=True)
+    # The wait is spent on what the first picture needs: the great vessels, and the kernels that name the anatomy.
+    for name in ("atria", *VESSELS):
+        phantom.heart().surface(name)
+    regions_or_none(phantom.heart().surface("ventricles"))
     while helper.poll() is None:
         report("Compiling the solvers and simulating a beat (first start only)")
         time.sleep(HELPER_POLL_S)
