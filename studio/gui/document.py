@@ -67,12 +67,13 @@ class Document:
 
         self.start("Opening the sample", lambda: datasets.load(name).contents, "Scan", arrived)
 
-    def open(self, paths: Sequence[str], options: Options | None = None) -> None:
-        """Open a study, or add files to this one."""
+    def open(self, paths: Sequence[str], options: Options | None = None, *, anew: bool = False) -> None:
+        """Open a study, or add files to this one. With `anew`, meshes among them are another subject's."""
         if not paths:
             return
         basis = self.session.contents
-        fresh = basis.surfaces is self._sample and not (self.session.study.modified or self.session.study.path)
+        untouched = basis.surfaces is self._sample and not (self.session.study.modified or self.session.study.path)
+        fresh = anew or untouched
 
         remarks: list[str] = []
 
@@ -89,7 +90,7 @@ class Document:
 
         def done(found: Study | tuple[Change, str]) -> None:
             if not isinstance(found, Study):
-                self.offer(*found, paths, basis)
+                self.offer(*found, paths, basis, anew=anew)
                 if remarks and not found[1]:
                     self.session.notice(" ".join(remarks))
             elif self.may_leave():
@@ -99,10 +100,10 @@ class Document:
         def failed(error: Exception) -> None:
             several = next((path for path in paths if str(error).startswith(f"{path}:")), None)
             if not isinstance(error, formats.SeveralItems) or several is None:
-                again = {"Open with options…": lambda: self.open_with_options(paths)}
+                again = {"Open with options…": lambda: self.open_with_options(paths, anew=anew)}
                 self.session.fail(error, again if names_an_option(str(error)) else None)
             elif number := dialogs.ask_item(self._parent, Path(several).name, error.names):
-                self.open([f"{path}#{number}" if path == several else path for path in paths], options)
+                self.open([f"{path}#{number}" if path == several else path for path in paths], options, anew=anew)
 
         self.session.work("Opening", read, done, failed)
 
@@ -117,17 +118,19 @@ class Document:
 
         self.session.work(label, lambda: read(path), done, failed)
 
-    def open_with_options(self, paths: Sequence[str]) -> None:
+    def open_with_options(self, paths: Sequence[str], *, anew: bool = False) -> None:
         """Open files whose unit, axes, spacing or rate the user gives."""
         if paths and (options := dialogs.ask_options(self._parent, self.session)):
-            self.open(paths, options)
+            self.open(paths, options, anew=anew)
 
-    def offer(self, change: Change, defect: str, paths: Sequence[str], basis: Contents) -> None:
+    def offer(self, change: Change, defect: str, paths: Sequence[str], basis: Contents, *, anew: bool = False) -> None:
         """Make a change read from files. If its meshes have a defect, say so and leave the choice to the user."""
 
         def accept(made: Change = change) -> None:
-            self.session.edit_late("Opening", made, basis)
-            self._arrived(made)
+            is_another_subject = "title" in made or made.get("scan") is not None
+            if not is_another_subject or self.may_leave():
+                self.session.edit_late("Opening", made, basis)
+                self._arrived(made)
 
         def mended() -> Change:
             return change | {"surfaces": surface_edits.repair_surfaces(change["surfaces"])}
@@ -135,7 +138,7 @@ class Document:
         if defect:
             choices = {
                 "Repair and open": lambda: self.session.work("Repair", mended, accept),
-                "Open with options…": lambda: self.open_with_options(paths),
+                "Open with options…": lambda: self.open_with_options(paths, anew=anew),
                 "Open as it is": accept,
             }
             self.session.notice(
@@ -143,7 +146,7 @@ class Document:
                 error=True,
                 actions=choices,
             )
-        elif change.get("scan") is None or self.may_leave():
+        else:
             accept()
 
     def _arrived(self, change: Change) -> None:

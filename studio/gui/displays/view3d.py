@@ -121,6 +121,10 @@ class View3D(QWidget):
             names, against = map_names(result, side), rival(contents)
             fill(self.choices[name], names, against[1] if against else shown_map(contents, side))
             self.choices[name].setVisible(against[1] in names if against else bool(names))
+        self.choices["result"].setVisible(not self.heart_only)
+        if self.heart_only:
+            self.choices["torso_map"].hide()
+            self.choices["heart_map"].hide()
         self._share_bar()
         values = {
             "Layout": view.layout,
@@ -147,6 +151,8 @@ class View3D(QWidget):
 
     def _hint(self) -> str:
         result = self.session.result
+        if self.heart_only:
+            return "Drag to turn."
         if result is not None and result.maps:
             return "Drag to turn. Click for a trace, or an electrode for its lead field."
         if result is not None:

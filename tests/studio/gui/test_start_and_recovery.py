@@ -8,12 +8,13 @@ from qtpy.QtCore import QPoint, QTimer
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
-from segmentation import Phantom
+from segmentation import Phantom, sphere
 from segmentation.core.folders import own_folder
 from studio import Contents, Study, formats
 from studio.gui import dialogs
 from studio.gui.steps import FROM_SCAN, JOBS, STEPS, TEACH
 from tests.studio.gui.user import LEFT
+from tests.studio.gui.widgets import clipped_texts
 
 
 def listed_steps(user):
@@ -29,6 +30,20 @@ def test_a_job_lists_its_own_steps_and_going_elsewhere_changes_the_job(user):
     assert {step for steps in JOBS.values() if steps != tuple(STEPS) for step in steps} >= set(STEPS) - {"Start"}
 
 
+def test_a_recording_with_its_own_meshes_replaces_the_last_subject_after_a_prompt(user, answers, demo, tmp_path):
+    user.start(demo)
+    user.session.edit("Rename", {"title": "Earlier"})
+    formats.write_surface(tmp_path / "torso.ply", sphere(150, centre=(900, 0, 0)))
+    formats.write_surface(tmp_path / "heart.ply", sphere(50, centre=(900, 0, 0)))
+    answers["ask_files"] = [str(tmp_path / "torso.ply"), str(tmp_path / "heart.ply")]
+    answers["ask_to_save"] = "cancel"
+    user.click("Open a recording…")
+    assert user.contents.title == "Earlier"
+    answers["ask_to_save"] = "discard"
+    user.click("Open a recording…")
+    assert set(user.contents.surfaces) == {"torso", "heart"} and user.contents.scan is None
+
+
 def test_a_scan_becomes_a_paced_beat_in_five_clicks(user, answers, tmp_path):
     formats.write_volume(tmp_path / "chest.nii", Phantom().ct(spacing=(3, 3, 5))[0])
     answers["ask_file"] = str(tmp_path / "chest.nii")  # Choosing it is one click.
@@ -42,6 +57,8 @@ def test_a_scan_becomes_a_paced_beat_in_five_clicks(user, answers, tmp_path):
     user.in_3d(ventricles[ventricles[:, 1].argmin()] + (0, 3, 0))
     activation = user.contents.simulation.maps["Activation"].values
     assert np.ptp(activation) > 1.3 * np.ptp(sinus.maps["Activation"].values)
+    user.go("Heart")
+    assert not clipped_texts(user.bench.window)
 
 
 def test_an_error_does_not_follow_to_another_step_and_a_hint_moves_no_button(user, demo):

@@ -71,7 +71,8 @@ class StartPanel(Panel):
             self.bench.steps.choose_job(FROM_SCAN)
             self.bench.go("Sources")
             labels = self.contents.labels
-            self.session.notice(" ".join(["Check the outlines on the slices.", *(labels.notes if labels else ())]))
+            check = {"Check the outlines": lambda: self.bench.go("Heart")}
+            self.session.notice(" ".join(labels.notes if labels else ()) or "The heart is ready.", actions=check)
 
         self.session.run(BEAT, _make_heartbeat, then=show)
 
@@ -85,7 +86,7 @@ class StartPanel(Panel):
     def _open(self, job: str, paths: list[str]) -> None:
         if any(paths):
             self.bench.steps.choose_job(job)
-            self.bench.document.open(paths)
+            self.bench.document.open(paths, anew=True)
 
     def _open_scan(self) -> None:
         self._open(FROM_SCAN, [dialogs.ask_file(self, "Open a scan", "scan")])
