@@ -178,7 +178,9 @@ def _qrs_centres(leads: Array) -> Array:
     swings = ndimage.maximum_filter1d(leads, 240, axis=1) - ndimage.minimum_filter1d(leads, 240, axis=1)
     sizes = np.linalg.norm(swings[:, centres], axis=0)
     t_waves = (np.diff(centres) < 420) & (speeds[1:] < 0.7 * speeds[:-1]) & (sizes[1:] < 0.65 * sizes[:-1])
-    return centres[np.r_[True, ~t_waves]]
+    # So may a P wave among slow, wide beats. It is far slower and far smaller than they are.
+    p_waves = (speeds < 0.3 * np.percentile(speeds, 75)) & (sizes < 0.35 * np.percentile(sizes, 75))
+    return centres[np.r_[True, ~t_waves] & ~p_waves]
 
 
 def _commonest_beats(leads: Array, centres: Array) -> tuple[Array, float]:

@@ -23,6 +23,7 @@ from studio.views import colours
 from studio.views.baseline import is_baseline
 from studio.views.bullseye import annotate, discs_of
 from studio.views.panes import Pane, as_shown, shown_map, shown_result, shown_sample, stale_note
+from studio.views.wording import map_title
 
 _ON_VENTRICLES = {ATRIAL_MEMBRANE: MEMBRANE, ATRIAL_ACTIVATION: ACTIVATION}
 
@@ -56,7 +57,7 @@ class _Sheet:
     def finish(self, figure: Figure, timed: bool = True) -> None:
         when = f"at {self.result.times[self.sample]:.0f} ms " if timed and self.map.values.ndim == 2 else ""
         figure.colorbar(
-            self.scale, ax=figure.axes, shrink=0.8, panchor=False, label=f"{self.name}\n{when}({self.unit})"
+            self.scale, ax=figure.axes, shrink=0.8, panchor=False, label=f"{map_title(self.name)}\n{when}({self.unit})"
         )
 
 

@@ -14,6 +14,7 @@ from studio.views import actors
 from studio.views.baseline import is_baseline
 from studio.views.colours import colormap, levels
 from studio.views.panes import Pane
+from studio.views.wording import map_title
 
 SCALE_LINES = 3.9
 """The height of a colour scale with its numbers and its caption, in lines of text."""
@@ -82,7 +83,7 @@ class MapLayer:
         self._pane, self.map, self._activation = pane, pane.maps[self.name], front
         self._drawn = False
         self.unit = pane.units.get(self.name, self.map.unit)
-        self._caption.SetInput(actors.literal(f"{self.name} ({self.unit})"))
+        self._caption.SetInput(actors.literal(f"{map_title(self.name)} ({self.unit})"))
         fixed = self._view.scale == "fixed" and self.map.signed and self.map.values.ndim == 2
         self._scale((-self._view.limit, self._view.limit) if fixed else pane.limits(self.name, None))
 

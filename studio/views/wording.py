@@ -37,6 +37,12 @@ RULE_TITLES = {
     "optimum": "Optimum (uses the truth)",
 }
 TIMING_TITLES = {"gradient": "slope × gradient", "slope": "minimum dV/dt", "delays": "neighbours' delays"}
+_MAP_TITLES = {
+    "Spread": "Uncertainty",
+    "Resolution": "Point spread",
+    "Heart pattern": "Singular vector on the heart",
+    "Torso pattern": "Singular vector on the torso",
+}
 _REFERENCE_TITLES = {"wilson": "Wilson's central terminal", "average": "the average of the electrodes"}
 
 # A name in quotes, in a path or in a file's name is the user's own text.
@@ -52,6 +58,11 @@ def structure_title(name: str) -> str:
 
 def structure_titles(names: Iterable[str]) -> dict[str, str]:
     return {name: structure_title(name) for name in names}
+
+
+def map_title(name: str) -> str:
+    """Return a map's name on screen."""
+    return _MAP_TITLES.get(name, name)
 
 
 def structure_named(title: str) -> str:

@@ -17,6 +17,7 @@ from studio.model.settings import VIEWS
 from studio.views import actors, marks
 from studio.views.panes import ANATOMY, heart_alone, map_names, rival, shown_map, shown_name, stale_note, titles_of
 from studio.views.scene import PANES, Hit, Scene
+from studio.views.wording import map_title
 
 PICK_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 _ARROW_PIXELS = 44  # What a box needs beside its text.
@@ -119,7 +120,8 @@ class View3D(QWidget):
         fill(self.choices["result"], titles_of(contents) | {ANATOMY: ANATOMY}, shown_name(contents))
         for name, side in (("torso_map", True), ("heart_map", False)):
             names, against = map_names(result, side), rival(contents)
-            fill(self.choices[name], names, against[1] if against else shown_map(contents, side))
+            titles = {each: map_title(each) for each in names}
+            fill(self.choices[name], titles, against[1] if against else shown_map(contents, side))
             self.choices[name].setVisible(against[1] in names if against else bool(names))
         self.choices["result"].setVisible(not self.heart_only)
         if self.heart_only:

@@ -79,6 +79,10 @@ def test_rv_pacing_has_a_spike_before_each_wide_complex_with_a_superior_axis(man
     assert man.ecg("paced-biventricular").found.qrs < ecg.found.qrs - 15
 
 
+def test_p_waves_that_a_ventricular_pacemaker_ignores_are_not_counted_in_the_rate(man):
+    assert man.ecg("paced-ventricular", rate=60, duration=10_000).found.rate == pytest.approx(60, abs=1)
+
+
 def test_flutter_waves_come_300_a_minute(man):
     ecg = man.ecg("flutter", blocks=("av_node",))
     quiet = ecg.leads[1, int(ecg.found.beats[0]) + 550 :][:800]
