@@ -74,7 +74,7 @@ def _envelope(contents: Array) -> Array:
     inside = np.pad(contents[::2, ::2, ::2] < 0, margin)
     swollen = signed_distances(inside, step) < _PERICARDIAL_CURVE_MM
     closed = ndimage.gaussian_filter(signed_distances(swollen, step) + _PERICARDIAL_CURVE_MM, 1.0)
-    fine = ndimage.affine_transform(closed, [0.5] * 3, offset=margin, output_shape=contents.shape, order=1)
+    fine = ndimage.affine_transform(closed, np.eye(3) / 2, offset=margin, output_shape=contents.shape, order=1)
     # Smoothing shrinks what is sharply curved, so the contents themselves are added again.
     return ndimage.gaussian_filter(np.minimum(fine, contents), 1.0) - PERICARDIAL_FAT_MM
 

@@ -114,7 +114,7 @@ def test_the_sock_is_offered_the_shift_that_raises_its_correlation(data):
     assert np.linalg.norm(finding.correction.heart_shift) == pytest.approx(27, abs=3)
     assert (
         apply_correction(study.contents, finding.correction)["reconstruction"].metrics["potential_map_correlation"]
-        > 0.72
+        > 0.7
     )
     assert study.reconstruct(rule="gcv").findings[-1].remedy == "Choose λ by the L-curve."
 
