@@ -37,11 +37,13 @@ def shoot(user, name):
 
 def phantom(user):
     user.menu("Phantom")
+    user.choose("Rhythm", "rhythm:sinus")
+    user.session.show(heart_map="Activation")
     shoot(user, "phantom")
 
 
 def segment(user):
-    user.start(Contents(title="Phantom", scan=Study.demo().contents.scan), "Trace")
+    user.start(Contents(title="Phantom", scan=Study.demo().contents.scan))
     segment_and_pace(user)
 
 
@@ -51,15 +53,13 @@ def chest(user):
 
 
 def segment_and_pace(user):
-    user.click("Segment automatically")
+    user.go("Start")
+    user.click("Make a beating heart")
+    user.click("Check the outlines")
+    shoot(user, "segment-heart")
+    user.go("Trace")
     shoot(user, "segment-labels")
-    user.go("Surfaces")
-    user.click("Make surfaces")
-    shoot(user, "segment-surfaces")
-    user.go("Electrodes")
-    user.click("Place")
     user.go("Sources")
-    user.choose("Beat", "sinus")
     user.click("Pace")
     user.in_3d(front_of_heart(user.contents))
     shoot(user, "segment-paced")
