@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
+from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from qtpy.QtGui import QDragEnterEvent, QDropEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QApplication
@@ -41,8 +41,8 @@ def pick(user, box, value):
 def drop(user, *paths, error=False):
     data, keys = QMimeData(), Qt.KeyboardModifier.NoModifier
     data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
-    for kind in (QDragEnterEvent, QDropEvent):
-        QApplication.sendEvent(user.bench.window, kind(QPointF(400, 300), Qt.DropAction.CopyAction, data, LEFT, keys))
+    for kind, at in ((QDragEnterEvent, QPoint(400, 300)), (QDropEvent, QPointF(400, 300))):
+        QApplication.sendEvent(user.bench.window, kind(at, Qt.DropAction.CopyAction, data, LEFT, keys))
     user.wait(error)
 
 
