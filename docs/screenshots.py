@@ -22,6 +22,7 @@ os.environ.setdefault("ECGI_STUDIO_HOME", tempfile.mkdtemp())
 from studio import Contents, Study
 from studio.gui import dialogs
 from studio.gui.launch import new_workbench
+from studio.views.export_options import ExportOptions
 from tests.studio.gui.user import LEFT, User, front_of_heart
 
 FOLDER = Path(sys.argv[1] if sys.argv[1:] else Path(__file__).with_name("pictures"))
@@ -103,6 +104,7 @@ def record(user):
     shoot(user, "signals")
     with tempfile.TemporaryDirectory() as folder:
         dialogs.ask_target = lambda *_: str(Path(folder, "beat.mp4"))
+        dialogs.ask_export_options = lambda *_: ExportOptions()
         user.click("Export…")
         assert Path(folder, "beat.mp4").stat().st_size > 10_000
 

@@ -115,6 +115,7 @@ class Workbench(QObject):
         self.session.take(None)
         if self.step:
             self.panels[self.step].leave()
+        self.step = ""
         for panel in self.panels.values():
             panel.shut()
             page = self._pages.widget(0)
@@ -123,7 +124,8 @@ class Workbench(QObject):
         self.views.reset()
         self.traces.reset()
         self.slices.reset()
-        self.panels, self.step, self.session.following = {}, "", True
+        self.panels = {}
+        self.session.following = True
         self.presentation.switch(False)
         with QSignalBlocker(self.steps):
             self.steps.setCurrentRow(0)

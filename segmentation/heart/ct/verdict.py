@@ -48,7 +48,9 @@ def judged(heart: Heart, ct: Scan, target: Target, levels: Levels, strain: float
     if soft < 0.72 or misfit > 2 * _POOR_MISFIT or (missing > 0.25 and outlined < 0.3 and not marked):
         raise InputError(NO_HEART)
     seen = _seen_parts(heart, ct, levels, outlined)
-    notes = [f"{1 - outlined:.0%} of the ventricles' outline has no visible edge and is a guess."]
+    notes = []
+    if outlined < 0.995:
+        notes.append(f"{1 - outlined:.0%} of the ventricles' outline has no visible edge and is a guess.")
     if heart.mirrored:
         notes.append("The heart lies to the patient's right. Check that the scan's left and right are not swapped.")
     volume = heart.solid("envelope").volume / 1000
