@@ -1,8 +1,6 @@
 """The window's speed and memory, on the demo. Needs a display: xvfb-run -a python -m benchmarks.window"""
 
 import gc
-import subprocess
-import sys
 import time
 
 import numpy as np
@@ -19,32 +17,6 @@ from studio.commands.forward import sources
 from studio.commands.inverse.reconstruction import reconstruct
 from studio.gui.launch import new_workbench, settle
 from studio.gui.steps import STEPS
-
-_OURS = """
-import os, time
-from studio.cli.collection import collect_less_often
-collect_less_often()
-from studio.gui.launch import QApplication, demo_contents, new_workbench, settle
-bench = new_workbench((1366, 768))
-bench.document.start("Making the phantom", demo_contents)
-while not bench.traces.play.isEnabled() or bench.view3d.scene.result is None:
-    QApplication.processEvents()
-    time.sleep(0.005)
-bench.window.repaint()
-print(time.time())
-settle(bench)
-print(time.time(), flush=True)
-os._exit(0)
-"""
-_BARE = """
-import os, time, napari, numpy
-viewer = napari.Viewer()
-viewer.add_image(numpy.zeros((9, 9, 9)))
-viewer.add_labels(numpy.zeros((9, 9, 9), "u1"))
-napari.qt.get_qapp().processEvents()
-print(time.time(), flush=True)
-os._exit(0)
-"""
 
 
 def milliseconds(act):
@@ -68,16 +40,6 @@ class Application(QApplication):
         elif self._depth == 0:
             self.longest = max(self.longest, 1000 * (spent - self._drawing + before))
         return handled
-
-
-def start_up():
-    def seconds(code):
-        start = time.time()
-        return np.array(subprocess.check_output([sys.executable, "-c", code]).split(), float) - start
-
-    maps, whole, bare = np.median([[*seconds(_OURS), *seconds(_BARE)] for _ in range(5)], axis=0)
-    print(f"Warm start: the maps can be played at {maps:.1f} s (target 8), and the slices are there at {whole:.1f} s")
-    print(f"A bare napari with an image and labels takes {bare:.1f} s; the maps take {maps / bare:.2f}× that")
 
 
 def frames(bench):
@@ -157,7 +119,6 @@ def live_wire():
 
 if __name__ == "__main__":
     live_wire()
-    start_up()
     collect_less_often()
     application = Application([])
     bench = new_workbench((1366, 768))
