@@ -16,7 +16,8 @@ from segmentation.images.labels import Labels
 from segmentation.images.masks import box_around, filled, grown, largest, near_distances, shrunk
 from segmentation.images.scan import block_means
 from segmentation.meshing.remesh import FEWEST_VERTICES, Density, level_surface, remesh, with_volume
-from segmentation.meshing.separate import precedence, separate
+from segmentation.meshing.repair import separate_soundly
+from segmentation.meshing.separate import precedence
 
 _VOXEL = 2.5
 _PAD = 4
@@ -85,7 +86,7 @@ def surfaces_from_labels(
 
     surfaces = dict(zip(order, in_threads(even, order), strict=True))
     for _ in range(2):
-        surfaces = separate({name: with_volume(surfaces[name], volumes[name]) for name in order}, gap=gap)
+        surfaces = separate_soundly({name: with_volume(surfaces[name], volumes[name]) for name in order}, gap=gap)
     require_sound(surfaces, nested="torso" in surfaces)
     return surfaces
 

@@ -15,6 +15,8 @@ from segmentation.meshing.holes import close
 from segmentation.meshing.remesh import FEWEST_VERTICES, level_surface, remesh
 from segmentation.meshing.separate import separate
 
+_MOST_REBUILDS = 3
+
 
 def repair(surfaces: Mapping[str, Surface], *, gap: float = 1.0) -> dict[str, Surface]:
     """Return the surfaces closed, oriented, remeshed and separated, each only where it must be.
@@ -44,6 +46,21 @@ def repair(surfaces: Mapping[str, Surface], *, gap: float = 1.0) -> dict[str, Su
     if any(defect.kind == "crossing" for defect in check_surfaces(result, nested=False)):
         result = separate(result, gap=gap)
     return result
+
+
+def separate_soundly(surfaces: Mapping[str, Surface], *, gap: float) -> dict[str, Surface]:
+    """Return closed surfaces pushed apart. One that the push crumples, as it can a lung's thin edge, is rebuilt."""
+    result = separate(surfaces, gap=gap)
+    for _ in range(_MOST_REBUILDS):
+        crumpled = [name for name, surface in result.items() if _crosses_itself(surface)]
+        if not crumpled:
+            break
+        result = separate(result | {name: rebuilt(result[name], gap=gap) for name in crumpled}, gap=gap)
+    return result
+
+
+def _crosses_itself(surface: Surface) -> bool:
+    return any(defect.kind == "self-crossing" for defect in check_surfaces({"": surface}))
 
 
 def renumbered(before: Surface, after: Surface) -> bool:

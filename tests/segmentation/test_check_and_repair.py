@@ -6,6 +6,8 @@ from segmentation import InputError, Surface, check_surfaces, remesh, repair, sp
 from segmentation.geometry.checks import require_sound, smallest_angles
 from segmentation.geometry.queries import project, signed_distance
 from segmentation.geometry.surface import components, flipped, joined
+from segmentation.meshing.repair import separate_soundly
+from segmentation.meshing.separate import separate
 from studio import formats
 
 BALL = sphere(50, subdivisions=2)
@@ -139,3 +141,13 @@ def test_real_defective_lungs_are_repaired_and_solved_on(data):
 
     plain = field()
     assert change(0.22) < 1e-3 and 0.02 < change(0.05) < 0.5
+
+
+def test_a_thin_organ_that_is_crumpled_as_it_is_pushed_clear_is_rebuilt():
+    ball = sphere(1, subdivisions=3)
+    organs = {"heart": sphere(50), "lung_left": Surface(ball.vertices * (60, 60, 4) + (0, 0, 46), ball.faces)}
+    assert [defect.kind for defect in check_surfaces(separate(organs, gap=2), nested=False)] == ["self-crossing"]
+    mended = separate_soundly(organs, gap=2)
+    assert not check_surfaces(mended, nested=False)
+    assert np.array_equal(mended["heart"].vertices, organs["heart"].vertices)
+    assert mended["lung_left"].volume > 0.6 * organs["lung_left"].volume

@@ -10,7 +10,8 @@ from segmentation.geometry.queries import signed_distance
 from segmentation.geometry.surface import Surface
 from segmentation.heart.model import Heart
 from segmentation.heart.placing import heart_in_outline
-from segmentation.meshing.separate import cleared, separate
+from segmentation.meshing.repair import separate_soundly
+from segmentation.meshing.separate import cleared
 
 _ROOM_MM = 1.5  # Between the chambers and the heart's outline.
 _RESTS_ON = {
@@ -48,7 +49,7 @@ def around_chambers(surfaces: Mapping[str, Surface], heart: Heart, *, gap: float
     if "torso" in made and made["torso"].closed:
         made["torso"] = cleared(made["torso"], made["heart"], gap, around=True)
     organs = {name: surface for name, surface in made.items() if name not in PARTS and surface.closed}
-    return made | separate(organs, gap=gap)
+    return made | separate_soundly(organs, gap=gap)
 
 
 def _roomy(outline: Surface, heart: Heart) -> Surface:
