@@ -10,6 +10,7 @@ from segmentation.core.arrays import Array
 from studio.gui import napari_adapter
 from studio.gui.displays.slices import Slices
 from studio.gui.session import Tool
+from studio.views.slice_lines import crosses
 
 _CLICK_PIXELS = 3
 _GRIP_PIXELS = 7
@@ -35,6 +36,31 @@ class SliceTool(Tool):
 
     def put_down(self) -> None:
         self.slices.sketch("tool", None)
+
+
+class ClickingTool(SliceTool):
+    """A tool that gathers a few clicks, shown as crosses, before it acts. Undo or a right click takes the last back."""
+
+    def __init__(self, slices: Slices) -> None:
+        super().__init__(slices)
+        self.clicks: list[Array] = []
+
+    def undo(self) -> bool:
+        if not self.clicks:
+            return False
+        self.clicks.pop()
+        self.show_clicks()
+        return True
+
+    def right_click(self, at: Any) -> None:
+        self.undo()
+
+    def put_down(self) -> None:
+        self.clicks = []
+        super().put_down()
+
+    def show_clicks(self) -> None:
+        self.slices.sketch("tool", crosses(self.clicks, self.slices.sheet, self.grip) if self.clicks else None)
 
 
 class SliceMouse(QObject):

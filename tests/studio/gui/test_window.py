@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from PySide6.QtCore import __version_info__ as QT_VERSION_INFO
 from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from qtpy.QtGui import QDragEnterEvent, QDropEvent
 from qtpy.QtTest import QTest
@@ -41,7 +42,9 @@ def pick(user, box, value):
 def drop(user, *paths, error=False):
     data, keys = QMimeData(), Qt.KeyboardModifier.NoModifier
     data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
-    for kind, at in ((QDragEnterEvent, QPoint(400, 300)), (QDropEvent, QPointF(400, 300))):
+    # Only recent releases of Qt take a QPointF for both, and those deprecate the QPoint.
+    entry = QPointF(400, 300) if QT_VERSION_INFO >= (6, 12) else QPoint(400, 300)
+    for kind, at in ((QDragEnterEvent, entry), (QDropEvent, QPointF(400, 300))):
         QApplication.sendEvent(user.bench.window, kind(at, Qt.DropAction.CopyAction, data, LEFT, keys))
     user.wait(error)
 

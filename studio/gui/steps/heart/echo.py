@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from segmentation.core.arrays import Array
 from segmentation.echo.contour import EchoContour
 from segmentation.images.scan import Scan
 from segmentation.tracing.frames import unplaced
@@ -14,7 +13,7 @@ from studio.commands.anatomy import echo
 from studio.commands.anatomy.guides import guide_of
 from studio.commands.anatomy.scans import scan_of
 from studio.gui import dialogs
-from studio.gui.displays.slice_mouse import SliceTool
+from studio.gui.displays.slice_mouse import ClickingTool
 from studio.gui.steps.base import Panel, listed
 from studio.model.contents import Contents
 from studio.model.guides import ECHO_VIEWS, EchoView
@@ -24,13 +23,12 @@ from studio.views.slice_lines import GUIDE_COLOURS, crosses
 HANDLE_SHARE = 0.015  # Of the LV's length.
 
 
-class _Contour(SliceTool):
+class _Contour(ClickingTool):
     """Three clicks make a frame's contour, and then its points can be dragged."""
 
     def __init__(self, page: "EchoPage") -> None:
         super().__init__(page.bench.slices)
         self._page = page
-        self._clicks: list[Array] = []
         self._row: int | None = None
 
     def press(self, at: Any) -> bool:
@@ -42,12 +40,12 @@ class _Contour(SliceTool):
             gaps = np.linalg.norm(contour.points - at[:2], axis=1)
             self._row = int(gaps.argmin()) if gaps.min() < 3 * self.grip else None
             return self._row is not None
-        self._clicks = [click for click in self._clicks if self.slices.sheet.holds(click)] + [at]
-        if len(self._clicks) == 3:
-            clicks, self._clicks = np.array(self._clicks)[:, :2], []
+        self.clicks = [click for click in self.clicks if self.slices.sheet.holds(click)] + [at]
+        if len(self.clicks) == 3:
+            clicks, self.clicks = np.array(self.clicks)[:, :2], []
             snap = partial(echo.snap_contour, name=page["View"], frame=self.slices.number, clicks=clicks)
             self.session.run("Contour the LV", snap)
-        self._show()
+        self.show_clicks()
         return True
 
     def move(self, at: Any) -> None:
@@ -59,23 +57,6 @@ class _Contour(SliceTool):
             )
             self.session.edit("Move a point", change, merge=self._moved)
             self._moved = True
-
-    def undo(self) -> bool:
-        if not self._clicks:
-            return False
-        self._clicks.pop()
-        self._show()
-        return True
-
-    def right_click(self, at: Any) -> None:
-        self.undo()
-
-    def put_down(self) -> None:
-        self._clicks = []
-        super().put_down()
-
-    def _show(self) -> None:
-        self.slices.sketch("tool", crosses(self._clicks, self.slices.sheet, self.grip))
 
 
 class EchoPage(Panel):

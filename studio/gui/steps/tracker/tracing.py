@@ -13,54 +13,35 @@ from segmentation.tracing.frames import Frames
 from segmentation.tracing.outline import Outline
 from studio.commands.acquisition import sweep_tracing, tracking
 from studio.commands.anatomy import fitting
-from studio.gui.displays.slice_mouse import SliceTool
+from studio.gui.displays.slice_mouse import ClickingTool
 from studio.gui.steps.base import listed
 from studio.gui.steps.tracker.page import Advice, TrackerPage
 from studio.model.contents import Change, Contents
 from studio.views import actors
 from studio.views.panes import ANATOMY
-from studio.views.slice_lines import OUTLINE_COLOUR, crosses
+from studio.views.slice_lines import OUTLINE_COLOUR
 
 CLICKS = 4
 ENOUGH_FRAMES = 4
-_CROSS_MM = 3.0
 
 
-class _Snap(SliceTool):
+class _Snap(ClickingTool):
     """Four clicks outline a frame, and each one after that corrects the outline."""
 
     def __init__(self, page: "TracePage") -> None:
         super().__init__(page.bench.slices)
         self._page = page
-        self._clicks: list[Array] = []
 
     def press(self, at: Any) -> bool:
-        self._clicks = [click for click in self._clicks if self.slices.sheet.holds(click)]
-        self._clicks.append(at)
-        if len(self._clicks) == CLICKS or self.slices.number in self._page.traced:
-            clicks, self._clicks = np.array(self._clicks), []
+        self.clicks = [click for click in self.clicks if self.slices.sheet.holds(click)]
+        self.clicks.append(at)
+        if len(self.clicks) == CLICKS or self.slices.number in self._page.traced:
+            clicks, self.clicks = np.array(self.clicks), []
             # The crosses go even if the clicks are refused.
-            self._show()
+            self.show_clicks()
             self._page.snap(clicks)
-        self._show()
+        self.show_clicks()
         return True
-
-    def undo(self) -> bool:
-        if not self._clicks:
-            return False
-        self._clicks.pop()
-        self._show()
-        return True
-
-    def right_click(self, at: Any) -> None:
-        self.undo()
-
-    def put_down(self) -> None:
-        self._clicks = []
-        super().put_down()
-
-    def _show(self) -> None:
-        self.slices.sketch("tool", crosses(self._clicks, self.slices.sheet, _CROSS_MM) if self._clicks else None)
 
 
 class TracePage(TrackerPage):
